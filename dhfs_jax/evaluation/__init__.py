@@ -1,0 +1,1 @@
+"""Populations as arrays, the kernels that decode them, and the objectives."""

@@ -1,0 +1,145 @@
+"""The built-in objectives as functions of a decoded block, and the type for a researcher's own."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float, Int
+
+from dhfs_jax.errors import InputError, require_known
+from dhfs_jax.evaluation.columns import fold, largest, lookup, total
+from dhfs_jax.evaluation.outcome import Outcome, PerIndividual
+from dhfs_jax.evaluation.population import job_of
+from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.limits import MOST_OBJECTIVES
+
+
+class Timetable(NamedTuple):
+    """One decoded schedule, in the instance's units, with indices from 0."""
+
+    line: Int[Array, " job"]
+    machine: Int[Array, "job stage"]
+    start: Float[Array, "job stage"]
+    end: Float[Array, "job stage"]
+
+    @property
+    def completion(self) -> Float[Array, " job"]:
+        return self.end[:, -1]
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A researcher's own objective: a JAX function from one `Timetable` to a number."""
+
+    name: str
+    function: Callable[[Timetable], Array]
+    maximise: bool = False
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    name: str
+    function: Callable[[Outcome], PerIndividual]
+    needs: str | None = None  # the Instance attribute without which it has no meaning
+    maximise: bool = False
+    allows_later_completions: bool = True  # whether it stays as good if a job that is not a line's last ends on time
+
+
+def _factory_finishes(outcome: Outcome) -> tuple[Array, Array]:
+    """[factory, individual]: the mean and the latest of the lines' finishes."""
+    member = outcome.shop.factory_lines
+    finish = outcome.line_finish
+    zeros = jnp.zeros((len(member), finish.shape[1]), finish.dtype)
+
+    def step(carry: tuple[Array, Array], owner: Array, time: Array) -> tuple[Array, Array]:
+        own = owner[:, None] * time
+        return carry[0] + own, jnp.maximum(carry[1], own)
+
+    summed, latest = fold(step, (zeros, zeros), member.T, finish)
+    return summed / member.sum(1, keepdims=True).astype(finish.dtype), latest
+
+
+def _energy(outcome: Outcome) -> PerIndividual:
+    energy = outcome.machine_energy
+    if outcome.shop.standing_power is not None:
+        energy += total(outcome.shop.standing_power[:, None] * _factory_finishes(outcome)[1])
+    return energy / outcome.shop.unit
+
+
+def _workload_balance(outcome: Outcome) -> PerIndividual:
+    mean, latest = _factory_finishes(outcome)
+    return total(mean / jnp.where(latest > 0, latest, 1)) / len(mean)
+
+
+def _flow_time(outcome: Outcome) -> PerIndividual:
+    release = 0 if outcome.shop.release is None else lookup(outcome.shop.release, job_of(outcome.code))
+    return total(outcome.completion - release) / outcome.shop.unit
+
+
+def _order_latest(outcome: Outcome, *arrays: Array) -> list[Array]:
+    order, due = outcome.shop.order, outcome.shop.order_due_date
+    assert order is not None and due is not None
+    return outcome.latest(lookup(order, job_of(outcome.code)), len(due), arrays)
+
+
+def _order_spread(outcome: Outcome) -> PerIndividual:
+    makespan = largest(outcome.completion)
+    last, before_makespan = _order_latest(outcome, outcome.completion, makespan - outcome.completion)
+    return total(last - (makespan - before_makespan)) / len(last) / outcome.shop.unit
+
+
+def _order_earliness_tardiness(outcome: Outcome) -> PerIndividual:
+    assert outcome.shop.order_due_date is not None
+    (last,) = _order_latest(outcome, outcome.completion)
+    return total(jnp.nan_to_num(jnp.abs(last - outcome.shop.order_due_date[:, None]))) / outcome.shop.unit
+
+
+BUILT_IN = {
+    objective.name: objective
+    for objective in (
+        BuiltIn("makespan", lambda o: largest(o.completion) / o.shop.unit),
+        BuiltIn("total_tardiness", lambda o: total(o.tardiness) / o.shop.unit, "due_date"),
+        BuiltIn("weighted_tardiness", lambda o: total(o.tardiness * o.weight) / o.shop.unit, "due_date"),
+        BuiltIn("max_tardiness", lambda o: largest(o.tardiness) / o.shop.unit, "due_date"),
+        BuiltIn("tardy_jobs", lambda o: total(o.tardiness > 0).astype(o.completion.dtype), "due_date"),
+        BuiltIn("flow_time", _flow_time, allows_later_completions=False),
+        BuiltIn("setup_time", lambda o: o.setup_time / o.shop.unit, "setup_time"),
+        BuiltIn("energy", _energy, "power"),
+        BuiltIn("workload_balance", _workload_balance, maximise=True),
+        BuiltIn("order_spread", _order_spread, "order", allows_later_completions=False),
+        BuiltIn("order_earliness_tardiness", _order_earliness_tardiness, "order_due_date", False, False),
+    )
+}
+
+ObjectiveLike = str | Objective | Callable[[Timetable], Array]
+
+
+def resolve_objectives(
+    instance: Instance, objectives: ObjectiveLike | Iterable[ObjectiveLike] | None
+) -> tuple[BuiltIn | Objective, ...]:
+    """The chosen objectives, or else the instance's own, or else the makespan."""
+    if objectives is None:
+        objectives = instance.objectives or ["makespan"]
+    if isinstance(objectives, str):
+        objectives = [name.strip() for name in objectives.split(",")]
+    chosen = tuple(_resolve(instance, item) for item in (objectives if isinstance(objectives, Iterable) else [objectives]))
+    names = [objective.name for objective in chosen]
+    if not 1 <= len(names) <= MOST_OBJECTIVES or len(set(names)) < len(names):
+        raise InputError(f"objectives: expected 1 to {MOST_OBJECTIVES} different ones, found {', '.join(names) or 'none'}")
+    return chosen
+
+
+def _resolve(instance: Instance, item: ObjectiveLike) -> BuiltIn | Objective:
+    if callable(item):
+        item = Objective(getattr(item, "__name__", "objective"), item)
+    if isinstance(item, Objective):
+        if item.name in (*BUILT_IN, "solution"):
+            raise InputError(f'objective "{item.name}": that name is taken; give yours another')
+        return item
+    require_known("objective", item, BUILT_IN)
+    needs = BUILT_IN[item].needs
+    if needs and not (instance.has_power if needs == "power" else getattr(instance, needs) is not None):
+        raise InputError(f'objective "{item}" needs {needs.replace("_", " ")} data, and "{instance.name}" has none')
+    return BUILT_IN[item]

@@ -1,0 +1,78 @@
+"""Many solutions as one pytree, in the layout that the kernels read."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from flax.struct import PyTreeNode
+from jax import Array, lax
+from jaxtyping import Bool, Int
+
+from dhfs_jax.evaluation.columns import gather, positions, scatter, take, total
+
+JOB_BITS = 16
+ANY_MACHINE = -1
+
+Positions = Int[Array, "position individual"]
+PerJob = Int[Array, "job individual"]
+
+
+def encode(line: Array | int, job: Array) -> Array:
+    return jnp.asarray(line, jnp.int32) << JOB_BITS | jnp.asarray(job, jnp.int32)
+
+
+def job_of(code: Array) -> Array:
+    return code & (2**JOB_BITS - 1)
+
+
+def line_of(code: Array) -> Array:
+    return code >> JOB_BITS
+
+
+class Population(PyTreeNode):
+    """Solutions, a column each. A column lists the first line's jobs in order, then the second line's, and so on.
+
+    Attributes:
+        code: the line and the job at each position, in one number, so that a move shifts one array.
+        machine: a named machine for each operation, or ANY_MACHINE to leave it to the rule. Optional.
+        backward: whether to decode the solution from its last stage to its first. Optional; see `Shop.mirrored`.
+    """
+
+    code: Positions
+    machine: Int[Array, "stage job individual"] | None = None
+    backward: Bool[Array, " individual"] | None = None
+
+    @classmethod
+    def from_vectors(cls, sequence: Positions, line_by_job: PerJob, lines: int) -> "Population":
+        """From the papers' two vectors: one order of all jobs, and each job's line."""
+        sequence = jnp.asarray(sequence, jnp.int32)
+        if lines == 1:
+            return cls(sequence)
+        line = gather(jnp.asarray(line_by_job, jnp.int32), sequence)
+
+        def place(cursor: Array, current: Array) -> tuple[Array, Array]:  # a counting sort, stable within a line
+            return cursor + (current == positions(lines)), gather(cursor, current)
+
+        _, target = lax.scan(place, total(line[:, None] < positions(lines)), line)
+        return cls(scatter(encode(line, sequence), target))
+
+    @property
+    def sequence(self) -> Positions:
+        return job_of(self.code)
+
+    @property
+    def line(self) -> Positions:
+        return line_of(self.code)
+
+    @property
+    def line_by_job(self) -> PerJob:
+        return scatter(self.line, self.sequence)
+
+    def line_starts(self, lines: int) -> Int[Array, "line+1 individual"]:
+        """Line k holds the positions from row k up to, but without, row k + 1."""
+        return total(self.line[:, None] < positions(lines + 1))
+
+    def __len__(self) -> int:
+        return self.code.shape[-1]
+
+    def __getitem__(self, individuals: Any) -> "Population":
+        return take(self, jnp.atleast_1d(jnp.arange(len(self))[individuals]))

@@ -1,0 +1,195 @@
+"""An instance as device arrays. They are arguments of the kernels, so instances of one shape share a compilation."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from flax.struct import PyTreeNode, field
+from jax import Array
+from jaxtyping import Bool, Float, Int
+
+from dhfs_jax.evaluation.columns import lookup
+from dhfs_jax.evaluation.ticks import Packed, decimal_scale, job_bits, line_shift, width
+from dhfs_jax.model.instance import POWERS, Instance
+
+# Times that are no short decimals are rounded to ticks only if a typical time gets at least this many.
+_FINEST_ROUNDING = 2**14
+
+
+class Shop(PyTreeNode):
+    """Times are in ticks, `unit` to one unit of the instance. A feature that the instance lacks is None.
+
+    Variants are copies of the plant that differ in their times and downtime: scenarios, or the mirror image.
+    """
+
+    jobs: int = field(pytree_node=False)
+    lines: int = field(pytree_node=False)
+    most_machines: tuple[int, ...] = field(pytree_node=False)
+    lines_differ_in_machines: bool = field(pytree_node=False)
+    fifo: bool = field(pytree_node=False)
+    finish_first: bool = field(pytree_node=False)
+    mirrored: bool = field(pytree_node=False)  # variant 1 is variant 0 with its stages in reverse
+
+    unit: Float[Array, ""]
+    time: Float[Array, "stage machine variant line job"]  # inf: the machine cannot make the job
+    ticks: Packed | None  # None: the register kernel cannot decode this shop
+    machines: Int[Array, "stage line"]
+    factory_lines: Bool[Array, "factory line"]
+    eligible: Bool[Array, "line job"] | None
+    work: Float[Array, "line job"]  # mean time summed over stages; inf where not eligible
+    release: Float[Array, " job"] | None
+    due_date: Float[Array, " job"] | None
+    weight: Float[Array, " job"] | None
+    order: Int[Array, " job"] | None
+    order_due_date: Float[Array, " order"] | None  # NaN where an order has none
+    setup_kind: Int[Array, " job"] | None
+    setup: Float[Array, "stage kind+1 kind"] | None  # the last row is the setup before a first job
+    power: dict[str, Float[Array, "stage line machine"]]  # an axis along which power is constant has length 1
+    standing_power: Float[Array, " factory"] | None
+    resource_stock: Int[Array, "stage resource line"] | None
+    resource_users: Int[Array, "stage resource line"] | None  # a bit for each machine that needs the resource
+    downtime: Float[Array, "stage 2 window variant line machine"] | None  # starts and lengths
+
+    @property
+    def stages(self) -> int:
+        return len(self.most_machines)
+
+    @property
+    def variants(self) -> int:
+        return self.time.shape[2]
+
+    def allows(self, line: Array, job: Array) -> Array:
+        return jnp.ones(job.shape, bool) if self.eligible is None else lookup(self.eligible, line, job)
+
+
+# Weights in these steps travel in the packed table.
+WEIGHT_STEP = 0.25
+
+
+def build_shop(variants: Sequence[Instance], *, fifo: bool, finish_first: bool, mirrored: bool, dtype: Any) -> Shop:
+    """`variants` agree in everything but processing times and downtime."""
+    first = variants[0]
+    time = np.stack([variant.processing_time for variant in variants]).transpose(3, 4, 0, 2, 1)
+    windows = _window_table(variants)
+    horizon = _horizon(first, time, windows)
+    fifo = fifo and first.machines[:, :-1].max(initial=1) > 1  # single machines keep the order
+    power = {name: _power_table(first, name) for name in POWERS if getattr(first, name) is not None}
+
+    dates = [first.release, first.due_date, first.order_due_date, first.setup_time, first.initial_setup]
+    exact_unit = decimal_scale(time, *dates, *(v.downtime[:, 3:] for v in variants if v.downtime is not None))
+    room = 2 ** (line_shift(first.lines) - fifo * job_bits(first.jobs)) - 2
+    unit, packed = (exact_unit if exact_unit and horizon * exact_unit < 2**53 else 1.0), False
+    if dtype == np.float32 and _suits_register(first, time, windows, power, fifo):
+        finest = 2.0 ** min(60, np.floor(np.log2(room / (2 * max(horizon, 1e-30)))))
+        if exact_unit and horizon * exact_unit + first.jobs * first.stages < room:
+            packed = True
+        elif not fifo and np.nanmean(time) * finest >= _FINEST_ROUNDING and np.nanmin(time) * finest >= 1:
+            unit, packed = finest, True
+
+    def in_ticks(values: np.ndarray) -> np.ndarray:
+        return np.rint(values * unit) if packed or unit == exact_unit else values * unit
+
+    def on_device(values: np.ndarray | None, kind: Any = dtype, ticks: bool = False) -> Any:
+        return None if values is None else jnp.asarray(np.asarray(in_ticks(values) if ticks else values, kind))
+
+    # A job on a line that cannot make it still decodes, in one tick a stage; its objectives are then discarded.
+    time = np.where(first.eligible.T, np.nan_to_num(in_ticks(time), nan=np.inf), 1)
+    due = None if first.due_date is None else in_ticks(np.nan_to_num(first.due_date, nan=np.inf))
+    setup = None if first.setup_time is None else np.concatenate([first.setup_time, first.initial_setup[:, None]], 1)
+    kind = np.arange(first.jobs) if first.setup_by == "job" else first.product_type
+    order_due = np.full(len(first.order_names), np.nan) if first.order_due_date is None else first.order_due_date
+    present = np.ma.masked_invalid(first.processing_time)
+    needs = first.resource_need
+    return Shop(
+        jobs=first.jobs,
+        lines=first.lines,
+        most_machines=tuple(first.machines.max(0).tolist()),
+        lines_differ_in_machines=bool((first.machines != first.machines[0]).any()),
+        fifo=bool(fifo),
+        finish_first=finish_first and time.shape[1] > 1,
+        mirrored=mirrored,
+        unit=on_device(np.array(unit)),
+        time=on_device(time),
+        ticks=_pack(time[:, 0], due, first.weight, np.ceil(horizon * unit) + time[:, 0, 0, 0].size) if packed else None,
+        machines=on_device(first.machines.T, np.int32),
+        factory_lines=on_device(first.factory == np.arange(first.factories)[:, None], bool),
+        eligible=None if first.eligible.all() else on_device(first.eligible.T, bool),
+        work=on_device(present.mean(3).sum(2).filled(np.inf).T * unit),
+        release=on_device(first.release, ticks=True),
+        due_date=on_device(due),
+        weight=on_device(first.weight),
+        order=on_device(first.order, np.int32),
+        order_due_date=None if first.order is None else on_device(order_due, ticks=True),
+        setup_kind=None if setup is None else on_device(kind, np.int32),
+        setup=on_device(setup, ticks=True),
+        power={name: on_device(table) for name, table in power.items()},
+        standing_power=on_device(first.standing_power),
+        resource_stock=None if needs is None else on_device(first.resource_stock.transpose(1, 2, 0), np.int32),
+        resource_users=None if needs is None else on_device(_machine_bits(needs), np.int32),
+        downtime=on_device(windows, ticks=True),
+    )
+
+
+def _machine_bits(needs: np.ndarray) -> np.ndarray:
+    return np.einsum("lsmr,m->srl", needs, 1 << np.arange(needs.shape[2]))
+
+
+def _horizon(instance: Instance, time: np.ndarray, windows: np.ndarray | None) -> float:
+    """No decoded schedule ends later than one that does a single operation at a time on the worst line."""
+    serial = np.nansum(np.fmax.reduce(time, 1), (0, 3)).max()
+    if instance.setup_time is not None:
+        serial += instance.jobs * np.maximum(instance.setup_time.max((1, 2)), instance.initial_setup.max(1)).sum()
+    waits = (0 if instance.release is None else instance.release.max(), 0 if windows is None else windows.sum(1).max())
+    return float(serial + max(waits))
+
+
+def _suits_register(
+    instance: Instance, time: np.ndarray, windows: np.ndarray | None, power: dict[str, np.ndarray], fifo: bool
+) -> bool:
+    """The register kernel does not know which machine is which, so machines must be interchangeable."""
+    parallel = instance.machines.max() > 1
+    return not (
+        time.shape[1] > 1
+        or windows is not None
+        or instance.resource_need is not None
+        or any(table.shape[2] > 1 for table in power.values())
+        or (parallel and instance.setup_time is not None)
+        or (fifo and (instance.machines != instance.machines[0]).any())
+        or ((parallel or instance.has_power) and np.nanmin(time) == 0)  # a machine free at 0 must be an unused one
+    )
+
+
+def _power_table(instance: Instance, name: str) -> np.ndarray:
+    table = getattr(instance, name)
+    exists = np.arange(table.shape[2]) < instance.machines[..., None]
+    if (table == table[..., :1])[exists].all():
+        table = table[..., :1]
+    return (table[:1] if (table == table[:1]).all() else table).transpose(1, 0, 2)
+
+
+def _window_table(variants: Sequence[Instance]) -> np.ndarray | None:
+    """Every machine gets the same number of windows; the spare ones are empty."""
+    rows = [np.c_[np.full(len(v.downtime), i), v.downtime] for i, v in enumerate(variants) if v.downtime is not None]
+    if not rows:
+        return None
+    windows = np.concatenate(rows)
+    places = windows[:, :4].astype(int)
+    _, first_of_machine, machine_index = np.unique(places, axis=0, return_index=True, return_inverse=True)
+    slot = np.arange(len(places)) - first_of_machine[machine_index]
+    plant = variants[0]
+    table = np.zeros((plant.stages, 2, slot.max() + 1, len(variants), plant.lines, plant.machines.max()))
+    variant, line, stage, machine = places.T
+    table[stage, 0, slot, variant, line, machine] = windows[:, 4]
+    table[stage, 1, slot, variant, line, machine] = windows[:, 5] - windows[:, 4]
+    return table
+
+
+def _pack(time: np.ndarray, due: np.ndarray | None, weight: np.ndarray | None, horizon: float) -> Packed:
+    columns: dict[Hashable, tuple[np.ndarray, int]] = {stage: (t, width(time)) for stage, t in enumerate(time)}
+    if due is not None:
+        due = np.minimum(due, min(horizon, 2**31 - 1))
+        columns["due_date"] = np.broadcast_to(due, time.shape[1:]), width(due, least=16)
+    if weight is not None and not (weight % WEIGHT_STEP).any() and weight.max() < 2**16 * WEIGHT_STEP:
+        columns["weight"] = np.broadcast_to(weight / WEIGHT_STEP, time.shape[1:]), width(weight / WEIGHT_STEP)
+    return Packed.of(columns)

@@ -1,0 +1,74 @@
+"""Times as whole numbers of ticks, packed several to a word, for the register kernel."""
+
+from collections.abc import Hashable, Mapping
+
+import jax.numpy as jnp
+import numpy as np
+from flax.struct import PyTreeNode, field
+from jax import Array
+from jaxtyping import Int
+
+from dhfs_jax.evaluation.columns import lookup
+
+_MOST_DECIMALS = 6
+
+
+def decimal_scale(*arrays: np.ndarray | None) -> float | None:
+    """The least power of ten that makes every finite entry a whole number, if there is a small one."""
+    values = np.concatenate([np.ravel(array) for array in arrays if array is not None])
+    values = values[np.isfinite(values)]
+    for scale in 10.0 ** np.arange(_MOST_DECIMALS + 1):
+        if all((np.rint(part * scale) / scale == part).all() for part in (values[:100], values)):
+            return float(scale)
+    return None
+
+
+class Packed(PyTreeNode):
+    """Columns of a table in as few 32-bit words as hold them. A gather costs far more than a shift and a mask."""
+
+    words: tuple[Int[Array, " entry"], ...]
+    places: tuple[tuple[Hashable, tuple[int, int, int]], ...] = field(pytree_node=False)
+
+    @classmethod
+    def of(cls, columns: Mapping[Hashable, tuple[np.ndarray, int]]) -> "Packed":
+        """`columns` gives each column's whole numbers and its width in bits."""
+        words: list[np.ndarray] = []
+        used: list[int] = []
+        places = []
+        for name, (values, bits) in columns.items():
+            word = next((index for index, taken in enumerate(used) if taken + bits <= 32), len(used))
+            if word == len(used):
+                words.append(np.zeros(values.size, np.uint32))
+                used.append(0)
+            words[word] |= values.ravel().astype(np.uint32) << used[word]
+            places.append((name, (word, used[word], bits)))
+            used[word] += bits
+        return cls(tuple(jnp.asarray(word.view(np.int32)) for word in words), tuple(places))
+
+    def __contains__(self, name: Hashable) -> bool:
+        return name in dict(self.places)
+
+    def fetch(self, name: Hashable, entries: Array) -> Array:
+        """The words that hold a column. XLA merges the gathers of columns that share a word."""
+        return lookup(self.words[dict(self.places)[name][0]], entries)
+
+    def unpack(self, name: Hashable, words: Array) -> Array:
+        _, shift, bits = dict(self.places)[name]
+        return words if bits == 32 else (words >> shift) & (2**bits - 1)
+
+    def get(self, name: Hashable, entries: Array) -> Array:
+        return self.unpack(name, self.fetch(name, entries))
+
+
+def width(values: np.ndarray, least: int = 8) -> int:
+    """Few widths, so that instances of like size share a compilation."""
+    return next(bits for bits in (8, 16, 32) if bits >= least and values.max() < 2**bits)
+
+
+def line_shift(lines: int) -> int:
+    """A register entry is line << line_shift | time, with room for one more line."""
+    return 31 - lines.bit_length()
+
+
+def job_bits(jobs: int) -> int:
+    return (jobs - 1).bit_length()

@@ -1,0 +1,81 @@
+"""The package's own instance format: a JSON object with the fields of `Instance`."""
+
+import json
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter, ValidationError, create_model
+
+from dhfs_jax.errors import InputError, located, require_known
+from dhfs_jax.formats.files import PathLike, require_version
+from dhfs_jax.model.instance import Instance
+
+FORMAT = "dhfs-instance"
+VERSION = 1
+
+_TEXT_FIELDS: dict[str, Any] = {
+    field.name: (list[str] if field.default == () else field.type, field.default)
+    for field in fields(Instance)
+    if field.type is not Any
+}
+_TextFields = create_model("TextFields", __config__=ConfigDict(strict=True), **_TEXT_FIELDS)
+
+
+def parse_json(text: str, path: PathLike) -> dict[str, Any]:
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: not valid JSON: lists nest too deeply, or a number is too long") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: expected a JSON object")
+    return document
+
+
+def validated(schema: Any, document: object) -> Any:
+    """`document` as an object of a pydantic schema, or an InputError that names the first fault."""
+    try:
+        return TypeAdapter(schema).validate_python(document)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None
+
+
+def read_json(text: str, path: PathLike) -> Instance:
+    document = parse_json(text, path)
+    with located(path):
+        if document.pop("format", None) != FORMAT:
+            raise InputError(f'not an instance: expected "format": "{FORMAT}"')
+        require_version(document.pop("format_version", None), VERSION)
+        for name in document:
+            require_known("field", name, [field.name for field in fields(Instance)])
+        if document.get("processing_time") is None:
+            raise InputError('"processing_time" is missing')
+        validated(_TextFields, document)
+        return Instance(**document)
+
+
+def json_text(instance: Instance) -> str:
+    document: dict[str, Any] = {"format": FORMAT, "format_version": VERSION}
+    for field in fields(instance):
+        value = getattr(instance, field.name)
+        if isinstance(value, np.ndarray):
+            document[field.name] = _nested_lists(value[..., 0] if _has_idle_axis(field.name, value) else value)
+        elif value:
+            document[field.name] = value
+    entries = (f'  "{name}": {json.dumps(value, ensure_ascii=False)}' for name, value in document.items())
+    return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
+def _has_idle_axis(name: str, values: np.ndarray) -> bool:
+    return name in ("processing_time", "time_low", "time_high", "time_deviation") and values.shape[3] == 1
+
+
+def _nested_lists(values: np.ndarray) -> list[Any]:
+    absent = np.isnan(values)
+    present = np.where(absent, 0, values)
+    cells = (present if (present % 1).any() else present.astype(np.int64)).astype(object)
+    cells[absent] = None
+    return cells.tolist()

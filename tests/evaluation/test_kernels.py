@@ -1,0 +1,177 @@
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import dhfs_jax as dhfs
+from dhfs_jax.evaluation.objectives import BUILT_IN
+from dhfs_jax.evaluation.problem import altered, shop_of
+from tests.shops import dbcea_example, line_lists, random_instance
+
+
+def with_every_objective(instance, **options):
+    names = [name for name in BUILT_IN if name != "setup_time" or instance.setup_time is not None]
+    return altered(dhfs.Problem(instance, "makespan", **options), objectives=tuple(BUILT_IN[name] for name in names))
+
+
+def checked_values(problem, population):
+    verdicts = [dhfs.check(problem.instance, schedule) for schedule in problem.schedules(population)]
+    assert [verdict.violations for verdict in verdicts] == [()] * len(verdicts)
+    return np.array([[verdict.objectives[name] for name in problem.objectives] for verdict in verdicts])
+
+
+def plain_decoder(instance, sequences, fifo, finish_first):
+    """The dispatch rules as the manual states them. Returns {(job, stage): (machine, end)}."""
+    result = {}
+    for line, jobs in enumerate(sequences):
+        ready = {job: 0 if instance.release is None else instance.release[job] for job in jobs}
+        for stage in range(instance.stages):
+            count = instance.machines[line, stage]
+            free, last = np.zeros(count), [None] * count
+            for job in sorted(jobs, key=lambda j: (round(ready[j], 9), j)) if fifo and stage else jobs:
+                time = np.broadcast_to(instance.processing_time[job, line, stage], instance.machines.max())[:count]
+                setup = 0
+                if instance.setup_time is not None:
+                    kind = np.arange(instance.jobs) if instance.setup_by == "job" else instance.product_type
+                    table = np.vstack([instance.setup_time[stage], instance.initial_setup[stage]])
+                    setup = table[[-1 if before is None else kind[before] for before in last], kind[job]]
+                end = np.maximum(free + setup, ready[job]) + time
+                machine = np.nanargmin((end if finish_first else free + 0 * time).round(9))
+                free[machine], last[machine], ready[job] = end[machine], job, end[machine]
+                result[job, stage] = machine, end[machine]
+    return result
+
+
+CASES = {
+    "whole": ({}, {}, True),
+    "ties under fifo": ({"times": "ties", "features": ["release"]}, {"dispatch": "fifo"}, True),
+    "decimals under fifo": ({"times": "decimal", "machines": (3, 1, 2, 2)}, {"dispatch": "fifo"}, True),
+    "real times": ({"times": "real", "features": ["release"]}, {}, True),
+    "large times": ({"times": "large"}, {}, True),
+    "large times under fifo": ({"times": "large"}, {"dispatch": "fifo"}, False),
+    "zero times": ({"times": "zeros", "features": ["setups"]}, {"dispatch": "fifo"}, False),
+    "one job": ({"jobs": 1}, {"dispatch": "fifo"}, True),
+    "empty lines": ({"jobs": 3, "lines": 5, "features": ["unlike"]}, {}, True),
+    "unlike lines": ({"features": ["unlike", "eligibility"]}, {}, True),
+    "unlike lines under fifo": ({"features": ["unlike"], "times": "ties"}, {"dispatch": "fifo"}, False),
+    "single machines with setups": ({"machines": (1, 1), "features": ["setups", "release"]}, {}, True),
+    "setups by type": ({"features": ["type_setups"]}, {}, False),
+    "per machine": ({"features": ["per_machine", "eligibility", "unlike"]}, {}, False),
+    "finish first": ({"features": ["per_machine", "setups"]}, {"machine_rule": "finish_first"}, False),
+    "resources": ({"features": ["resources"], "jobs": 12}, {"dispatch": "fifo"}, False),
+    "downtime": ({"features": ["downtime"], "times": "zeros"}, {}, False),
+    "everything": (
+        {"features": ["resources", "downtime", "per_machine", "setups", "release", "unlike", "eligibility"]},
+        {"dispatch": "fifo", "machine_rule": "finish_first"},
+        False,
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+@settings(max_examples=3)
+@given(seed=st.integers(0, 10**6))
+def test_kernels_agree_with_the_checker(case, seed):
+    shape, options, is_fast = CASES[case]
+    instance = random_instance(seed, **shape)
+    problem = with_every_objective(instance, **options)
+    assert (shop_of(problem).ticks is not None) == is_fast
+    population = problem.random_population(jax.random.key(seed), 24)
+    noise = 1e-4 * np.nanmean(instance.processing_time) * (np.array(problem.objectives) != "workload_balance")
+    expected = checked_values(problem, population)
+    assert (np.abs(problem.evaluate(population) - expected) <= noise + 2e-5 * expected).all()
+
+    if instance.downtime is None and instance.resource_need is None:
+        for index, schedule in enumerate(problem.schedules(population)):
+            sequences = line_lists(population, index, instance.lines)
+            wanted = plain_decoder(instance, sequences, problem.dispatch == "fifo", "machine_rule" in options)
+            machines, ends = np.transpose([wanted[key] for key in zip(schedule.job, schedule.stage, strict=True)])
+            np.testing.assert_array_equal(schedule.machine, machines)
+            np.testing.assert_allclose(schedule.end, ends, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("right_shift", "energy"), [(False, 330), (True, 324)])
+def test_the_dbcea_papers_example(right_shift, energy):
+    instance, sequence, line = dbcea_example()
+    problem = dhfs.Problem(instance, ["energy", "weighted_tardiness"], right_shift=right_shift)
+    population = problem.population(sequence, line)
+    assert problem.evaluate(population).tolist() == [[energy, 6.5]]
+    assert checked_values(problem, population).tolist() == [[energy, 6.5]]
+
+
+@pytest.mark.parametrize(
+    ("names", "dispatch", "features"),
+    [
+        ("energy,weighted_tardiness,tardy_jobs,workload_balance", "permutation", ["per_machine", "unlike"]),
+        ("energy,makespan,max_tardiness,setup_time", "fifo", ["setups", "release"]),
+        ("energy,flow_time,order_spread,order_earliness_tardiness", "fifo", []),
+    ],
+)
+def test_the_right_shift_saves_energy_and_worsens_nothing(names, dispatch, features):
+    instance = random_instance(1, jobs=14, features=features)
+    plain, shifting = (dhfs.Problem(instance, names, dispatch, right_shift=flag) for flag in (False, True))
+    population = plain.random_population(jax.random.key(0), 60)
+    before, after = checked_values(plain, population), checked_values(shifting, population)
+    np.testing.assert_allclose(shifting.evaluate(population), after, rtol=1e-5)
+    assert ((after - before) * plain.signs <= 0).all()
+    assert (after[:, 0] < before[:, 0]).mean() > 0.5
+
+
+def test_the_right_shift_spares_a_researchers_objective():
+    instance = random_instance(1, jobs=14)
+    objectives = ["energy", dhfs.Objective("starts", lambda timetable: timetable.start[0].sum())]
+    plain, shifting = (dhfs.Problem(instance, objectives, right_shift=flag) for flag in (False, True))
+    population = plain.random_population(jax.random.key(0), 60)
+    change = shifting.evaluate(population) - plain.evaluate(population)
+    assert change.max() == 0 and change.min() < 0
+
+
+def test_named_machines_are_used_where_they_can_be():
+    instance = dhfs.Instance([[[[2, 5]]], [[[3, np.nan]]], [[[4, 4]]]])
+    problem = dhfs.Problem(instance)
+    population = problem.population([0, 1, 2], machine=[[[1], [1], [-1]]])
+    schedule = problem.schedules(population)[0]
+    assert schedule.machine[np.argsort(schedule.job)].tolist() == [1, 0, 0]
+    assert problem.evaluate(population).tolist() == [[7]]
+
+
+def test_an_operation_pauses_in_downtime_and_keeps_its_resource():
+    instance = dhfs.Instance(
+        [[4], [3]],
+        2,
+        resource_stock=1,
+        resource_need=[1],
+        downtime=[(0, 0, 0, 2, 7), (0, 0, 1, 8, 10)],
+        processing_power=1,
+        waiting_power=10,
+        breakdown_power=100,
+    )
+    problem = dhfs.Problem(instance, "makespan,energy")
+    population = problem.population([0, 1])
+    schedule = problem.schedules(population)[0]
+    assert (schedule.start.tolist(), schedule.end.tolist()) == ([0, 10], [9, 13])
+    assert problem.evaluate(population).tolist() == [[13, 7 + 8 * 10 + 5 * 100]]
+    early = replace(schedule, start=[0, 5], end=[9, 8])
+    assert [violation.constraint for violation in dhfs.check(instance, early).violations] == ["resource stock"]
+
+
+def test_a_job_avoids_a_machine_that_is_down():
+    problem = dhfs.Problem(dhfs.Instance([[4]], 2, downtime=[(0, 0, 0, 0, 50)]))
+    assert problem.evaluate(problem.population([0])).tolist() == [[4]]
+
+
+def test_times_beyond_32_bits_are_reported_exactly():
+    instance = dhfs.Instance([[10**14 + 1, 3], [2, 10**13 + 7]])
+    problem = dhfs.Problem(instance)
+    population = problem.population([0, 1])
+    assert checked_values(problem, population).tolist() == [[10**14 + 10**13 + 11]]
+    np.testing.assert_allclose(problem.evaluate(population), [[1.1e14]], rtol=1e-6)
+
+
+def test_many_orders_use_the_scatter():
+    problem = dhfs.Problem(random_instance(jobs=160, machines=(1,)), "order_spread,order_earliness_tardiness")
+    population = problem.random_population(jax.random.key(0), 4)
+    np.testing.assert_allclose(problem.evaluate(population), checked_values(problem, population), rtol=1e-5)

@@ -1,0 +1,90 @@
+"""Instances for tests."""
+
+import numpy as np
+
+import dhfs_jax as dhfs
+
+TIMES = {
+    "whole": lambda random, shape: random.integers(1, 30, shape),
+    "ties": lambda random, shape: random.integers(1, 3, shape),
+    "zeros": lambda random, shape: random.integers(0, 3, shape),
+    "decimal": lambda random, shape: random.integers(1, 300, shape) / 10,
+    "real": lambda random, shape: random.uniform(1, 30, shape),
+    "large": lambda random, shape: random.integers(1, 30, shape) * 2.0**33,
+}
+
+
+def random_instance(seed=0, jobs=8, lines=3, machines=(2, 3, 1), times="whole", features=()):
+    """Every instance has due dates, weights, orders and power; `features` adds the rest of the model."""
+    random = np.random.default_rng(seed)
+    stages, most = len(machines), max(machines)
+
+    def draw(*shape):
+        return TIMES[times](random, shape).astype(float)
+
+    counts = np.tile(machines, (lines, 1))
+    if "unlike" in features:
+        counts[1:] = random.integers(1, counts[1:] + 1)
+        counts[-1] = 1
+    time = draw(jobs, lines, stages, most if "per_machine" in features else 1)
+    if "eligibility" in features:
+        time[(random.random((jobs, lines)) < 0.4) & (np.arange(lines) != random.integers(lines, size=(jobs, 1)))] = np.nan
+        time[..., 1:][random.random(time[..., 1:].shape) < 0.3] = np.nan
+    orders = max(1, jobs // 3)
+    power_shape = (lines, stages, most if "per_machine" in features else 1)
+    fields = {
+        "factory": np.arange(lines) // 2,
+        "due_date": draw(jobs) * stages * 2,
+        "weight": random.choice([1, 1.5, 2.5], jobs) if times != "real" else random.random(jobs),
+        "order": np.arange(jobs) % orders,
+        "order_due_date": draw(orders) * stages * 2,
+        "processing_power": random.integers(3, 9, power_shape),
+        "idle_power": random.integers(1, 3, power_shape),
+        "standing_power": random.integers(0, 3, (lines + 1) // 2),
+    }
+    if "release" in features:
+        fields["release"] = draw(jobs)
+    if "setups" in features:
+        fields |= {"setup_time": draw(stages, jobs, jobs), "initial_setup": draw(stages, jobs)}
+    if "type_setups" in features:
+        fields |= {"product_type": np.arange(jobs) % 2, "setup_by": "product_type", "setup_time": draw(stages, 2, 2)}
+    if "resources" in features:
+        fields["resource_stock"] = random.integers(1, 3, (lines, stages, 2))
+        fields["resource_need"] = random.random((lines, stages, most, 2)) < 0.7
+        fields["waiting_power"] = random.integers(3, 5, power_shape)
+    if "downtime" in features:
+        fields["breakdown_power"] = random.integers(5, 7, power_shape)
+        fields["downtime"] = [
+            (line, stage, machine, start, end)
+            for (line, stage), count in np.ndenumerate(counts)
+            for machine in range(count)
+            for start, end in (draw(4) + 1).cumsum().reshape(2, 2) - 1
+        ]
+    return dhfs.Instance(time, counts, **fields)
+
+
+def dbcea_example():
+    """Section 3.3 of Xu et al. (2026): the instance, the job sequence and each job's factory."""
+    times = np.array([[5, 4, 6, 7], [9, 7, 6, 6], [8, 9, 7, 4], [6, 5, 8, 7], [9, 8, 7, 6], [10, 9, 6, 5]])
+    instance = dhfs.Instance(
+        times.reshape(6, 1, 2, 2).repeat(2, 1),
+        due_date=[17, 16, 18, 15, 18, 16],
+        weight=[1.5, 2.5, 1, 1.5, 2.5, 1],
+        processing_power=4,
+        idle_power=2,
+    )
+    return instance, [3, 5, 0, 4, 1, 2], [0, 1, 1, 0, 1, 0]
+
+
+def assert_valid(instance, population):
+    """Each column holds every job once, grouped by line, on a line that can make it."""
+    sequence, line = np.asarray(population.sequence), np.asarray(population.line)
+    assert (np.sort(sequence, 0) == np.arange(instance.jobs)[:, None]).all()
+    assert (np.diff(line, axis=0) >= 0).all()
+    assert line.min() >= 0
+    assert instance.eligible[sequence, line].all()
+
+
+def line_lists(population, individual, lines):
+    sequence, line = np.asarray(population.sequence)[:, individual], np.asarray(population.line)[:, individual]
+    return [sequence[line == index].tolist() for index in range(lines)]
