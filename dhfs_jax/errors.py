@@ -4,7 +4,8 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from numbers import Integral
+from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -33,6 +34,11 @@ def require_known(kind: str, name: object, known: Iterable[str]) -> None:
 def require_count(name: str, value: object, least: int, most: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{name}: expected a whole number from {least:,} to {most:,}, found {value}")
+
+
+def require_number(name: str, value: Any, least: float, most: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        raise InputError(f"{name}: expected a number from {least:g} to {most:g}, found {value}")
 
 
 @contextmanager

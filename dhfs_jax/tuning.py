@@ -12,10 +12,17 @@ from pathlib import Path
 # XLA aborts on a flag it does not know, so flags go only to versions that are known to have them.
 _NEWEST_KNOWN_JAXLIB = (0, 12)
 _XLA_FLAGS = {
-    # Compile each loop as one kernel, instead of interpreting its body step by step.
-    "--xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=1000000000",
+    # Compile each loop as one kernel, instead of interpreting its body step by step. Keep short loops whole, too:
+    # LLVM vectorises a loop over individuals, but not the straight code that it would unroll that loop into.
+    "--xla_backend_extra_options": (
+        "xla_cpu_small_while_loop_byte_threshold=1000000000,xla_cpu_disable_loop_unrolling=1"
+    ),
     "--xla_cpu_prefer_vector_width": "512",
 }
+
+
+# A maximum that need not pass NaN on is one instruction. That changes results, so it is set for searches alone.
+SEARCH_COMPILER_OPTIONS = {"xla_cpu_enable_fast_min_max": True}
 
 
 def core_count() -> int:
@@ -43,7 +50,9 @@ def tune() -> None:
 def active_flags() -> dict[str, bool]:
     """Which of the package's compiler flags this process runs with."""
     flags = os.environ.get("XLA_FLAGS", "")
-    return {f"{name}={value}": value in flags.partition(name)[2].partition(" ")[0] for name, value in _XLA_FLAGS.items()}
+    return {
+        f"{name}={value}": value in flags.partition(name)[2].partition(" ")[0] for name, value in _XLA_FLAGS.items()
+    }
 
 
 def use_compilation_cache() -> None:

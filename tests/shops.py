@@ -1,8 +1,10 @@
 """Instances for tests."""
 
+import jax
 import numpy as np
 
 import dhfs_jax as dhfs
+from dhfs_jax.operators.draws import Dice
 
 TIMES = {
     "whole": lambda random, shape: random.integers(1, 30, shape),
@@ -28,7 +30,9 @@ def random_instance(seed=0, jobs=8, lines=3, machines=(2, 3, 1), times="whole", 
         counts[-1] = 1
     time = draw(jobs, lines, stages, most if "per_machine" in features else 1)
     if "eligibility" in features:
-        time[(random.random((jobs, lines)) < 0.4) & (np.arange(lines) != random.integers(lines, size=(jobs, 1)))] = np.nan
+        time[(random.random((jobs, lines)) < 0.4) & (np.arange(lines) != random.integers(lines, size=(jobs, 1)))] = (
+            np.nan
+        )
         time[..., 1:][random.random(time[..., 1:].shape) < 0.3] = np.nan
     orders = max(1, jobs // 3)
     power_shape = (lines, stages, most if "per_machine" in features else 1)
@@ -88,3 +92,21 @@ def assert_valid(instance, population):
 def line_lists(population, individual, lines):
     sequence, line = np.asarray(population.sequence)[:, individual], np.asarray(population.line)[:, individual]
     return [sequence[line == index].tolist() for index in range(lines)]
+
+
+def dice(seed=0):
+    return Dice(jax.random.fold_in(jax.random.key(seed), 0))
+
+
+def small_instance():
+    """One shape for many tests, so that they share their compilations."""
+    return random_instance(3, jobs=12, machines=(2, 1)).replace(objectives=("weighted_tardiness", "energy"))
+
+
+def assert_checked(result):
+    """Every schedule is feasible and has its reported values, and none is as good as another in everything."""
+    for values, schedule in zip(result.values, result.schedules, strict=True):
+        verdict = dhfs.check(result.instance, schedule)
+        assert verdict.violations == ()
+        assert values.tolist() == [verdict.objectives[name] for name in result.objectives]
+    assert (result.costs[:, None] <= result.costs).all(2).sum() == len(result)

@@ -15,6 +15,14 @@ Tree = TypeVar("Tree")
 _LONGEST_COUNTED = 1500
 
 
+def on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
+
+
+def counting_pays(length: int) -> bool:
+    return on_cpu() and length <= _LONGEST_COUNTED
+
+
 def lookup(table: Array, *indices: Array | int) -> Array:
     """table[indices], through one flat index."""
     flat = indices[0]
@@ -33,7 +41,9 @@ def scatter(values: Shaped[Array, "row individual"], rows: Int[Array, "row indiv
     flat = (rows * rows.shape[1] + jnp.arange(rows.shape[1], dtype=jnp.int32)).reshape(-1)
     target = jnp.zeros(rows.size, values.dtype).at[flat]
     moved = jnp.broadcast_to(values, rows.shape).reshape(-1)
-    return target.set(moved, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False).reshape(rows.shape)
+    return target.set(moved, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False).reshape(
+        rows.shape
+    )
 
 
 def positions(length: int) -> Int[Array, "position 1"]:
@@ -51,6 +61,17 @@ def set_row(values: Array, index: Array, new: Array) -> Array:
 def shifted(values: Array, first: Array | float) -> Array:
     """Each row's predecessor, and `first` before the first row."""
     return jnp.concatenate([jnp.full_like(values[:1], first), values[:-1]])
+
+
+def settled(*arrays: Array) -> tuple[Array, ...]:
+    """The same whole numbers, computed once. XLA's CPU fusion would otherwise compute them again for every row.
+
+    JAX 0.10 drops `optimization_barrier` before it fuses, but nothing fuses through a loop. This one never runs.
+    """
+    if not on_cpu():
+        return arrays
+    lowest = np.iinfo(np.int32).min
+    return lax.while_loop(lambda own: own[0].reshape(-1)[0] == lowest, lambda own: tuple(a + 1 for a in own), arrays)
 
 
 def repeat(count: int, step: Callable[[Array, Tree], Tree], start: Tree) -> Tree:
@@ -87,7 +108,7 @@ def count_before(mask: Array) -> Array:
 def ranks(keys: Shaped[Array, "row individual"]) -> Int[Array, "row individual"]:
     """Each entry's place in its sorted column. Equal keys keep their order."""
     rows = positions(len(keys))
-    if len(keys) > _LONGEST_COUNTED:
+    if not counting_pays(len(keys)):
         return scatter(rows, jnp.argsort(keys, 0).astype(jnp.int32))
 
     def count(index: Array, rank: Array) -> Array:
@@ -111,6 +132,11 @@ def tile(tree: Tree, copies: int) -> Tree:
     return jax.tree.map(lambda leaf: jnp.tile(leaf, copies), tree)
 
 
+def stretch(tree: Tree, copies: int) -> Tree:
+    """Each individual `copies` times, then the next."""
+    return jax.tree.map(lambda leaf: jnp.repeat(leaf, copies, -1), tree)
+
+
 def choose(mask: Array, chosen: Tree, other: Tree) -> Tree:
     return jax.tree.map(lambda a, b: jnp.where(mask, a, b), chosen, other)
 
@@ -124,7 +150,9 @@ def in_blocks(function: Callable[[Any], Tree], tree: Any, most: int) -> Tree:
     size = min(most, -(-count // (16 * blocks)) * 16)
 
     def block(start: Array | int) -> Any:
-        return jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, start, size, -1, allow_negative_indices=False), tree)
+        return jax.tree.map(
+            lambda leaf: lax.dynamic_slice_in_dim(leaf, start, size, -1, allow_negative_indices=False), tree
+        )
 
     def step(index: Array, results: Tree) -> Tree:
         start = jnp.minimum(index * size, count - size)

@@ -7,19 +7,16 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from dhfs_jax.evaluation.columns import Tree, take
+from dhfs_jax.evaluation.columns import Tree, on_cpu, take
 
 AXIS = "individual"
 # Operations (individuals × jobs × stages) to decode at once: a CPU's block stays in cache, a GPU's fills the chip.
 _BLOCK_OPERATIONS = {"cpu": 2**18, "other": 2**25}
 _FEWEST_ON_CPU = 128
 _MOST_ON_CPU = 512
-
-
-def on_cpu() -> bool:
-    return jax.default_backend() == "cpu"
 
 
 def block_size(operations: int) -> int:
@@ -42,6 +39,32 @@ def replicated(devices: int) -> NamedSharding:
     return NamedSharding(mesh(devices), PartitionSpec())
 
 
+def in_lockstep(function: Callable[..., Tree], devices: int) -> Callable[..., Tree]:
+    """Every device runs all of `function` on its own copy of the data, and only `spread` divides work.
+
+    Left to itself, the compiler would shard a search's many small arrays too, and wait on a collective for each.
+    """
+    if devices == 1:
+        return function
+    whole = PartitionSpec()
+    return jax.shard_map(function, mesh=mesh(devices), in_specs=whole, out_specs=whole, check_vma=False)
+
+
+def _gathered(parts: Tree) -> Tree:
+    """Every device's columns side by side, through one collective."""
+    leaves, structure = jax.tree.flatten(parts)
+    words = [leaf.view(jnp.int32) if leaf.dtype == jnp.float32 else leaf.astype(jnp.int32) for leaf in leaves]
+    packed = lax.all_gather(jnp.concatenate([word.reshape(-1) for word in words]), AXIS)
+    pieces = jnp.split(packed, np.cumsum([word.size for word in words])[:-1], 1)
+    whole = [
+        jnp.concatenate(list(piece.reshape(-1, *leaf.shape)), -1) for piece, leaf in zip(pieces, leaves, strict=True)
+    ]
+    return structure.unflatten(
+        word.view(leaf.dtype) if leaf.dtype == jnp.float32 else word.astype(leaf.dtype)
+        for word, leaf in zip(whole, leaves, strict=True)
+    )
+
+
 def spread(function: Callable[[Any, Any], Tree], shared: Any, individuals: Any, devices: int) -> Tree:
     """function(shared, individuals), with each device taking an equal share of the last axis of every array."""
     if devices == 1:
@@ -50,6 +73,12 @@ def spread(function: Callable[[Any, Any], Tree], shared: Any, individuals: Any, 
     if spare := -count % devices:
         padded = take(individuals, jnp.arange(count + spare) % count)
         return take(spread(function, shared, padded, devices), slice(count))
+    if AXIS in jax.sharding.get_abstract_mesh().manual_axes:
+        size = count // devices
+        own = jax.tree.map(
+            lambda leaf: lax.dynamic_slice_in_dim(leaf, lax.axis_index(AXIS) * size, size, -1), individuals
+        )
+        return _gathered(function(shared, own))
 
     def with_leading_axis(shared: Any, part: Any) -> Any:  # one specification then fits results of any rank
         return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), function(shared, part))

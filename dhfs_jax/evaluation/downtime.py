@@ -25,11 +25,15 @@ class Windows(NamedTuple):
 
     def next_up(self, time: Array) -> Array:
         """`time`, or the end of the window that it falls in."""
-        return self._sweep(lambda t, begin, length: jnp.where((begin <= t) & (t < begin + length), begin + length, t), time)
+        return self._sweep(
+            lambda t, begin, length: jnp.where((begin <= t) & (t < begin + length), begin + length, t), time
+        )
 
     def finish(self, start: Array, duration: Array) -> Array:
         """Windows come in order, so each one that opens before the end so far moves the end by its length."""
-        return self._sweep(lambda end, begin, length: end + length * ((start < begin) & (begin < end)), start + duration)
+        return self._sweep(
+            lambda end, begin, length: end + length * ((start < begin) & (begin < end)), start + duration
+        )
 
     def down(self, since: Array, until: Array) -> Array:
         def add(total: Array, begin: Array, length: Array) -> Array:

@@ -46,17 +46,18 @@ def decode_general(shop: Shop, population: Population, variant: Variant) -> Oper
     def step(carry: tuple[Array, Array], stage: _Stage) -> tuple[tuple[Array, Array], Operations]:
         code, arrival = carry
         if shop.fifo:
-            code, arrival = _by_arrival(code, arrival, stage.is_first)
+            code, arrival = _by_arrival(code, arrival, stage.is_first | in_order)
         operations = _decode_stage(shop, stage, code, arrival, variant)
         return (code, operations.end), operations
 
-    code = population.code
+    code, in_order = population.code, False if population.in_order is None else population.in_order
     release = jnp.zeros(code.shape, shop.time.dtype) if shop.release is None else lookup(shop.release, job_of(code))
     tables = (shop.time, shop.machines, shop.setup, shop.resource_stock, shop.resource_users, shop.downtime)
     return lax.scan(step, (code, release), _Stage(*tables, population.machine, jnp.arange(shop.stages) == 0))[1]
 
 
-def outcome_of(shop: Shop, operations: Operations, variant: Variant) -> Outcome:
+def operation_energy(shop: Shop, operations: Operations) -> PerPosition:
+    """Summed over the stages. A position belongs to the same line in each."""
     times = {
         "processing_power": operations.duration,
         "idle_power": operations.idle,
@@ -68,8 +69,12 @@ def outcome_of(shop: Shop, operations: Operations, variant: Variant) -> Outcome:
     for name, table in shop.power.items():
         for stage in range(shop.stages):
             energy += power_of(table[stage], line, operations.machine[stage]) * times[name][stage]
-    setup_time = total(reduce(jnp.add, operations.setup))
-    return Outcome(shop, operations.code[-1], operations.end[-1], setup_time, total(energy), variant)
+    return energy
+
+
+def outcome_of(shop: Shop, operations: Operations, variant: Variant) -> Outcome:
+    setup_time, energy = total(reduce(jnp.add, operations.setup)), total(operation_energy(shop, operations))
+    return Outcome(shop, operations.code[-1], operations.end[-1], setup_time, energy, variant)
 
 
 def _by_arrival(code: Positions, arrival: PerPosition, keep: Array) -> tuple[Positions, PerPosition]:
@@ -187,7 +192,9 @@ def _decode_stage(shop: Shop, stage: _Stage, code: Positions, arrival: PerPositi
     zeros = jnp.zeros_like(arrival)
     table = dict.fromkeys(("previous", "duration", "setup", "start", "end"), zeros) | {"machine": jnp.zeros_like(code)}
     lanes = (width, code.shape[1])
-    _, _, table = repeat(shop.jobs, step, (jnp.full(lanes, UNUSED, zeros.dtype), jnp.full(lanes, no_kind, jnp.int32), table))
+    _, _, table = repeat(
+        shop.jobs, step, (jnp.full(lanes, UNUSED, zeros.dtype), jnp.full(lanes, no_kind, jnp.int32), table)
+    )
 
     previous, machine, start = table.pop("previous"), table["machine"], table["start"]
     since = jnp.where(previous == UNUSED, start, previous)

@@ -113,25 +113,33 @@ BUILT_IN = {
     )
 }
 
-ObjectiveLike = str | Objective | Callable[[Timetable], Array]
+ObjectiveLike = str | Objective | BuiltIn | Callable[[Timetable], Array]
 
 
 def resolve_objectives(
     instance: Instance, objectives: ObjectiveLike | Iterable[ObjectiveLike] | None
 ) -> tuple[BuiltIn | Objective, ...]:
     """The chosen objectives, or else the instance's own, or else the makespan."""
+    if not isinstance(instance, Instance):
+        raise InputError(f"expected an Instance, found {type(instance).__name__}. Read a file with dhfs.read")
     if objectives is None:
         objectives = instance.objectives or ["makespan"]
     if isinstance(objectives, str):
         objectives = [name.strip() for name in objectives.split(",")]
-    chosen = tuple(_resolve(instance, item) for item in (objectives if isinstance(objectives, Iterable) else [objectives]))
+    chosen = tuple(
+        _resolve(instance, item) for item in (objectives if isinstance(objectives, Iterable) else [objectives])
+    )
     names = [objective.name for objective in chosen]
     if not 1 <= len(names) <= MOST_OBJECTIVES or len(set(names)) < len(names):
-        raise InputError(f"objectives: expected 1 to {MOST_OBJECTIVES} different ones, found {', '.join(names) or 'none'}")
+        raise InputError(
+            f"objectives: expected 1 to {MOST_OBJECTIVES} different ones, found {', '.join(names) or 'none'}"
+        )
     return chosen
 
 
 def _resolve(instance: Instance, item: ObjectiveLike) -> BuiltIn | Objective:
+    if isinstance(item, BuiltIn):
+        return item
     if callable(item):
         item = Objective(getattr(item, "__name__", "objective"), item)
     if isinstance(item, Objective):

@@ -56,16 +56,24 @@ class Outcome(NamedTuple):
 
     @staticmethod
     def latest(group: Positions, groups: int, arrays: Sequence[PerPosition]) -> list[Array]:
-        """For each array, the largest entry of each group, but at least 0."""
-        zeros = jnp.zeros((groups, group.shape[1]), arrays[0].dtype)
-        if groups > 48:  # beyond this, a scatter costs less than a comparison with every group
-            return [zeros.at[group, jnp.arange(group.shape[1])].max(values) for values in arrays]
+        """For each array, the largest entry of each group; 0 for an empty one.
 
-        def step(best: list[Array], current: Array, *values: Array) -> list[Array]:
-            own = current == positions(groups)
-            return [jnp.where(own & (new > old), new, old) for old, new in zip(best, values, strict=True)]
+        Times are never negative, so their bits order as they do, and whole numbers compare faster.
+        """
+        kind, lanes = arrays[0].dtype, group.shape[1]
+        bits = [values.view(f"int{8 * kind.itemsize}") for values in arrays]
+        zeros = jnp.zeros((groups, lanes), bits[0].dtype)
+        if groups > 12:  # beyond this, a scatter costs less than a comparison with every group
+            slots = zeros.ravel().at[(group * lanes + jnp.arange(lanes, dtype=jnp.int32)).ravel()]
+            found = [slots.max(own.ravel(), mode="promise_in_bounds", wrap_negative_indices=False) for own in bits]
+        else:
 
-        return fold(step, [zeros] * len(arrays), group, *arrays)
+            def step(best: list[Array], current: Array, *values: Array) -> list[Array]:
+                own = current == positions(groups)
+                return [jnp.maximum(old, jnp.where(own, new, 0)) for old, new in zip(best, values, strict=True)]
+
+            found = fold(step, [zeros] * len(arrays), group, *bits)
+        return [part.reshape(groups, lanes).view(kind) for part in found]
 
     def _of_job(self, name: str, step: float) -> PerPosition:
         ticks, job = self.shop.ticks, job_of(self.code)

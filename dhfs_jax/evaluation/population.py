@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from flax.struct import PyTreeNode
 from jax import Array, lax
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.evaluation.columns import gather, positions, scatter, take, total
 
@@ -14,6 +14,7 @@ ANY_MACHINE = -1
 
 Positions = Int[Array, "position individual"]
 PerJob = Int[Array, "job individual"]
+Costs = Float[Array, "objective individual"]  # objectives, each with the sign that makes less better
 
 
 def encode(line: Array | int, job: Array) -> Array:
@@ -35,11 +36,13 @@ class Population(PyTreeNode):
         code: the line and the job at each position, in one number, so that a move shifts one array.
         machine: a named machine for each operation, or ANY_MACHINE to leave it to the rule. Optional.
         backward: whether to decode the solution from its last stage to its first. Optional; see `Shop.mirrored`.
+        in_order: under mixed dispatch, whether the solution takes permutation dispatch instead of fifo. Optional.
     """
 
     code: Positions
     machine: Int[Array, "stage job individual"] | None = None
     backward: Bool[Array, " individual"] | None = None
+    in_order: Bool[Array, " individual"] | None = None
 
     @classmethod
     def from_vectors(cls, sequence: Positions, line_by_job: PerJob, lines: int) -> "Population":
@@ -71,8 +74,22 @@ class Population(PyTreeNode):
         """Line k holds the positions from row k up to, but without, row k + 1."""
         return total(self.line[:, None] < positions(lines + 1))
 
+    def places(self, lines: int) -> Positions:
+        """Each position's place within its line, from 0."""
+        return positions(len(self.code)) - gather(self.line_starts(lines), self.line)
+
     def __len__(self) -> int:
         return self.code.shape[-1]
 
     def __getitem__(self, individuals: Any) -> "Population":
         return take(self, jnp.atleast_1d(jnp.arange(len(self))[individuals]))
+
+
+class Scored(PyTreeNode):
+    """A population and its costs: its objectives, with the maximised ones negated."""
+
+    population: Population
+    costs: Costs
+
+    def __len__(self) -> int:
+        return self.costs.shape[-1]

@@ -18,7 +18,7 @@ from dhfs_jax.evaluation.devices import block_size, replicated, spread
 from dhfs_jax.evaluation.general import Operations, decode_general, outcome_of
 from dhfs_jax.evaluation.objectives import BuiltIn, Objective, ObjectiveLike, Timetable, resolve_objectives
 from dhfs_jax.evaluation.outcome import Outcome, Variant
-from dhfs_jax.evaluation.population import Population, job_of, line_of
+from dhfs_jax.evaluation.population import Costs, Population, job_of, line_of
 from dhfs_jax.evaluation.random_keys import from_keys
 from dhfs_jax.evaluation.register import decode_register
 from dhfs_jax.evaluation.right_shift import can_shift, shift_right
@@ -28,7 +28,6 @@ from dhfs_jax.model.instance import DISPATCH_RULES, Instance
 from dhfs_jax.model.limits import LIMITS, require_within
 from dhfs_jax.model.schedule import Schedule
 
-Costs = Float[Array, "objective individual"]
 MACHINE_RULES = ("free_first", "finish_first")
 
 
@@ -48,7 +47,8 @@ class Problem:
 
     Args:
         objectives: names, `Objective`s or functions. Default: the instance's own.
-        dispatch: "permutation" or "fifo". Default: the instance's own, or else "permutation".
+        dispatch: "permutation", "fifo", or "mixed" to let each solution choose. Default: the instance's own,
+            or else "permutation".
         machine_rule: "free_first", or "finish_first" to take the machine that ends the operation first.
         right_shift: evaluate schedules after the energy-saving right shift.
         scenarios: how many scenarios to sample from an uncertain instance, with `seed`; 0 uses its plain times.
@@ -69,8 +69,7 @@ class Problem:
         seed: int | tuple[int, ...] = 0,
         devices: int | None = None,
     ) -> None:
-        if not isinstance(instance, Instance):
-            raise InputError(f"expected an Instance, found {type(instance).__name__}. Read a file with dhfs.read")
+        chosen = resolve_objectives(instance, objectives)
         self.instance, self.machine_rule = instance, machine_rule
         self.dispatch = dispatch or instance.dispatch or "permutation"
         require_known("dispatch rule", self.dispatch, DISPATCH_RULES)
@@ -78,7 +77,6 @@ class Problem:
         require_count("scenarios", scenarios, 0, LIMITS["scenarios"])
         devices = jax.local_device_count() if devices is None else devices
         require_count("devices", devices, 1, jax.local_device_count())
-        chosen = resolve_objectives(instance, objectives)
         risks = _risks(risk, [objective.name for objective in chosen])
         if scenarios and right_shift:
             raise InputError("the right shift needs known times, so it cannot be combined with scenarios")
@@ -88,7 +86,7 @@ class Problem:
         self._rules = Rules(chosen, right_shift and can_shift(self._shop), risks if scenarios else None, devices)
 
     def _build(self, variants: list[Instance], mirrored: bool = False, dtype: Any = np.float32) -> Shop:
-        fifo, finish_first = self.dispatch == "fifo", self.machine_rule == "finish_first"
+        fifo, finish_first = self.dispatch != "permutation", self.machine_rule == "finish_first"
         return build_shop(variants, fifo=fifo, finish_first=finish_first, mirrored=mirrored, dtype=dtype)
 
     def tree_flatten(self) -> tuple[tuple[Shop], Rules]:
@@ -150,7 +148,15 @@ class Problem:
 
     def schedules(self, population: Population) -> list[Schedule]:
         """Each individual's timetable on the instance's plain times, decoded in 64 bits."""
-        return exact_schedules(self, population)[0]
+        return exact_schedules(self, population)
+
+    def to_pymoo(self) -> Any:
+        """A vectorised pymoo problem over the keys of `from_keys`, whose objectives are values × `signs`."""
+        from dhfs_jax.evaluation.pymoo_problem import KeysProblem
+
+        return KeysProblem(
+            lambda keys: self.evaluate(self.from_keys(keys)) * self.signs, self._shop.jobs, len(self.signs)
+        )
 
     @cached_property
     def _on_every_device(self) -> "Problem":
@@ -181,6 +187,12 @@ def altered(problem: Problem, shop: Shop | None = None, **rules: Any) -> Problem
     twin.__dict__.pop("_on_every_device", None)
     twin._shop, twin._rules = problem._shop if shop is None else shop, replace(problem._rules, **rules)
     return twin
+
+
+def can_mirror(instance: Instance) -> bool:
+    """Whether a schedule of the plant with its stages reversed, read from its end, is one of the plant itself."""
+    dated = (instance.release, instance.setup_time, instance.downtime, instance.resource_need)
+    return all(data is None for data in dated) and bool((instance.machines == instance.machines[:, ::-1]).all())
 
 
 def rebuilt(problem: Problem, *, mirrored: bool, dtype: Any = np.float32) -> Problem:
@@ -238,6 +250,10 @@ def _block_costs(problem: Problem, population: Population) -> Costs:
         result = decode(problem, population)[2]
     else:
         result = jnp.stack([risk(c) for risk, c in zip(risks, scenario_costs(problem, population), strict=True)])
+    return worst_if_invalid(shop, population, result)
+
+
+def worst_if_invalid(shop: Shop, population: Population, result: Costs) -> Costs:
     if shop.eligible is not None:
         result = jnp.where(largest(~shop.allows(population.line, population.sequence)), jnp.inf, result)
     return jnp.where(jnp.isnan(result), jnp.inf, result)
@@ -259,7 +275,7 @@ def decode(
         variant = population.backward.astype(jnp.int32)
     custom = any(isinstance(objective, Objective) for objective in rules.objectives)
     if shop.ticks is not None and not (timetables or custom or rules.right_shift or population.machine is not None):
-        outcome = decode_register(shop, population.code, variant)
+        outcome = decode_register(shop, population, variant)
         return outcome, None, _costs_of(problem, outcome, None)
 
     operations = plain = decode_general(shop, population, variant)
@@ -283,7 +299,7 @@ def _costs_of(problem: Problem, outcome: Outcome, operations: Any) -> Costs:
             if jnp.ndim(value) != 1:
                 raise InputError(f'objective "{objective.name}" must return one number, found shape {value.shape[1:]}')
         values.append((-1 if objective.maximise else 1) * value.astype(outcome.completion.dtype))
-    return jnp.stack(values)
+    return jnp.stack(values) if values else outcome.completion[:0]
 
 
 def _timetables(shop: Shop, operations: Operations) -> Timetable:
@@ -297,26 +313,27 @@ _EXACT_BLOCK = 64
 
 
 @jax.jit
-def _exact_block(problem: Problem, population: Population) -> tuple[tuple[Array, ...], Costs]:
-    _, operations, block_costs = decode(problem, population, timetables=True)
-    return (operations.code, operations.machine, operations.start, operations.end), block_costs
+def _exact_block(problem: Problem, population: Population) -> tuple[Array, ...]:
+    operations = decode(problem, population, timetables=True)[1]
+    return operations.code, operations.machine, operations.start, operations.end
 
 
-def exact_schedules(problem: Problem, population: Population) -> tuple[list[Schedule], np.ndarray]:
-    """Schedules and their [individual, objective] values, in 64 bits and on the instance's plain times."""
+def exact_schedules(problem: Problem, population: Population) -> list[Schedule]:
+    """Decoded in 64 bits, on the instance's plain times."""
     population = jax.device_get(population)
-    schedules, values = [], []
+    schedules = []
     with jax.enable_x64(True):
         exact = rebuilt(problem, mirrored=shop_of(problem).mirrored, dtype=np.float64)
         unit, stages = float(shop_of(exact).unit), problem.instance.stages
         for first in range(0, len(population), _EXACT_BLOCK):  # one block size, so one compilation
             block = take(population, np.minimum(first + np.arange(_EXACT_BLOCK), len(population) - 1))
-            arrays, block_costs = jax.device_get(_exact_block(exact, block))
+            arrays = jax.device_get(_exact_block(exact, block))
             for index in range(min(_EXACT_BLOCK, len(population) - first)):
                 code, machine, start, end = (array[..., index].ravel() for array in arrays)
                 stage = np.arange(stages).repeat(problem.instance.jobs)
                 if block.backward is not None and block.backward[index]:
                     stage, start, end = stages - 1 - stage, end.max() - end, end.max() - start
-                schedules.append(Schedule(job_of(code), line_of(code), stage, machine, start / unit, end / unit).by_machine())
-                values.append(block_costs[:, index] * problem.signs)
-    return schedules, np.array(values)
+                schedules.append(
+                    Schedule(job_of(code), line_of(code), stage, machine, start / unit, end / unit).by_machine()
+                )
+    return schedules

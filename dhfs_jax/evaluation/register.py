@@ -5,17 +5,20 @@ carries its line in the high bits. Lines follow one another in a column, so what
 register is below every time of the current line, and reads as a machine not yet used: one pass serves all lines.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.evaluation.columns import lookup, repeat, row, set_row, shifted, total
+from dhfs_jax.evaluation.columns import lookup, repeat, row, set_row, settled, shifted, total
 from dhfs_jax.evaluation.outcome import Outcome, Variant, power_of, table_entry
-from dhfs_jax.evaluation.population import Positions, encode, job_of, line_of
+from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.evaluation.ticks import job_bits, line_shift
 
 
-def decode_register(shop: Shop, code: Positions, variant: Variant) -> Outcome:
+def decode_register(shop: Shop, population: Population, variant: Variant) -> Outcome:
+    code = population.code
     shift, low = line_shift(shop.lines), shop.fifo * job_bits(shop.jobs)
     line, job = line_of(code), job_of(code)
     clock = line << shift
@@ -31,8 +34,11 @@ def decode_register(shop: Shop, code: Positions, variant: Variant) -> Outcome:
             setup_time += total(setup.astype(jnp.float32))
         reorder = shop.fifo and shop.most_machines[stage] > 1 and stage < shop.stages - 1
         entry = table_entry(shop, variant, line, job)
-        clock, energy = _stage(shop, stage, clock, entry, setup, energy, reorder)
+        clock, by_arrival, energy = _stage(shop, stage, clock, entry, setup, energy, reorder)
         if reorder:
+            (clock,) = settled(
+                by_arrival if population.in_order is None else jnp.where(population.in_order, clock, by_arrival)
+            )
             job = clock & (2**low - 1)
     completion = ((clock & (2**shift - 1)) >> low).astype(jnp.float32)
     return Outcome(shop, encode(line, job) if shop.fifo else code, completion, setup_time, energy, variant)
@@ -54,8 +60,8 @@ def _merge(register: list[Array], end: Array) -> list[Array]:
 
 def _stage(
     shop: Shop, stage: int, clock: Positions, entry: Positions, setup: Positions | None, energy: Array, reorder: bool
-) -> tuple[Positions, Array]:
-    """Turn arrival times into end times. With `reorder`, return them in ascending order.
+) -> tuple[Positions, Positions, Array]:
+    """Turn arrival times into end times. With `reorder`, also return them in ascending order.
 
     A job ends after the entry that it replaces, so entries leave the register in ascending order. Under fifo each
     carries its job in the low bits, and that order is the next stage's sequence, with no sort.
@@ -85,20 +91,16 @@ def _stage(
             register = [jnp.where(m < row(present, position), free, never) for m, free in enumerate(register)]
         return _merge(register, end), energy
 
-    empty = [jnp.zeros_like(clock[0])] * machines
-    if reorder:
-
-        def release(carry: tuple[list[Array], Array], position: Array) -> tuple[tuple[list[Array], Array], Array]:
-            first = carry[0][0]
-            return advance(position, *carry, finish(position, row(clock, position), first)), first
-
-        (register, energy), released = lax.scan(release, (empty, energy), jnp.arange(shop.jobs, dtype=jnp.int32))
-        return jnp.concatenate([released, jnp.stack(register)])[machines:], energy
-
-    def overwrite(position: Array, carry: tuple[Array, list[Array], Array]) -> tuple[Array, list[Array], Array]:
-        clock, register, energy = carry
+    def step(position: Array, carry: tuple[Array, Any, list[Array], Array]) -> tuple[Array, Any, list[Array], Array]:
+        clock, released, register, energy = carry
         clock = set_row(clock, position, finish(position, row(clock, position), register[0]))
-        return clock, *advance(position, register, energy, row(clock, position))
+        released = set_row(released, position, register[0]) if reorder else None
+        return clock, released, *advance(position, register, energy, row(clock, position))
 
-    clock, _, energy = repeat(shop.jobs, overwrite, (clock, empty, energy))
-    return clock, energy
+    released = jnp.zeros((shop.jobs + machines, clock.shape[1]), clock.dtype) if reorder else None
+    clock, released, register, energy = repeat(
+        shop.jobs, step, (clock, released, [jnp.zeros_like(clock[0])] * machines, energy)
+    )
+    if released is None:
+        return clock, clock, energy
+    return clock, lax.dynamic_update_slice_in_dim(released, jnp.stack(register), shop.jobs, 0)[machines:], energy

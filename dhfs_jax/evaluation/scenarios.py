@@ -45,7 +45,9 @@ class Risk:
         else:
             weights = np.clip(np.arange(1, count + 1) - self.level * count, 0, 1)
         worst = int(np.flatnonzero(weights)[0])
-        return (scatter(costs, ranks(costs))[worst:] * (weights / weights.sum())[worst:, None].astype(costs.dtype)).sum(0)
+        return (scatter(costs, ranks(costs))[worst:] * (weights / weights.sum())[worst:, None].astype(costs.dtype)).sum(
+            0
+        )
 
 
 def is_uncertain(instance: Instance) -> bool:
@@ -88,7 +90,9 @@ def _times(instance: Instance, random: np.random.Generator, decimals: int) -> np
     return mean
 
 
-def sample_downtime(instance: Instance, random: np.random.Generator, horizon: float, decimals: int) -> np.ndarray | None:
+def sample_downtime(
+    instance: Instance, random: np.random.Generator, horizon: float, decimals: int
+) -> np.ndarray | None:
     """The instance's own windows, and sampled failures that start before `horizon`."""
     if instance.failure_rate is None:
         return instance.downtime

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from flax.struct import PyTreeNode, field
@@ -91,7 +92,7 @@ def build_shop(variants: Sequence[Instance], *, fifo: bool, finish_first: bool, 
         return np.rint(values * unit) if packed or unit == exact_unit else values * unit
 
     def on_device(values: np.ndarray | None, kind: Any = dtype, ticks: bool = False) -> Any:
-        return None if values is None else jnp.asarray(np.asarray(in_ticks(values) if ticks else values, kind))
+        return None if values is None else jax.device_put(np.asarray(in_ticks(values) if ticks else values, kind))
 
     # A job on a line that cannot make it still decodes, in one tick a stage; its objectives are then discarded.
     time = np.where(first.eligible.T, np.nan_to_num(in_ticks(time), nan=np.inf), 1)

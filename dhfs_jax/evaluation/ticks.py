@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 from flax.struct import PyTreeNode, field
 from jax import Array
@@ -43,14 +43,17 @@ class Packed(PyTreeNode):
             words[word] |= values.ravel().astype(np.uint32) << used[word]
             places.append((name, (word, used[word], bits)))
             used[word] += bits
-        return cls(tuple(jnp.asarray(word.view(np.int32)) for word in words), tuple(places))
+        return cls(tuple(jax.device_put(word.view(np.int32)) for word in words), tuple(places))
 
     def __contains__(self, name: Hashable) -> bool:
         return name in dict(self.places)
 
+    def word_of(self, name: Hashable) -> int:
+        return dict(self.places)[name][0]
+
     def fetch(self, name: Hashable, entries: Array) -> Array:
         """The words that hold a column. XLA merges the gathers of columns that share a word."""
-        return lookup(self.words[dict(self.places)[name][0]], entries)
+        return lookup(self.words[self.word_of(name)], entries)
 
     def unpack(self, name: Hashable, words: Array) -> Array:
         _, shift, bits = dict(self.places)[name]

@@ -180,6 +180,8 @@ def read_benchmark(text: str, path: PathLike, layout: str | None) -> Instance:
     fields = {"objectives": ("makespan",)} | LAYOUTS[layout](rows)
     if rows.left:
         rows.next += 1
-        raise rows.error(f'expected the end of the "{layout}" layout, found more. If that is the wrong one, give --format')
+        raise rows.error(
+            f'expected the end of the "{layout}" layout, found more. If that is the wrong one, give --format'
+        )
     with located(path):
         return Instance(name=Path(path).stem, **fields)

@@ -53,7 +53,9 @@ def workbook_grids(data: bytes, path: PathLike) -> dict[str, list[list[Cell]]]:
     try:
         with located(path), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions, which are not read
-            require_within("bytes in a file", sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).filelist))
+            require_within(
+                "bytes in a file", sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).filelist)
+            )
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             return {sheet.title: _sheet_rows(sheet) for sheet in book.worksheets}
     except InputError:

@@ -65,6 +65,11 @@ def json_text(instance: Instance) -> str:
             document[field.name] = _nested_lists(value[..., 0] if _has_idle_axis(field.name, value) else value)
         elif value:
             document[field.name] = value
+    return json_lines(document)
+
+
+def json_lines(document: dict[str, Any]) -> str:
+    """A JSON object with each of its fields on one line."""
     entries = (f'  "{name}": {json.dumps(value, ensure_ascii=False)}' for name, value in document.items())
     return "{\n" + ",\n".join(entries) + "\n}\n"
 

@@ -13,6 +13,7 @@ from dhfs_jax.formats.table import Table, read_table
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import require_shop_within
 
+Line = tuple[str, str]  # a factory's name and a line's
 OBJECTIVES = ("workload_balance", "order_spread")
 _LINE_HEADERS = (
     re.compile(r"pct[\s_]*in[\s_]*([^(]+?)[\s_]*\(\s*(.+?)\s*\)", re.IGNORECASE),
@@ -44,7 +45,7 @@ def task_fields(table: Table) -> dict[str, Any]:
     return fields
 
 
-def line_fields(lines: list[tuple[str, str]]) -> dict[str, Any]:
+def line_fields(lines: list[Line]) -> dict[str, Any]:
     """The Instance fields for lines given as (factory name, line name)."""
     factories = list(dict.fromkeys(factory for factory, _ in lines))
     return {
@@ -54,21 +55,41 @@ def line_fields(lines: list[tuple[str, str]]) -> dict[str, Any]:
     }
 
 
-def natural_order(line: tuple[str, str]) -> list[list[Any]]:
+def natural_order(line: Line) -> list[list[Any]]:
     """Sorts L2 before L10, so that the order of columns or rows does not change an instance."""
-    return [[int(p) if i % 2 else p for i, p in enumerate(re.split(r"([0-9]{1,18})", name))] + [0, name] for name in line]
+    return [
+        [int(p) if i % 2 else p for i, p in enumerate(re.split(r"([0-9]{1,18})", name))] + [0, name] for name in line
+    ]
+
+
+def _sorted_groups(keys: list[Any], order: Any) -> tuple[np.ndarray, list[Any]]:
+    index = {key: position for position, key in enumerate(sorted(set(keys), key=order))}
+    return np.array([index[key] for key in keys], int), list(index)
+
+
+def line_groups(table: Table) -> tuple[np.ndarray, list[Line]]:
+    """Each row's index among the table's lines, and those lines."""
+    return _sorted_groups(list(zip(table.text("factory"), table.text("line"), strict=True)), natural_order)
+
+
+def type_groups(table: Table) -> tuple[np.ndarray, list[str]]:
+    return _sorted_groups(table.text("product_type"), lambda name: natural_order(("", name)))
+
+
+def _line_in(header: str) -> Line | None:
+    match = next(filter(None, (pattern.fullmatch(header) for pattern in _LINE_HEADERS)), None)
+    return (match[1], match[2]) if match else None
 
 
 def read_pct(path: PathLike) -> Instance:
     table = read_table(path, ("order", "task"))
-    times: dict[tuple[str, str], int] = {}
-    deviations: dict[tuple[str, str], int] = {}
+    times: dict[Line, int] = {}
+    deviations: dict[Line, int] = {}
     for position, header in enumerate(table.header):
         deviation = _DEVIATION.fullmatch(header)
-        name = deviation[1] if deviation else header
-        if match := next(filter(None, (pattern.fullmatch(name) for pattern in _LINE_HEADERS)), None):
-            if (deviations if deviation else times).setdefault((match[1], match[2]), position) != position:
-                raise InputError(f'{table.place}: two columns are headed "{header}"')
+        line = _line_in(deviation[1] if deviation else header)
+        if line and (deviations if deviation else times).setdefault(line, position) != position:
+            raise InputError(f'{table.place}: two columns are headed "{header}"')
     if not times:
         hint = " This looks like an order book: give a PCT model with --model" if "quantity" in table else ""
         raise InputError(f'{table.place}: no column is headed FACTORY/LINE, like "F1/L2".{hint}')
@@ -88,16 +109,22 @@ def read_pct(path: PathLike) -> Instance:
         return Instance(name=Path(path).stem, **fields)
 
 
+def task_columns(instance: Instance) -> dict[str, Any]:
+    jobs = instance.job_columns()
+    columns = {"order": jobs.pop("order"), "task": jobs.pop("job")} | jobs
+    if instance.order_due_date is not None:
+        columns["order_due_date"] = instance.order_due_date[instance.order]
+    return columns
+
+
 def pct_columns(instance: Instance, *, deviations: bool = True) -> Columns:
     extras = (instance.setup_time, instance.downtime, instance.resource_need, instance.time_low, instance.failure_rate)
     simple = instance.stages == 1 == instance.machines.max() and not instance.has_power
     if not simple or instance.order is None or any(extra is not None for extra in extras):
         raise InputError("a PCT table holds only orders on lines of one machine. Write .json or .xlsx instead")
-    frame = instance.to_frame()
-    columns: dict[str, Any] = {"order": frame.pop("order").tolist(), "task": frame.pop("job").tolist()}
-    columns |= {name: frame[name].tolist() for name in frame}
-    if instance.order_due_date is not None:
-        columns["order_due_date"] = instance.order_due_date[instance.order]
+    columns = task_columns(instance) | dict(
+        zip(instance.line_labels, instance.processing_time[:, :, 0, 0].T, strict=True)
+    )
     if deviations and instance.time_deviation is not None:
         columns |= {f"{name} sd": instance.time_deviation[:, i, 0, 0] for i, name in enumerate(instance.line_labels)}
     return columns

@@ -20,7 +20,9 @@ def read_schedules(path: PathLike, instance: Instance) -> dict[str, Schedule]:
     operations = Schedule(
         job=table.indices("job", instance.job_names),
         line=line_indices(table, instance.line_labels, instance.factory_names),
-        stage=everywhere if "stage" not in table and instance.stages == 1 else table.indices("stage", instance.stage_names),
+        stage=everywhere
+        if "stage" not in table and instance.stages == 1
+        else table.indices("stage", instance.stage_names),
         machine=everywhere if single_machines else table.numbers("machine", whole=True) - 1,
         start=table.numbers("start", least=-LARGEST_NUMBER),
         end=table.numbers("end", least=-LARGEST_NUMBER),

@@ -106,13 +106,18 @@ class Table:
             if blank is not None and isinstance(cell, str) and cell.lower() in _BLANKS:
                 values[row] = blank
                 continue
-            value = self._number(cell, row, position) if isinstance(cell, str) else cell
-            if not least <= value <= LARGEST_NUMBER or (whole and value % 1):
-                found = f'"{as_text(cell)[:40]}"' if cell != "" else "an empty cell"
-                span = f" from {least:g} to {LARGEST_NUMBER:g}" if value < least or value > LARGEST_NUMBER else ""
-                raise self.error(row, column, f"expected a {'whole ' * whole}number{span}, found {found}")
-            values[row] = value
+            values[row] = self.number_at(row, position, whole=whole, least=least)
         return values
+
+    def number_at(self, row: int, column: str | int, *, whole: bool = False, least: float = 0) -> float:
+        position = self._position(column)
+        cell = self.rows[row][position]
+        value = self._number(cell, row, position) if isinstance(cell, str) else cell
+        if not least <= value <= LARGEST_NUMBER or (whole and value % 1):
+            found = f'"{as_text(cell)[:40]}"' if cell != "" else "an empty cell"
+            span = f" from {least:g} to {LARGEST_NUMBER:g}" if value < least or value > LARGEST_NUMBER else ""
+            raise self.error(row, column, f"expected a {'whole ' * whole}number{span}, found {found}")
+        return value
 
     def optional(self, column: str, blank: float) -> np.ndarray | None:
         """The numbers of a column that may be absent or wholly empty."""
@@ -143,7 +148,9 @@ class Table:
     def _settled_mark(self, text: str, row: int, column: int) -> str:
         """The decimal mark of a number like 1,234: the one that the table's other numbers show."""
         if self._decimal_mark is None:
-            cells = {c for r in self.rows for c in r if isinstance(c, str) and not _EITHER_WAY.fullmatch(c.lstrip("+-"))}
+            cells = {
+                c for r in self.rows for c in r if isinstance(c, str) and not _EITHER_WAY.fullmatch(c.lstrip("+-"))
+            }
             shown = [mark for mark, pattern in _DECIMAL_MARKS.items() if any(map(pattern.fullmatch, cells))]
             self._decimal_mark = shown[0] if len(shown) == 1 else ""
         if self._decimal_mark:
@@ -156,9 +163,7 @@ class Table:
         )  # fmt: skip
 
 
-def find_table(
-    place: str, grids: Iterable[tuple[str, str, Iterable[list[Cell]]]], required: Sequence[str]
-) -> Table:
+def find_table(place: str, grids: Iterable[tuple[str, str, Iterable[list[Cell]]]], required: Sequence[str]) -> Table:
     """The table whose header has all `required` columns, among grids of (sheet, separator, rows)."""
     nearest = list(required)
     found = []

@@ -101,7 +101,9 @@ def _timing(timeline: Timeline) -> Iterator[Violation]:
         ("release", ops.stage == 0, "its release"),
         ("precedence", ops.stage > 0, "its previous stage ends"),
     ):
-        yield from broken(constraint, early & stages, f"starts at {{}}, before {event} at {{}}", ops.start, timeline.arrival)
+        yield from broken(
+            constraint, early & stages, f"starts at {{}}, before {event} at {{}}", ops.start, timeline.arrival
+        )
     text = 'starts at {}, before job "{previous}" ends at {}'
     yield from broken("machine overlap", overlap, text, ops.start, timeline.previous_end)
     unprepared = ~overlap & (timeline.setup > 0) & (ops.start < set_up - slack)

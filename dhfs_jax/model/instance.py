@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Numbers = Any  # anything that NumPy turns into an array; once the instance is built, a read-only array or None
 
-DISPATCH_RULES = ("permutation", "fifo")
+DISPATCH_RULES = ("permutation", "fifo", "mixed")
 POWERS = ("processing_power", "idle_power", "waiting_power", "breakdown_power")
 PRIORITY_WEIGHTS = {1: 2.5, 2: 1.5, 3: 1.0}
 
@@ -128,17 +128,21 @@ class Instance:
         """A checked copy with some fields changed."""
         return replace(self, **changes)
 
+    def job_columns(self) -> dict[str, Any]:
+        """The jobs' own data, with names in place of indices."""
+        columns: dict[str, Any] = {"job": self.job_names}
+        for name in ("order", "product_type"):
+            if getattr(self, name) is not None:
+                columns[name] = np.array(getattr(self, f"{name}_names"), object)[getattr(self, name)]
+        dates = {name: getattr(self, name) for name in ("release", "due_date", "weight")}
+        return columns | {name: values for name, values in dates.items() if values is not None}
+
     def to_frame(self) -> "pd.DataFrame":
         """A row per job: its own data, then its least total processing time on each line."""
         import pandas as pd
 
-        columns: dict[str, Any] = {"job": self.job_names}
-        for name in ("order", "product_type"):
-            if getattr(self, name) is not None:
-                columns[name] = np.array(getattr(self, f"{name}_names"))[getattr(self, name)]
-        columns |= {n: getattr(self, n) for n in ("release", "due_date", "weight") if getattr(self, n) is not None}
-        columns |= dict(zip(self.line_labels, np.fmin.reduce(self.processing_time, 3).sum(2).T, strict=True))
-        return pd.DataFrame(columns)
+        times = np.fmin.reduce(self.processing_time, 3).sum(2).T
+        return pd.DataFrame(self.job_columns() | dict(zip(self.line_labels, times, strict=True)))
 
     def __eq__(self, other: object) -> bool:
         def same(a: Any, b: Any) -> bool:

@@ -129,6 +129,17 @@ def test_the_right_shift_spares_a_researchers_objective():
     assert change.max() == 0 and change.min() < 0
 
 
+@pytest.mark.parametrize("features", [[], ["setups"]])
+def test_under_mixed_dispatch_each_solution_chooses_its_rule(features):
+    instance = random_instance(features=features)
+    mixed, *pure = (dhfs.Problem(instance, "energy", rule) for rule in ("mixed", "permutation", "fifo"))
+    population, in_order = mixed.random_population(jax.random.key(0), 24), np.arange(24) % 2 == 0
+    either = np.where(in_order[:, None], *(problem.evaluate(population) for problem in pure))
+    assert (either != pure[1].evaluate(population)).any()
+    np.testing.assert_array_equal(mixed.evaluate(population.replace(in_order=in_order)), either)
+    np.testing.assert_array_equal(checked_values(mixed, population.replace(in_order=in_order)), either)
+
+
 def test_named_machines_are_used_where_they_can_be():
     instance = dhfs.Instance([[[[2, 5]]], [[[3, np.nan]]], [[[4, 4]]]])
     problem = dhfs.Problem(instance)

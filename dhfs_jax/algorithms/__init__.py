@@ -1,0 +1,1 @@
+"""One search method a file, each composed of operators, all with one init / ask / tell shape."""

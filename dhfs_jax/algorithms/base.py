@@ -1,0 +1,93 @@
+"""The shape that every algorithm has, and what it may ask of the run that it is part of."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import jax
+import numpy as np
+from flax.struct import PyTreeNode
+from jax import Array
+
+from dhfs_jax.algorithms.options import count
+from dhfs_jax.budget import Budget
+from dhfs_jax.evaluation.columns import Tree, take
+from dhfs_jax.evaluation.population import Population, Scored
+from dhfs_jax.evaluation.problem import Problem, costs, devices_for, shop_of
+from dhfs_jax.evaluation.shop import Shop
+from dhfs_jax.model.instance import Instance
+
+
+@dataclass
+class Run:
+    """One generation's view of the run, while it is being traced.
+
+    Attributes:
+        progress: the share of the budget that is spent, from 0 to 1.
+        archive: the non-dominated solutions so far; empty slots have infinite costs. None during `init`.
+        start: solutions that the user gave to start from, during `init`.
+    """
+
+    problem: Problem
+    generation: Array
+    progress: Array
+    archive: Any = None
+    start: Population | None = None
+    evaluations: float = 0
+    found: list[Scored] = field(default_factory=list)
+
+    @property
+    def shop(self) -> Shop:
+        return shop_of(self.problem)
+
+    def evaluate(self, population: Population) -> Scored:
+        """Decode, count, and offer to the archive. Call it outside any `lax` loop or branch."""
+        self.evaluations += len(population)
+        return self.offer(Scored(population, costs(self.problem, population)))
+
+    def offer(self, scored: Scored) -> Scored:
+        self.found.append(scored)
+        return scored
+
+    def seeded(self, solutions: Tree, convert: Callable[[Population], Tree] = lambda start: start) -> Tree:  # type: ignore[assignment, return-value]
+        """`solutions`, with the user's start in its last columns. `convert` gives the start their form."""
+        if self.start is None:
+            return solutions
+        size = min(len(self.start), jax.tree.leaves(solutions)[0].shape[-1])
+        start = convert(take(self.start, np.linspace(0, len(self.start) - 1, size).round().astype(int)))
+        return jax.tree.map(lambda own, given: own.at[..., -size:].set(given), solutions, start)
+
+
+class Algorithm(PyTreeNode):
+    """A search method. Its fields are its parameters, and its methods are traced, so they must be pure JAX.
+
+    A state is any pytree that keeps its shapes. Subclasses write `init`, `ask` and `tell`.
+    """
+
+    population: int = count(100, least=1)
+
+    default_budget: ClassVar[Budget] = Budget(time_limit=10)
+
+    def decoding(self, instance: Instance, objectives: tuple[str, ...]) -> dict[str, Any]:
+        """The `Problem` arguments to use where neither the user nor the instance says otherwise."""
+        return {}
+
+    def fitted(self, problem: Problem, budget: Budget) -> tuple[Self, Problem]:
+        """Adapt to the problem, or refuse it, before anything is compiled."""
+        return self, problem
+
+    def devices(self, problem: Problem) -> int:
+        """How many devices a generation uses."""
+        return devices_for(problem, self.population)
+
+    def init(self, run: Run, key: Array) -> Any:
+        """The first state. It must evaluate at least one solution through `run.evaluate`."""
+        raise NotImplementedError
+
+    def ask(self, run: Run, state: Any, key: Array) -> tuple[Population | Scored, Any]:
+        """The solutions to evaluate next (or ones that it has evaluated and counted itself), and the state."""
+        raise NotImplementedError
+
+    def tell(self, run: Run, state: Any, scored: Scored, key: Array) -> Any:
+        """The next state, given the costs of what `ask` returned."""
+        raise NotImplementedError

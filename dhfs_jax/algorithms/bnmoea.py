@@ -1,0 +1,95 @@
+"""BNMOEA: AGE-MOEA-II with a hybrid start, three crossovers, and block moves on the critical factory."""
+
+from typing import Any, ClassVar, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from dhfs_jax.algorithms.base import Algorithm, Run
+from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, derived, rate, switch
+from dhfs_jax.budget import Budget
+from dhfs_jax.evaluation.columns import choose, join, place_of_largest, repeat, take
+from dhfs_jax.evaluation.diagnosis import diagnose
+from dhfs_jax.evaluation.population import Population, Scored
+from dhfs_jax.evaluation.problem import Problem, shop_of
+from dhfs_jax.model.instance import Instance
+from dhfs_jax.operators.construction import Effort, neh
+from dhfs_jax.operators.crossover import cuts, order, position_based_or_linear_order, two_point
+from dhfs_jax.operators.draws import Dice, next_seed
+from dhfs_jax.operators.encodings import Vectors
+from dhfs_jax.operators.initialisation import random_population
+from dhfs_jax.operators.line_moves import block_move
+from dhfs_jax.operators.mutation import reassign, repaired, swap_two
+from dhfs_jax.operators.ranking import dominates
+from dhfs_jax.operators.selection import rank_tournament
+from dhfs_jax.operators.survival.adaptive_geometry import by_adaptive_geometry
+
+
+class Bnmoea(Algorithm):
+    """`without_pair` leaves out one of the four pairs of moves, counted from 1."""
+
+    population: int = count(20, least=2, most=MOST_PAIRWISE)
+    crossover: float = rate(0.8)
+    mutation: float = rate(0.4)
+    start: str = choice("hybrid", "random")
+    crossovers: str = choice("three", "order")
+    local_search: bool = switch(True)
+    local_steps: int = count(6, least=1, most=1000)
+    without_pair: int = count(0, most=4)
+
+    effort: Effort = derived(None)
+    default_budget: ClassVar[Budget] = Budget(generations=1000)
+
+    def decoding(self, instance: Instance, objectives: tuple[str, ...]) -> dict[str, Any]:
+        return {"dispatch": "fifo"}
+
+    def fitted(self, problem: Problem, budget: Budget) -> tuple[Self, Problem]:
+        return self.replace(effort=Effort.of_neh(shop_of(problem), min(2, self.population // 2), budget)), problem
+
+    def init(self, run: Run, key: Array) -> Scored:
+        dice = Dice(key)
+        population = random_population(run.shop, dice, self.population)
+        if self.start == "hybrid":
+            population = join(neh(run.problem, dice, self.effort), take(population, slice(self.effort.solutions, None)))
+            run.evaluations += self.effort.evaluations(run.shop.jobs)
+        scored = run.evaluate(run.seeded(population))
+        return take(scored, by_adaptive_geometry(scored.costs, self.population))
+
+    def ask(self, run: Run, state: Scored, key: Array) -> tuple[Scored, Scored]:
+        dice, shop, size = Dice(key), run.shop, self.population
+        vectors = Vectors.of(state.population, shop.lines)
+        first, second = (take(vectors, mates) for mates in rank_tournament(dice, size, 2, size))
+        if self.crossovers == "order":
+            crossed = first._replace(sequence=order(first.sequence, second.sequence, *cuts(dice, shop.jobs, size)))
+        else:
+            sequence = position_based_or_linear_order(dice, first.sequence, second.sequence, dice.chance(0.5, size))
+            crossed = Vectors(sequence, two_point(dice, first.line, second.line))
+        sequence, line = choose(dice.chance(self.crossover, size), crossed, first)
+        mutates = dice.chance(self.mutation, size)
+        children = Vectors(swap_two(dice, sequence, mutates), reassign(shop, dice, line, 1, mutates)).decoded(shop)
+        return self._improved(run, children, dice.seed()), state
+
+    def _improved(self, run: Run, children: Population, seed: Array) -> Scored:
+        """Variable neighbourhood search: back to the first pair of moves after a success, else on to the next.
+
+        Step 0 makes no move, and only evaluates the children.
+        """
+        shop, size = run.shop, len(children)
+        pairs = jnp.array([pair for pair in range(4) if pair + 1 != self.without_pair])
+
+        def step(number: Array, carry: tuple[Scored, Array, Array]) -> tuple[Scored, Array, Array]:
+            (current, critical, turn), dice = carry, Dice(next_seed(seed, number))
+            move = block_move(dice, current.population, shop.lines, critical, 2 * pairs[turn] + dice.below(2, size))
+            trial = repaired(shop, dice, Population(move.only(number > 0).applied(current.population.code)))
+            seen = diagnose(run.problem, trial)
+            success = (Scored(trial, seen.costs), place_of_largest(seen.line_finish), jnp.zeros_like(turn))
+            return choose(dominates(seen.costs, current.costs), success, (current, critical, (turn + 1) % len(pairs)))
+
+        steps, zeros = 1 + self.local_steps * self.local_search, jnp.zeros(size, jnp.int32)
+        run.evaluations += steps * size
+        unknown = jnp.full((len(run.problem.objectives), size), jnp.inf)
+        return repeat(steps, step, (Scored(children, unknown), zeros, zeros))[0]
+
+    def tell(self, run: Run, state: Scored, scored: Scored, key: Array) -> Scored:
+        both = join(state, scored)
+        return take(both, by_adaptive_geometry(both.costs, self.population))

@@ -1,0 +1,106 @@
+"""DBCEA (Xu, Huang, Tao, Zhang and Zheng, 2026): evolution in neighbourhoods, and local search on an elite archive."""
+
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from dhfs_jax.algorithms.base import Algorithm, Run
+from dhfs_jax.algorithms.genetic import Pool
+from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, derived, number, rate, switch
+from dhfs_jax.budget import Budget
+from dhfs_jax.evaluation.columns import choose, join, take
+from dhfs_jax.evaluation.diagnosis import diagnose
+from dhfs_jax.evaluation.population import Population, Scored
+from dhfs_jax.evaluation.problem import Problem, altered, shop_of
+from dhfs_jax.model.instance import Instance
+from dhfs_jax.operators.archive import add_to_archive, empty_archive, members
+from dhfs_jax.operators.construction import Effort, neh
+from dhfs_jax.operators.draws import Dice
+from dhfs_jax.operators.encodings import Vectors, random_vectors, vary_vectors
+from dhfs_jax.operators.initialisation import least_loaded_lines, sequences_by_rank
+from dhfs_jax.operators.learning import Bandit
+from dhfs_jax.operators.ranking import covers
+from dhfs_jax.operators.survival.neighbourhoods import in_neighbourhoods
+from dhfs_jax.operators.urgency_moves import promote_critical_job
+
+_RENEWAL = 10  # generations for which the neighbourhoods stand
+
+
+class State(NamedTuple):
+    pool: Pool
+    children: Vectors
+    neighbours: Array
+    external: Scored
+    elite: Scored
+    bandit: Bandit
+
+
+class Dbcea(Algorithm):
+    population: int = count(100, least=2, most=MOST_PAIRWISE)
+    crossover: float = rate(0.9)
+    mutation: float = rate(0.1)
+    exploration: float = number(1)
+    start: str = choice("hybrid", "random")
+    external_archive: bool = switch(True)
+    local_search: bool = switch(True)
+    energy_saving: bool = switch(True)
+
+    effort: Effort = derived(None)
+    default_budget: ClassVar[Budget] = Budget(generations=200)
+
+    def decoding(self, instance: Instance, objectives: tuple[str, ...]) -> dict[str, Any]:
+        return {"right_shift": self.energy_saving and "energy" in objectives}
+
+    def fitted(self, problem: Problem, budget: Budget) -> tuple[Self, Problem]:
+        return self.replace(effort=Effort.of_neh(shop_of(problem), 4, budget)), problem
+
+    def _four_starts(self, run: Run, dice: Dice, random: Vectors) -> Vectors:
+        """By rank, by load, by NEH and at random, in shares cut at three random points."""
+        shop, index = run.shop, jnp.arange(self.population)
+        rule = (index[:, None] >= dice.below(self.population + 1, 3)).sum(1)
+        built = take(Vectors.of(neh(run.problem, dice, self.effort), shop.lines), index % self.effort.solutions)
+        run.evaluations += self.effort.evaluations(shop.jobs)
+        vectors = choose(rule == 0, random._replace(sequence=sequences_by_rank(shop, dice, self.population)), random)
+        vectors = choose(rule == 1, random._replace(line=least_loaded_lines(shop, random.sequence, 0.0)), vectors)
+        return choose(rule == 2, built, vectors)
+
+    def _neighbours(self, dice: Dice) -> Array:
+        return dice.below(self.population, max(2, self.population // 10), self.population)
+
+    def init(self, run: Run, key: Array) -> State:
+        dice = Dice(key)
+        vectors = random_vectors(run.shop, dice, self.population)
+        if self.start == "hybrid":
+            vectors = self._four_starts(run, dice, vectors)
+        vectors = run.seeded(vectors, lambda population: Vectors.of(population, run.shop.lines))
+        scored = run.evaluate(vectors.decoded(run.shop))
+        empty = empty_archive(scored, self.population)
+        elite = add_to_archive(empty, scored)
+        return State(Pool(vectors, scored.costs), vectors, self._neighbours(dice), empty, elite, Bandit.of(4))
+
+    def ask(self, run: Run, state: State, key: Array) -> tuple[Population, State]:
+        dice, index = Dice(key), jnp.arange(self.population)
+        neighbours = jnp.where(run.generation % _RENEWAL == 0, self._neighbours(dice), state.neighbours)
+        mates = take(state.pool.genes, neighbours[dice.below(len(neighbours), self.population), index])
+        children = vary_vectors(run.shop, dice, state.pool.genes, mates, self.crossover, self.mutation)
+        return children.decoded(run.shop), state._replace(children=children, neighbours=neighbours)
+
+    def tell(self, run: Run, state: State, scored: Scored, key: Array) -> State:
+        both = join(state.pool, Pool(state.children, scored.costs))
+        pool = take(both, in_neighbourhoods(both.costs, state.neighbours))
+        if self.external_archive:
+            source = external = add_to_archive(state.external, scored)
+        else:
+            source, external = Scored(pool.genes.decoded(run.shop), pool.costs), state.external
+        state = state._replace(pool=pool, external=external, elite=add_to_archive(state.elite, source))
+        return self._search_locally(run, state) if self.local_search else state
+
+    def _search_locally(self, run: Run, state: State) -> State:
+        """The elite take turns until there have been as many searches as there are individuals."""
+        old = take(state.elite, jnp.arange(self.population) % jnp.maximum(members(state.elite), 1))
+        tardiness = diagnose(altered(run.problem, right_shift=False), old.population).tardiness
+        kind = state.bandit.arms(self.population, self.exploration)
+        new = run.evaluate(Population(promote_critical_job(run.shop, old.population, tardiness, kind)))
+        bandit = state.bandit.rewarded(kind, ~covers(old.costs, new.costs))
+        return state._replace(elite=add_to_archive(state.elite, new), bandit=bandit)

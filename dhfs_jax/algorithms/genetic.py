@@ -1,0 +1,86 @@
+"""The loop that generational algorithms share: select mates, vary them, and let the best of old and new survive."""
+
+from typing import Any, ClassVar, NamedTuple
+
+from jax import Array
+
+from dhfs_jax.algorithms.base import Algorithm, Run
+from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, rate
+from dhfs_jax.budget import Budget
+from dhfs_jax.evaluation.columns import join, take
+from dhfs_jax.evaluation.population import Costs, Population, Scored
+from dhfs_jax.evaluation.random_keys import from_keys
+from dhfs_jax.operators.draws import Dice
+from dhfs_jax.operators.encodings import Vectors, half_heuristic_vectors, random_vectors, vary_keys, vary_vectors
+from dhfs_jax.operators.ranking import Indices
+from dhfs_jax.operators.selection import rank_tournament
+
+
+class Pool(NamedTuple):
+    genes: Any
+    costs: Costs
+
+
+class State(NamedTuple):
+    pool: Pool
+    children: Any
+    memory: Any  # whatever the survival step carries from one generation to the next
+
+
+def first_vectors(run: Run, dice: Dice, size: int, start: str) -> Vectors:
+    vectors = (half_heuristic_vectors if start == "heuristic" else random_vectors)(run.shop, dice, size)
+    return run.seeded(vectors, lambda population: Vectors.of(population, run.shop.lines))
+
+
+class Genetic(Algorithm):
+    """A subclass names its survival step.
+
+    Attributes:
+        encoding: "vectors" (POX and uniform crossover) or "keys" (SBX and polynomial mutation).
+        mutation: for vectors, the share of children that mutate.
+        key_mutation, line_mutation: for keys, the chance of each priority, and of each line, to mutate.
+    """
+
+    population: int = count(100, least=2, most=MOST_PAIRWISE)
+    encoding: str = choice("vectors", "keys")
+    start: str = choice("random", "heuristic")
+    crossover: float = rate(1)
+    mutation: float = rate(0.8)
+    key_mutation: float = rate(0.04)
+    line_mutation: float = rate(0.03)
+
+    default_budget: ClassVar[Budget] = Budget(generations=100)
+
+    def survive(self, run: Run, costs: Costs, memory: Any, dice: Dice) -> tuple[Indices, Any]:
+        """The next population, best first, and the memory. At the start, `memory` is None."""
+        raise NotImplementedError
+
+    def mates(self, state: State, dice: Dice) -> tuple[Indices, Indices]:
+        first, second = rank_tournament(dice, self.population, 2, self.population)
+        return first, second
+
+    def _decoded(self, run: Run, genes: Any) -> Population:
+        return from_keys(run.shop, genes) if self.encoding == "keys" else genes.decoded(run.shop)
+
+    def init(self, run: Run, key: Array) -> State:
+        dice = Dice(key)
+        vectors = first_vectors(run, dice, self.population, self.start)
+        genes = vectors.keys(run.shop) if self.encoding == "keys" else vectors
+        pool = Pool(genes, run.evaluate(vectors.decoded(run.shop)).costs)
+        kept, memory = self.survive(run, pool.costs, None, dice)
+        return State(take(pool, kept), genes, memory)
+
+    def ask(self, run: Run, state: State, key: Array) -> tuple[Population, State]:
+        dice = Dice(key)
+        first, second = (take(state.pool.genes, mates) for mates in self.mates(state, dice))
+        children: Any
+        if self.encoding == "keys":
+            children = vary_keys(dice, first, second, self.crossover, self.key_mutation, self.line_mutation)
+        else:
+            children = vary_vectors(run.shop, dice, first, second, self.crossover, self.mutation)
+        return self._decoded(run, children), state._replace(children=children)
+
+    def tell(self, run: Run, state: State, scored: Scored, key: Array) -> State:
+        both = join(state.pool, Pool(state.children, scored.costs))
+        kept, memory = self.survive(run, both.costs, state.memory, Dice(key))
+        return State(take(both, kept), state.children, memory)

@@ -1,0 +1,19 @@
+"""Uniformly random solutions: the floor that every other algorithm must beat."""
+
+from jax import Array
+
+from dhfs_jax.algorithms.base import Algorithm, Run
+from dhfs_jax.evaluation.population import Population, Scored
+from dhfs_jax.operators.draws import Dice
+from dhfs_jax.operators.initialisation import random_population
+
+
+class RandomSearch(Algorithm):
+    def init(self, run: Run, key: Array) -> None:
+        run.evaluate(run.seeded(random_population(run.shop, Dice(key), self.population)))
+
+    def ask(self, run: Run, state: None, key: Array) -> tuple[Population, None]:
+        return random_population(run.shop, Dice(key), self.population), None
+
+    def tell(self, run: Run, state: None, scored: Scored, key: Array) -> None:
+        """Only the run's archive remembers."""

@@ -1,0 +1,55 @@
+"""A search's whole state in one safetensors file, so that a long run can resume."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from dhfs_jax.errors import InputError
+from dhfs_jax.formats.files import PathLike, require_folder, write_file
+from dhfs_jax.formats.instance_json import json_text
+from dhfs_jax.formats.tensors import read_tensors, tensor_bytes
+from dhfs_jax.generations import Search
+from dhfs_jax.logbook import Logbook
+from dhfs_jax.plan import Plan
+
+FORMAT = "dhfs-checkpoint"
+VERSION = 1
+
+
+class Checkpoint:
+    """It belongs to one instance, one set of settings and one seed, and refuses any other."""
+
+    def __init__(self, path: PathLike, plan: Plan, seed: int) -> None:
+        self.path = Path(path)
+        require_folder(self.path.parent)
+        digest = hashlib.sha256(json_text(plan.problem.instance).encode()).hexdigest()
+        self.identity = json.loads(json.dumps({"instance": digest, "seed": seed} | plan.settings))
+        self.stored = read_tensors(path, FORMAT, VERSION) if self.path.exists() else None
+        if self.stored is not None:
+            theirs = self.stored[1].get("identity", {})
+            if changed := [name for name in self.identity | theirs if self.identity.get(name) != theirs.get(name)]:
+                raise InputError(
+                    f"{path}: this checkpoint is of another run (its {', '.join(changed)} differ). Use a new file"
+                )
+
+    def restore(self, like: Any) -> tuple[Search, Logbook] | None:
+        """`like` has the structure and the shapes of the search."""
+        if self.stored is None:
+            return None
+        arrays, header = self.stored
+        named, structure = jax.tree.flatten_with_path(like)
+        leaves = [arrays.get(jax.tree_util.keystr(path)) for path, _ in named]
+        if any(leaf is None or leaf.shape != wanted.shape for leaf, (_, wanted) in zip(leaves, named, strict=True)):
+            raise InputError(f"{self.path}: the stored search does not fit this run's arrays. Use a new file")
+        return structure.unflatten(leaves), Logbook(**header["logbook"])
+
+    def store(self, search: Search, logbook: Logbook) -> None:
+        named = jax.tree.flatten_with_path(search)[0]
+        arrays = {jax.tree_util.keystr(path): np.array(leaf, order="C") for path, leaf in named}
+        header = {"format": FORMAT, "format_version": VERSION, "identity": self.identity, "logbook": asdict(logbook)}
+        write_file(self.path, tensor_bytes(arrays, header))

@@ -1,0 +1,77 @@
+"""dhfs check, convert and generate."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import dhfs_jax as dhfs
+from dhfs_jax.cli.terminal import Format, Input, Seed, print_table
+from dhfs_jax.errors import InputError, require_count, require_known
+
+_VIOLATIONS_SHOWN = 50
+
+
+def check(
+    input: Input,
+    schedules: Annotated[Path, Argument(help="A schedule table from any source.")],
+    format: Format = None,
+) -> None:
+    """Name every broken constraint. The exit status is 1 if there is one."""
+    instance = dhfs.read(input, format)
+    verdicts = {name: dhfs.check(instance, own) for name, own in dhfs.read_schedules(schedules, instance).items()}
+    feasible = {name: verdict.objectives for name, verdict in verdicts.items() if verdict}
+    if feasible:
+        print_table(
+            ["solution", *next(iter(feasible.values()))], ([name, *own.values()] for name, own in feasible.items())
+        )
+    for name, verdict in verdicts.items():
+        for constraint in dict.fromkeys(violation.constraint for violation in verdict.violations):
+            own = [violation for violation in verdict.violations if violation.constraint == constraint]
+            print(*(f"solution {name}: {violation}" for violation in own[:_VIOLATIONS_SHOWN]), sep="\n")
+            if len(own) > _VIOLATIONS_SHOWN:
+                print(f"solution {name}: {constraint}: and {len(own) - _VIOLATIONS_SHOWN} more")
+    print(f"{len(feasible)} of {len(verdicts)} schedules are feasible.")
+    if len(feasible) < len(verdicts):
+        raise Exit(1)
+
+
+def convert(
+    input: Input,
+    output: Annotated[Path, Argument(help="A .json or .xlsx file, a folder for CSV tables, or .csv for a PCT table.")],
+    format: Format = None,
+) -> None:
+    """Write an instance in another format. A workbook or a folder also serves as a template."""
+    dhfs.write(dhfs.read(input, format), output)
+    print(f"Wrote {output}")
+
+
+def generate(
+    family: Annotated[str, Argument(help="dbcea, bnmoea, ihpaea, imoma-ql, or furniture for an order book.")],
+    out: Annotated[Path, Option(help="A folder; or a file, for one instance or order book.")] = Path("instances"),
+    seed: Seed = 0,
+    jobs: Annotated[int | None, Option(help="Default: each of the paper's sizes.")] = None,
+    stages: Annotated[int | None, Option(help="Default: each of the paper's sizes.")] = None,
+    factories: Annotated[int | None, Option(help="Default: each of the paper's sizes.")] = None,
+    orders: Annotated[int, Option(help="For furniture: the number of orders.")] = 23,
+) -> None:
+    """Make a paper's family of instances from a seed."""
+    from dhfs_jax.families import FAMILIES
+
+    require_known("family", family, [*FAMILIES, "furniture"])
+    require_count("seed", seed, 0, 2**63 - 1)
+    is_file = out.suffix.lower() in (".json", ".xlsx", ".csv")
+    if family == "furniture":
+        if (jobs, stages, factories) != (None, None, None):
+            raise InputError("an order book's size is set with --orders")
+        book = dhfs.pct.OrderBook.random(orders, seed=seed)
+        book.write(target := out if is_file else out / f"{book.name}.csv")
+        print(f"Wrote {len(book.quantity)} tasks to {target}")
+        return
+    if is_file and None in (jobs, stages, factories):
+        raise InputError(f"{out}: a file holds one instance. Give --jobs, --stages and --factories, or a folder")
+    count = 0
+    for instance in dhfs.generate(family, seed, jobs=jobs, stages=stages, factories=factories):
+        dhfs.write(instance, out if is_file else out / f"{instance.name}.json")
+        count += 1
+    print(f"Wrote {count} instance{'s' * (count > 1)} to {out}")

@@ -1,0 +1,106 @@
+"""dhfs solve."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+import dhfs_jax as dhfs
+from dhfs_jax.cli.terminal import Format, Input, Options, Quiet, Seed, named_values, print_table
+from dhfs_jax.errors import InputError, require_number
+from dhfs_jax.tuning import use_compilation_cache
+
+if TYPE_CHECKING:
+    from dhfs_jax.model.instance import Instance
+    from dhfs_jax.result import Result
+
+_ROWS_SHOWN = 10
+
+
+def solve(
+    input: Input,
+    objectives: Annotated[str | None, Option(help="One to four, with commas. Default: the instance's own.")] = None,
+    algorithm: Annotated[str, Option(help="auto, nsga2, dbcea, evosax:NAME, ... `dhfs info` lists them.")] = "auto",
+    population: Annotated[int | None, Option(help="Default: the algorithm's own.")] = None,
+    seed: Seed = 0,
+    out: Annotated[Path | None, Option(help="A folder for the results and the report, or an .xlsx file.")] = None,
+    time_limit: Annotated[float | None, Option(help="Seconds of search, without compilation. auto takes 10.")] = None,
+    evaluations: Annotated[int | None, Option(help="A budget of decoded candidates.")] = None,
+    generations: Annotated[int | None, Option(help="A budget of generations.")] = None,
+    option: Options = None,
+    format: Format = None,
+    model: Annotated[Path | None, Option(help="A PCT model. The input is then an order book.")] = None,
+    dispatch: Annotated[str | None, Option(help="permutation or fifo.")] = None,
+    machine_rule: Annotated[str | None, Option(help="free_first or finish_first.")] = None,
+    right_shift: Annotated[bool | None, Option(help="Delay operations where that saves energy.")] = None,
+    scenarios: Annotated[int, Option(help="Plan for this many sampled scenarios.")] = 0,
+    risk: Annotated[
+        list[str] | None, Option(help="mean, quantile:LEVEL or cvar:LEVEL, or OBJECTIVE=one of these.")
+    ] = None,
+    time_range: Annotated[float | None, Option(help="For scenarios: each time varies by up to this share.")] = None,
+    start: Annotated[Path | None, Option(help="An earlier result folder or schedule table to start from.")] = None,
+    checkpoint: Annotated[Path | None, Option(help="Keep the search in this file, and resume from it.")] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Search for the best trade-offs, and write checked schedules."""
+    from dhfs_jax.formats.files import require_folder
+
+    if out is not None:
+        require_folder(out.parent if out.suffix.lower() == ".xlsx" else out)
+    use_compilation_cache()
+    instance = (
+        dhfs.read(input, format)
+        if model is None
+        else dhfs.pct.Model.load(model).predict(dhfs.pct.OrderBook.read(input))
+    )
+    risks = risk or ["mean"]
+    result = dhfs.solve(
+        instance if time_range is None else _with_ranges(instance, time_range, scenarios),
+        objectives,
+        algorithm=algorithm,
+        population=population,
+        options=named_values(option),
+        time_limit=time_limit,
+        evaluations=evaluations,
+        generations=generations,
+        seed=seed,
+        dispatch=dispatch,
+        machine_rule=machine_rule,
+        right_shift=right_shift,
+        scenarios=scenarios,
+        risk=risks[0] if len(risks) == 1 and "=" not in risks[0] else named_values(risks, "--risk"),
+        start=start,
+        checkpoint=checkpoint,
+        progress=not quiet,
+    )
+    if out is not None:
+        result.save(out)
+    _print_result(result)
+    print(f"Wrote {out}" if out else "Nothing was written: give --out to keep the schedules.")
+    if result.stopped_by == "interrupt":
+        raise Exit(130)
+
+
+def _with_ranges(instance: "Instance", share: float, scenarios: int) -> "Instance":
+    require_number("--time-range", share, 0, 1)
+    if not scenarios:
+        raise InputError("--time-range only matters in scenarios: give --scenarios too")
+    time = instance.processing_time
+    return instance.replace(time_low=time * (1 - share), time_high=time * (1 + share), time_deviation=None)
+
+
+def _print_result(result: "Result") -> None:
+    shown = {result.balanced, *(round(step * (len(result) - 1) / (_ROWS_SHOWN - 1)) for step in range(_ROWS_SHOWN))}
+    balanced = result.balanced if len(result) > 2 else None
+    rows = ([index + 1, *result.values[index], "balanced" * (index == balanced)] for index in sorted(shown))
+    print_table(["solution", *result.objectives, ""], rows)
+    ending = {"bound": " It met its bound, so it is optimal.", "interrupt": " The search was interrupted."}
+    print(
+        f"\n{len(result)} checked schedule{'s' * (len(result) > 1)} from {result.evaluations:,} evaluations: "
+        f"{result.search_seconds:.2f} s of search, {result.compile_seconds:.1f} s of compilation."
+        f"{ending.get(result.stopped_by, '')}"
+    )
+    if result.settings["scenarios"]:
+        print("The values are the risk measure on fresh scenarios.")
+    for name, gap in result.gaps.items():
+        print(f"{name}: best {result.best[name]:.10g}, lower bound {result.bounds[name]:.10g}, gap {gap:.2%}")

@@ -1,0 +1,53 @@
+"""dhfs study and info."""
+
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import dhfs_jax as dhfs
+from dhfs_jax.cli.terminal import Quiet, print_table
+from dhfs_jax.errors import notify
+from dhfs_jax.tuning import active_flags, use_compilation_cache
+
+
+def study(
+    file: Annotated[Path, Argument(help="A study in TOML.")],
+    out: Annotated[Path, Option(help="The study's folder. Run the command again to carry on.")],
+    workers: Annotated[int | None, Option(help="Start a local dask cluster with this many workers.")] = None,
+    scheduler: Annotated[str | None, Option(help="Join the dask cluster at this address.")] = None,
+    batch: Annotated[int | None, Option(help="Runs that go through the devices together.")] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run instances × algorithms × settings × seeds, and analyse them. The exit status is 1 if a run failed."""
+    use_compilation_cache()
+    tables = dhfs.Study.read(file).run(out, workers=workers, scheduler=scheduler, batch=batch, progress=not quiet)
+    runs = tables["runs"]
+    failed = runs[runs["status"] != "ok"]
+    if "ranks" in tables:
+        print_table(list(tables["ranks"]), tables["ranks"].itertuples(index=False), digits=4)
+    for (instance, algorithm, error), own in failed.groupby(["instance", "algorithm", "error"], sort=False):
+        print(f"{len(own)} runs of {algorithm} on {instance} failed: {error}")
+    print(f"{len(runs) - len(failed)} of {len(runs)} runs are done. Wrote {out}")
+    if len(failed):
+        raise Exit(1)
+
+
+def info() -> None:
+    """Show versions, devices, tuning, algorithms and objectives."""
+    import jax
+
+    from dhfs_jax.algorithms.registry import ALGORITHMS
+    from dhfs_jax.evaluation.objectives import BUILT_IN
+    from dhfs_jax.logbook import environment
+
+    use_compilation_cache()
+    facts = environment(jax.local_device_count())
+    print(*(f"{name}: {version}" for name, version in facts["versions"].items()), sep="\n")
+    print("devices: {count} × {kind} ({platform})".format(**facts["device"]))
+    print(*(f"tuning: {flag}: {'on' if active else 'off'}" for flag, active in active_flags().items()), sep="\n")
+    print(f"compilation cache: {jax.config.jax_compilation_cache_dir or 'off'}")
+    print(f"algorithms: {', '.join(ALGORITHMS)}, evosax:NAME\nobjectives: {', '.join(BUILT_IN)}")
+    if jax.default_backend() == "cpu" and (shutil.which("nvidia-smi") or Path("/dev/nvidia0").exists()):
+        notify('there is an NVIDIA GPU, but JAX is on the CPU. In the project folder, run: pip install ".[cuda]"')

@@ -1,0 +1,96 @@
+"""The whole model as tables: the sheets of a workbook, or the CSV files of a folder. This file writes them."""
+
+from typing import Any
+
+import numpy as np
+
+from dhfs_jax.formats.grids import Columns
+from dhfs_jax.model.instance import POWERS, Instance
+
+VERSION = 1
+MACHINE_FIELDS = (*POWERS, "failure_rate")
+TIME_FIELDS = {"time": "processing_time", "low": "time_low", "high": "time_high", "deviation": "time_deviation"}
+# Each table, and the columns by which its header is found.
+TABLES = {
+    "jobs": ("job",),
+    "machines": ("factory", "stage", "machine"),
+    "times": ("job", "stage", "time"),
+    "settings": ("setting", "value"),
+    "factories": ("factory",),
+    "orders": ("order",),
+    "product_types": ("product_type",),
+    "setups": ("stage", "previous", "next", "time"),
+    "stocks": ("stage", "resource", "stock"),
+    "needs": ("stage", "machine", "resource"),
+    "downtime": ("stage", "machine", "start", "end"),
+}
+ESSENTIAL = ("jobs", "machines", "times")
+
+
+def _named(names: Any, indices: Any) -> np.ndarray:
+    return np.array(names, object)[indices]
+
+
+def _place(instance: Instance, line: np.ndarray, stage: np.ndarray) -> dict[str, Any]:
+    factory = _named(instance.factory_names, instance.factory[line])
+    return {"factory": factory, "line": _named(instance.line_names, line), "stage": _named(instance.stage_names, stage)}
+
+
+def _present(instance: Instance, names: dict[str, str], index: Any) -> dict[str, Any]:
+    return {column: values[index] for column, name in names.items() if (values := getattr(instance, name)) is not None}
+
+
+def _settings(instance: Instance) -> Columns:
+    shortest, longest = (None, None) if instance.repair_time is None else instance.repair_time.tolist()
+    values = {
+        "format_version": VERSION,
+        "name": instance.name,
+        "objectives": ", ".join(instance.objectives),
+        "dispatch": instance.dispatch,
+        "setup_by": instance.setup_by,
+        "shortest_repair": shortest,
+        "longest_repair": longest,
+    }
+    return {"setting": list(values), "value": list(values.values())}
+
+
+def _setups(instance: Instance) -> Columns:
+    if instance.setup_time is None:
+        return {name: [] for name in TABLES["setups"]}
+    names = [*getattr(instance, f"{instance.setup_by}_names"), ""]
+    table = np.concatenate([instance.setup_time, instance.initial_setup[:, None]], 1)
+    stage, previous, following = index = np.nonzero(table) if table.any() else tuple(np.zeros((3, 1), int))
+    columns = {"stage": _named(instance.stage_names, stage), "previous": _named(names, previous)}
+    return columns | {"next": _named(names, following), "time": table[index]}
+
+
+def instance_tables(instance: Instance) -> dict[str, Columns]:
+    """Every table, also the empty ones, so that the result serves as a template."""
+    machine = np.nonzero(np.arange(instance.machines.max()) < instance.machines[..., None])
+    timed = np.nonzero(~np.isnan(instance.processing_time))
+    own_machine = {"machine": timed[3] + 1} if instance.processing_time.shape[3] > 1 else {}
+    stock = np.zeros((0, 0, 0)) if instance.resource_stock is None else instance.resource_stock
+    stocked = np.indices(stock.shape).reshape(3, -1)
+    need = np.nonzero(np.zeros((0, 0, 0, 0)) if instance.resource_need is None else instance.resource_need)
+    windows = np.zeros((0, 5)) if instance.downtime is None else instance.downtime
+    down = windows[:, :3].astype(int).T
+    return {
+        "jobs": instance.job_columns(),
+        "machines": _place(instance, *machine[:2])
+        | {"machine": machine[2] + 1}
+        | _present(instance, {name: name for name in MACHINE_FIELDS}, machine),
+        "times": {"job": _named(instance.job_names, timed[0])}
+        | _place(instance, *timed[1:3])
+        | own_machine
+        | _present(instance, TIME_FIELDS, timed),
+        "settings": _settings(instance),
+        "factories": {"factory": instance.factory_names}
+        | _present(instance, {"standing_power": "standing_power"}, ...),
+        "orders": {"order": instance.order_names} | _present(instance, {"due_date": "order_due_date"}, ...),
+        "product_types": {"product_type": instance.product_type_names},
+        "setups": _setups(instance),
+        "stocks": _place(instance, *stocked[:2]) | {"resource": stocked[2] + 1, "stock": stock.ravel()},
+        "needs": _place(instance, *need[:2]) | {"machine": need[2] + 1, "resource": need[3] + 1},
+        "downtime": _place(instance, *down[:2])
+        | {"machine": down[2] + 1, "start": windows[:, 3], "end": windows[:, 4]},
+    }

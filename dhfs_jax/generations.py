@@ -1,0 +1,93 @@
+"""The compiled part of a run: its start, and a chunk of generations."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from dhfs_jax.algorithms.base import Algorithm, Run
+from dhfs_jax.errors import InputError
+from dhfs_jax.evaluation.columns import join
+from dhfs_jax.evaluation.population import Population, Scored
+from dhfs_jax.evaluation.problem import Problem, shop_of
+from dhfs_jax.operators.archive import add_to_archive, empty_archive
+from dhfs_jax.operators.ranking import covers
+
+_ARCHIVE = 256
+_OPERATIONS_IN_A_FRONT = 2_000_000  # every schedule of the front is checked and written
+
+
+@jax.tree_util.register_static
+class Count(int):
+    """A number of evaluations. It is known once a function is traced, so it travels beside the arrays."""
+
+
+class Search(NamedTuple):
+    state: Any
+    archive: Scored
+    generation: Array
+
+
+class Chunk(NamedTuple):
+    """Run up to generation `stop`. Progress is `progress` at generation `since`, and grows by `pace` a generation."""
+
+    stop: Any
+    since: Any
+    progress: Any
+    pace: Any
+    goal: Any  # costs that cannot be beaten: the chunk ends once a solution has them
+
+    @classmethod
+    def of(cls, stop: int, since: int, progress: float, pace: float, goal: np.ndarray) -> "Chunk":
+        return cls(np.int32(stop), np.int32(since), np.float32(progress), np.float32(pace), goal)
+
+
+def key_of(seed: int) -> np.ndarray:
+    """A threefry key's two words. Made on the host, it costs no compilation, and all 64 bits of the seed count."""
+    return np.array(divmod(seed, 2**32), np.uint32)
+
+
+def _key(words: Array, number: Array | int) -> Array:
+    return jax.random.fold_in(jax.random.wrap_key_data(words, impl="threefry2x32"), number)
+
+
+def _capacity(problem: Problem) -> int:
+    shop = shop_of(problem)
+    fitting = _OPERATIONS_IN_A_FRONT // (shop.jobs * shop.stages)
+    return 1 if len(problem.objectives) == 1 else max(16, min(_ARCHIVE, fitting))
+
+
+def begin(algorithm: Algorithm, problem: Problem, key: Array, start: Population | None) -> tuple[Search, Count]:
+    run = Run(problem, jnp.int32(0), jnp.float32(0), start=start)
+    state = algorithm.init(run, _key(key, 0))
+    if not run.found:
+        raise InputError(f"{type(algorithm).__name__}.init must evaluate its first solutions with run.evaluate")
+    found = join(*run.found)
+    archive = add_to_archive(empty_archive(found, _capacity(problem)), found)
+    return Search(state, archive, run.generation), Count(round(run.evaluations))
+
+
+def reached(search: Search, goal: Array) -> Array:
+    return covers(search.archive.costs, goal).any()
+
+
+def advance(algorithm: Algorithm, problem: Problem, key: Array, search: Search, chunk: Chunk) -> tuple[Search, Count]:
+    """A generation's key comes from its number, so the result does not depend on where chunks end."""
+    counts = []
+
+    def generation(search: Search) -> Search:
+        progress = jnp.minimum(chunk.progress + (search.generation - chunk.since) * chunk.pace, 1)
+        run = Run(problem, search.generation, progress, search.archive)
+        asking, telling = jax.random.split(_key(key, search.generation + 1))
+        asked, state = algorithm.ask(run, search.state, asking)
+        scored = run.offer(asked) if isinstance(asked, Scored) else run.evaluate(asked)
+        state = algorithm.tell(run, state, scored, telling)
+        counts.append(Count(round(run.evaluations)))
+        return Search(state, add_to_archive(search.archive, join(*run.found)), search.generation + 1)
+
+    def goes_on(search: Search) -> Array:
+        return (search.generation < chunk.stop) & ~reached(search, chunk.goal)
+
+    return lax.while_loop(goes_on, generation, search), counts[0]

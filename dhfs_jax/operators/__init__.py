@@ -1,0 +1,1 @@
+"""Pure array transforms, of which the algorithms are composed."""

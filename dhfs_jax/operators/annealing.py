@@ -1,0 +1,101 @@
+"""Simulated annealing of many chains at once, each on its own weighting of the objectives.
+
+Late in a run nearly every move is refused. So each chain tries several moves side by side and takes one, which
+fills the device's lanes and loses little against trying them in turn.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from dhfs_jax.evaluation.columns import choose, repeat, row, set_row, settled, stretch, take
+from dhfs_jax.evaluation.guides import costs_and_guides
+from dhfs_jax.evaluation.population import Costs, Population, Positions, Scored
+from dhfs_jax.evaluation.problem import Problem
+from dhfs_jax.operators.draws import Dice, next_seed
+
+PerChain = Float[Array, " chain"]
+Proposer = Callable[[Population, Dice], Positions]
+_HUGE = 1e30
+
+
+class Chains(NamedTuple):
+    population: Population
+    costs: Costs
+    guides: Costs
+    temperature: PerChain
+
+
+def weighted(weights: Costs, costs: Costs) -> Array:
+    """The axes after the first broadcast."""
+    return sum(weight * jnp.minimum(cost, _HUGE) for weight, cost in zip(weights, costs, strict=True))  # type: ignore[return-value]
+
+
+def share_solutions(dice: Dice, chains: Chains, weights: Costs, chance: Array) -> Chains:
+    """Each chain sees each other one with probability `chance`, and takes the best solution if it beats its own."""
+    own = jnp.eye(weights.shape[1], dtype=bool)
+    score = weighted(weights, chains.guides[:, :, None])
+    score = jnp.where(own, score, jnp.where(dice.chance(chance, *own.shape), score, jnp.inf))
+    chosen = jnp.where(score.min(0) < weighted(weights, chains.guides), score.argmin(0), jnp.arange(len(own)))
+    return take(chains, chosen)._replace(temperature=chains.temperature)
+
+
+def anneal(
+    problem: Problem,
+    chains: Chains,
+    weights: Costs,
+    propose: Proposer,
+    *,
+    tries: int,
+    steps: int,
+    marks: int,
+    acceptance: Array,
+    seed: Array,
+) -> tuple[Chains, Scored]:
+    """Returns the chains after `steps` steps, and the best that each one tried in each of `marks` parts of them.
+
+    Each chain's temperature then moves toward the one at which it would take the share `acceptance` of the moves that
+    worsen its objectives. That needs no knowledge of the objectives' scale.
+    """
+    count = len(chains.population)
+
+    def by_try(values: Array) -> Array:
+        return jnp.swapaxes(values.reshape(*values.shape[:-1], count, tries), -1, -2)
+
+    def step(number: Array, carry: tuple[Chains, Scored, Array, Array]) -> tuple[Chains, Scored, Array, Array]:
+        chains, trail, uphill, taken = carry
+        dice = Dice(next_seed(seed, number))
+        code = propose(chains.population, dice)
+        costs, guides = costs_and_guides(problem, stretch(chains.population, tries).replace(code=code))
+        score = weighted(weights, by_try(costs))
+        rise = weighted(weights, by_try(guides) - jnp.minimum(chains.guides, _HUGE)[:, None]) / chains.temperature
+        worse = (score > weighted(weights, chains.costs)) & (rise > 0)
+        margin = -rise - jnp.log(dice.uniform(tries, count))
+        lane, top = settled(*(v.argmax(0).astype(jnp.int32) + tries * jnp.arange(count) for v in (margin, -score)))
+        moved = Chains(
+            chains.population.replace(code=code[:, lane]), costs[:, lane], guides[:, lane], chains.temperature
+        )
+
+        slot = number * marks // steps
+        kept = jax.tree.map(lambda leaf: row(leaf, slot), trail)
+        best = Scored(chains.population.replace(code=code[:, top]), costs[:, top])
+        best = choose(score.min(0) < weighted(weights, kept.costs), best, kept)
+        trail = jax.tree.map(lambda leaf, new: set_row(leaf, slot, new), trail, best)
+        return (
+            choose(margin.max(0) > 0, moved, chains),
+            trail,
+            uphill + worse,
+            taken + jnp.where(worse, jnp.exp(-rise), 0),
+        )
+
+    blank = Scored(chains.population, jnp.full_like(chains.costs, jnp.inf))
+    trail = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (marks, *leaf.shape)), blank)
+    chains, trail, uphill, taken = repeat(steps, step, (chains, trail, *jnp.zeros((2, tries, count))))
+    wanted, taken = acceptance * uphill.sum(0), taken.sum(0)
+    correction = jnp.clip((wanted - taken) / (jnp.maximum(wanted, taken) + 1), -1, 1)
+    temperature = jnp.clip(chains.temperature * jnp.exp(0.5 * correction), 1e-12, 1e6)
+    return chains._replace(temperature=temperature), jax.tree.map(lambda leaf: jnp.concatenate(list(leaf), -1), trail)

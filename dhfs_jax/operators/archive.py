@@ -1,0 +1,33 @@
+"""A bounded archive of non-dominated solutions. Its members come first; an empty slot has infinite costs."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from dhfs_jax.evaluation.columns import join, take
+from dhfs_jax.evaluation.population import Scored
+from dhfs_jax.operators.ranking import crowding, on_front, order_by
+
+
+def empty_archive(like: Scored, capacity: int) -> Scored:
+    slots = take(like, jnp.zeros(capacity, jnp.int32))
+    return slots.replace(costs=jnp.full_like(slots.costs, jnp.inf))
+
+
+def members(archive: Scored) -> Array:
+    return (archive.costs[0] < jnp.inf).sum()
+
+
+def add_to_archive(archive: Scored, found: Scored) -> Scored:
+    """Keep the non-dominated of both, without repeats. If they are too many, the most crowded leave."""
+    capacity = len(archive)
+    both = join(archive, found)
+    standing = on_front(both.costs)
+
+    def merged() -> Scored:
+        outside = (~standing).astype(jnp.int32)
+        overflows = standing.sum() > capacity
+        room = lax.cond(overflows, crowding, lambda costs, _: jnp.zeros_like(costs[0]), both.costs, outside)
+        kept = order_by(jnp.where(standing, -room, 1))[:capacity]
+        return take(both.replace(costs=jnp.where(standing, both.costs, jnp.inf)), kept)
+
+    return lax.cond(standing[capacity:].any(), merged, lambda: archive)

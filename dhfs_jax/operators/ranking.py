@@ -1,0 +1,134 @@
+"""Pareto dominance: non-dominated sorting, crowding, and the survival step of NSGA-II."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Bool, Float, Int
+
+from dhfs_jax.evaluation.columns import counting_pays, lookup, repeat, row, shifted
+from dhfs_jax.evaluation.population import Costs
+
+Indices = Int[Array, " individual"]
+_WORST = 1e30  # stands in for an infinite cost, so that differences stay numbers
+
+
+def _inverse(permutation: Indices) -> Indices:
+    index = jnp.arange(len(permutation), dtype=jnp.int32)
+    return jnp.zeros_like(index).at[permutation].set(index, mode="promise_in_bounds", unique_indices=True)
+
+
+def order_by(*keys: Array) -> Indices:
+    """The individuals, sorted by the first key, then by the next, and last by their index."""
+    count = len(keys[0])
+    if not counting_pays(count):
+        return jnp.lexsort(keys[::-1]).astype(jnp.int32)
+    index = jnp.arange(count, dtype=jnp.int32)
+
+    def count_ahead(other: Array, place: Array) -> Array:
+        ahead = other < index
+        for key in keys[::-1]:
+            ahead = (row(key, other) < key) | ((row(key, other) == key) & ahead)
+        return place + ahead
+
+    keys = tuple(jnp.where(jnp.isnan(key), jnp.inf, key) if key.dtype.kind == "f" else key for key in keys)
+    return _inverse(repeat(count, count_ahead, jnp.zeros_like(index)))
+
+
+def covers(first: Costs, second: Costs) -> Array:
+    """Whether `first` is no worse in any objective. The other axes broadcast."""
+    return reduce(jnp.logical_and, [a <= b for a, b in zip(first, second, strict=True)])
+
+
+def dominates(first: Costs, second: Costs) -> Array:
+    return covers(first, second) & ~covers(second, first)
+
+
+def _least_before(values: Array) -> Array:
+    if counting_pays(len(values)):
+        return lax.scan(lambda least, value: (jnp.minimum(least, value), least), jnp.float32(jnp.inf), values)[1]
+    return shifted(lax.associative_scan(jnp.minimum, values), jnp.inf)
+
+
+def on_front(costs: Costs) -> Bool[Array, " individual"]:
+    """Who is finite and not dominated. Of equal individuals, only the first counts."""
+    finite = covers(costs, jnp.full((len(costs), 1), _WORST))
+    if len(costs) <= 2 and not counting_pays(costs.shape[1]):
+        order = order_by(*costs)
+        last = lookup(costs[-1], order)
+        return finite & lookup(last < _least_before(last), _inverse(order))
+    index = jnp.arange(costs.shape[1], dtype=jnp.int32)
+
+    def challenge(other: Array, standing: Array) -> Array:
+        rival = row(costs.T, other)
+        return standing & ~(covers(rival, costs) & ((other < index) | ~covers(costs, rival)))
+
+    return repeat(len(index), challenge, finite)
+
+
+def fronts(costs: Costs, needed: int | Array | None = None) -> Indices:
+    """Each individual's front, from 0. Once `needed` individuals are ranked, the rest share the next number.
+
+    For two objectives, an individual is dominated exactly if an unequal one before it, in sorted order, is no worse
+    in the second objective. A running minimum tests that, in memory that grows only with the population.
+    """
+    costs = jnp.minimum(costs, _WORST)
+    count = costs.shape[1]
+    needed = count if needed is None else needed
+    if len(costs) > 2:
+        beaten_by = dominates(costs[:, None], costs[:, :, None]).astype(jnp.float32)
+        return _peel(lambda left: beaten_by @ left.astype(jnp.float32) == 0, count, needed)
+    order = order_by(*costs)
+    ordered = [lookup(values, order) for values in costs]
+    differs = reduce(jnp.logical_or, [values != shifted(values, -jnp.inf) for values in ordered])
+    if len(costs) == 1:
+        return lookup(jnp.cumsum(differs, dtype=jnp.int32) - 1, _inverse(order))
+    first_equal = -_least_before(-jnp.where(jnp.roll(differs, -1), jnp.arange(1.0, count + 1), 0).astype(jnp.float32))
+    first_equal = jnp.maximum(first_equal, 0).astype(jnp.int32)
+
+    def free(left: Array) -> Array:
+        return ordered[1] < lookup(_least_before(jnp.where(left, ordered[1], jnp.inf)), first_equal)
+
+    return lookup(_peel(free, count, needed), _inverse(order))
+
+
+def _peel(free: Callable[[Array], Array], count: int, needed: int | Array) -> Indices:
+    """`free` tells whom none of the individuals still left dominates."""
+
+    def step(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        front, left = carry
+        left &= ~free(left)
+        return front + left, left
+
+    start = (jnp.zeros(count, jnp.int32), jnp.ones(count, bool))
+    return lax.while_loop(lambda carry: count - carry[1].sum() < jnp.minimum(needed, count), step, start)[0]
+
+
+def crowding(costs: Costs, front: Indices) -> Float[Array, " individual"]:
+    """Deb's crowding distance within each front: infinite at its ends."""
+    distance = jnp.zeros(costs.shape[1], costs.dtype)
+    for values in jnp.minimum(costs, _WORST):
+        order = order_by(front, values)
+        ordered, group = lookup(values, order), lookup(front, order)
+        first = group != shifted(group, -1)
+        last = jnp.roll(first, -1)
+        ends = jnp.where(last, ordered, 0) - jnp.where(first, ordered, 0)
+        span = lookup(jnp.zeros_like(ordered).at[group].add(ends, mode="promise_in_bounds"), group)
+        gap = (jnp.roll(ordered, -1) - jnp.roll(ordered, 1)) / jnp.where(span > 0, span, 1)
+        distance += lookup(jnp.where(first | last, jnp.inf, gap), _inverse(order))
+    return distance
+
+
+def by_front_and_crowding(costs: Costs, count: int) -> Indices:
+    """The best `count` individuals, best first."""
+    front = fronts(costs, count)
+    return order_by(front, -crowding(costs, front))[:count]
+
+
+def normalised(costs: Costs, among: Array | bool = True) -> Costs:
+    """Each objective scaled so that the individuals `among` span 0 to 1."""
+    costs = jnp.minimum(costs, _WORST)
+    low = jnp.where(among, costs, jnp.inf).min(1, keepdims=True)
+    span = jnp.where(among, costs, -jnp.inf).max(1, keepdims=True) - low
+    return (costs - low) / jnp.where(span > 0, span, 1)

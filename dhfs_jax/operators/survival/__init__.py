@@ -1,0 +1,1 @@
+"""Environmental selection. Each function returns the indices of the survivors, best first."""

@@ -1,0 +1,55 @@
+"""Distances and angles between points in objective space. Points are columns."""
+
+from functools import reduce
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from dhfs_jax.evaluation.columns import fold
+from dhfs_jax.evaluation.population import Costs
+
+Pairs = Float[Array, "individual individual"]
+
+
+def length(points: Array) -> Array:
+    return jnp.sqrt(reduce(jnp.add, points**2))
+
+
+def distances(points: Costs) -> Pairs:
+    return length(points[:, :, None] - points[:, None])
+
+
+def to_others(pairs: Pairs) -> Pairs:
+    return jnp.where(jnp.eye(len(pairs), dtype=bool), jnp.inf, pairs)
+
+
+def directions(points: Costs) -> Costs:
+    """Unit vectors. The distance between two of them grows with their angle."""
+    return points / jnp.maximum(length(points), 1e-12)
+
+
+def nearest(pairs: Pairs, among: Array, count: int) -> Float[Array, "rank individual"]:
+    """Each point's `count` least distances to the points `among`, in order, by insertion into a sorted register."""
+
+    def merge(least: Array, distance: Array, counts: Array) -> Array:
+        below = jnp.concatenate([jnp.zeros_like(least[:1]), least[:-1]])
+        return jnp.minimum(least, jnp.maximum(below, jnp.where(counts, distance, jnp.inf)))
+
+    return fold(merge, jnp.full((count, pairs.shape[1]), jnp.inf), pairs, among)
+
+
+def least_where(values: Array, mask: Array) -> Array:
+    return jnp.where(mask, values, jnp.inf).argmin(-1).astype(jnp.int32)
+
+
+def solve_small(matrix: Array, right: Array) -> Array:
+    """Gauss–Jordan elimination with pivoting, for a handful of unknowns. A singular system gives no finite answer."""
+    size = len(right)
+    rows, system = jnp.arange(size), jnp.concatenate([matrix, right[:, None]], 1)
+    for column in range(size):
+        pivot = jnp.where(rows >= column, jnp.abs(system[:, column]), -1).argmax()
+        system = system[jnp.where(rows == column, pivot, jnp.where(rows == pivot, column, rows))]
+        unit = system[column] / system[column, column]
+        system = jnp.where((rows == column)[:, None], unit, system - system[:, column, None] * unit)
+    return system[:, -1]

@@ -1,0 +1,74 @@
+"""Moves that bring late jobs forward."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from dhfs_jax.evaluation.columns import count_before, gather, largest, lookup, place_of_largest, positions, total
+from dhfs_jax.evaluation.diagnosis import Diagnosis, by_line
+from dhfs_jax.evaluation.outcome import PerPosition
+from dhfs_jax.evaluation.population import Population, Positions, encode
+from dhfs_jax.evaluation.shop import Shop
+from dhfs_jax.operators.crossover import Mask, compacted
+from dhfs_jax.operators.draws import Dice, below
+from dhfs_jax.operators.initialisation import due_dates, weights
+from dhfs_jax.operators.line_moves import Move, insert_within, one_of, swap_within
+from dhfs_jax.operators.moves import PerIndividual, Span
+
+
+def promote_critical_job(shop: Shop, population: Population, tardiness: PerPosition, kind: PerIndividual) -> Positions:
+    """DBCEA's LS1 to LS4, as `kind` 0 to 3: by priority (swap, insert), then by due date (swap, insert).
+
+    The job with the largest weighted tardiness passes the nearest less urgent job before it on its line.
+    """
+    weight, due = (lookup(values(shop), population.sequence) for values in (weights, due_dates))
+    critical = place_of_largest(weight * tardiness)
+    own_weight, own_due, line = (gather(values, critical) for values in (weight, due, population.line))
+    by_priority = (weight < own_weight) | ((weight == own_weight) & (due > own_due))
+    by_due_date = (due > own_due) | ((due == own_due) & (weight < own_weight))
+    rows = positions(shop.jobs)
+    yields = jnp.where(kind < 2, by_priority, by_due_date) & (rows < critical) & (population.line == line)
+    found = largest(jnp.where(yields, rows, -1))
+    move = one_of(kind % 2, [Move.exchange(found, critical), Move.insertion(critical, found, line)])
+    return move.only(found >= 0).applied(population.code)
+
+
+def _any_of(dice: Dice, mask: Mask) -> PerIndividual:
+    """A random masked position, or any position if none is masked."""
+    return place_of_largest(mask + dice.uniform(*mask.shape))
+
+
+def _exchange_with_each(population: Population, source: PerIndividual, others: Mask) -> Positions:
+    """Swap one job with each of the others in turn: each of them moves to where the one before it stood."""
+    job, before = population.sequence, count_before(others)
+    queue = jnp.concatenate([compacted(job, others), job[:1]])
+    queue = jnp.where(positions(len(queue)) == total(others), gather(job, source), queue)
+    job = jnp.where(others, gather(queue, before + 1), jnp.where(positions(len(job)) == source, queue[0], job))
+    return encode(population.line, job)
+
+
+def tardiness_neighbour(shop: Shop, dice: Dice, population: Population, seen: Diagnosis, kind: Array) -> Positions:
+    """IMOMA-QL's NS1 to NS6, as `kind` 0 to 5."""
+    late, starts = seen.tardiness, population.line_starts(shop.lines)
+    latest, most_tardiness, most_tardy = (
+        Span.of(starts, place_of_largest(values))
+        for values in (
+            seen.line_finish,
+            by_line(population, shop.lines, late),
+            by_line(population, shop.lines, late > 0),
+        )
+    )
+    tardy = _any_of(dice, late > 0)
+    anywhere = Span.of(starts, dice.below(shop.lines, len(population)))
+    ahead = jnp.minimum(gather(population.places(shop.lines), tardy), anywhere.length + 1)
+    forward = Move.insertion(tardy, anywhere.start + below(dice.uniform(len(tardy)), ahead), anywhere.line)
+    moves = [
+        insert_within(dice, latest),
+        swap_within(dice, latest),
+        forward,  # a stand-in: NS3 is no single move
+        forward,
+        insert_within(dice, most_tardiness),
+        insert_within(dice, most_tardy, _any_of(dice, (population.line == most_tardy.line) * (1 + (late > 0)))),
+    ]
+    lesser = _any_of(dice, (late > 0) & (late < largest(late)))
+    exchanged = _exchange_with_each(population, lesser, late > gather(late, lesser))
+    return jnp.where(kind == 2, exchanged, one_of(kind, moves).applied(population.code))

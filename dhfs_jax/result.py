@@ -1,0 +1,108 @@
+"""What a run found, and how."""
+
+from dataclasses import dataclass, field
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dhfs_jax.model.bounds import bounds
+from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.schedule import Schedule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from dhfs_jax.formats.files import PathLike
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """A front of checked schedules, sorted by the first objective, best first.
+
+    Attributes:
+        values: [solution, objective], exact and in the natural sign. With scenarios: the risk measure on fresh ones.
+        maximised: for each objective, whether more is better.
+        stopped_by: "budget", "bound" (no better schedule exists) or "interrupt".
+        history: lists of equal length: `seconds`, `evaluations`, `best` (a value per objective) and `hypervolume`.
+        environment: the versions and the device that made the result.
+    """
+
+    instance: Instance
+    objectives: tuple[str, ...]
+    maximised: tuple[bool, ...]
+    values: np.ndarray
+    schedules: list[Schedule]
+    settings: dict[str, Any]
+    seed: int
+    evaluations: int
+    generations: int
+    search_seconds: float
+    compile_seconds: float
+    stopped_by: str
+    history: dict[str, list[Any]] = field(default_factory=dict)
+    environment: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def costs(self) -> np.ndarray:
+        """`values`, with the maximised objectives negated."""
+        return np.where(self.maximised, -self.values, self.values)
+
+    @property
+    def best(self) -> dict[str, float]:
+        """Each objective's best value on the front."""
+        return dict(zip(self.objectives, self.values[self.costs.argmin(0)].diagonal().tolist(), strict=True))
+
+    @property
+    def balanced(self) -> int:
+        """The index of the solution nearest to the best of every objective, with each scaled to the front's span."""
+        span = np.ptp(self.costs, axis=0)
+        return int(np.linalg.norm((self.costs - self.costs.min(0)) / np.where(span > 0, span, 1), axis=1).argmin())
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        """Lower bounds on the makespan and the energy, where these are objectives and times are certain."""
+        known = {} if self.settings.get("scenarios") else bounds(self.instance)
+        return {name: known[name] for name in self.objectives if name in ("makespan", "energy") and name in known}
+
+    @property
+    def gaps(self) -> dict[str, float]:
+        """The share of each best value by which it could at most still fall."""
+        best = self.best
+        return {name: max(0.0, 1 - bound / best[name]) if best[name] else 0.0 for name, bound in self.bounds.items()}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The front: `solution`, counted from 1, then a column per objective."""
+        import pandas as pd
+
+        columns = dict(zip(self.objectives, self.values.T, strict=True))
+        return pd.DataFrame({"solution": np.arange(1, len(self) + 1)} | columns)
+
+    def schedule_frame(self, index: int | None = None) -> "pd.DataFrame":
+        """A row per operation of one schedule. Default: the balanced one."""
+        import pandas as pd
+
+        return pd.DataFrame(self.schedules[self.balanced if index is None else index].named(self.instance))
+
+    def save(self, path: "PathLike") -> None:
+        """Write a result folder, or a workbook if `path` ends in .xlsx."""
+        from dhfs_jax.report.folder import save_result
+
+        save_result(self, path)
+
+    @staticmethod
+    def load(path: "PathLike") -> "Result":
+        """Read a result folder."""
+        from dhfs_jax.report.folder import load_result
+
+        return load_result(path)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        best = ", ".join(f"{name}={value:.10g}" for name, value in self.best.items())
+        return f"Result({self.instance.name!r}, solutions={len(self)}, best {best})"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(repr(self))}</p>{self.to_frame().to_html(index=False, max_rows=12)}"

@@ -1,0 +1,216 @@
+"""The one run loop: it compiles a plan, runs it in chunks until its budget is spent, and reports a checked front."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from dhfs_jax.algorithms.base import Algorithm
+from dhfs_jax.checkpoint import Checkpoint
+from dhfs_jax.errors import require_count
+from dhfs_jax.evaluation.devices import in_lockstep, replicated
+from dhfs_jax.evaluation.objectives import ObjectiveLike
+from dhfs_jax.evaluation.population import Population, Scored
+from dhfs_jax.evaluation.problem import altered, exact_schedules
+from dhfs_jax.formats.files import PathLike
+from dhfs_jax.front import checked_front, members_of
+from dhfs_jax.generations import Chunk, Search, advance, begin, key_of
+from dhfs_jax.logbook import Logbook, environment
+from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.schedule import Schedule
+from dhfs_jax.plan import Plan, make_plan
+from dhfs_jax.progress import progress_bar
+from dhfs_jax.result import Result
+from dhfs_jax.tuning import SEARCH_COMPILER_OPTIONS
+from dhfs_jax.warm_start import Start, warm_start
+
+_CHUNK_SECONDS = 0.15  # short enough for Ctrl-C and the progress bar, long enough to hide the host's share
+_CHECKPOINT_SECONDS = 5
+
+
+def solve(
+    instance: Instance,
+    objectives: ObjectiveLike | Iterable[ObjectiveLike] | None = None,
+    *,
+    algorithm: str | Algorithm = "auto",
+    population: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
+    evaluations: int | None = None,
+    generations: int | None = None,
+    seed: int = 0,
+    dispatch: str | None = None,
+    machine_rule: str | None = None,
+    right_shift: bool | None = None,
+    scenarios: int = 0,
+    risk: str | Mapping[str, str] = "mean",
+    start: Start | None = None,
+    checkpoint: PathLike | None = None,
+    devices: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """Search for the best trade-offs between the objectives. Ctrl-C returns the front so far.
+
+    Args:
+        options: the algorithm's parameters, by name.
+        time_limit, evaluations, generations: the budget; give at most one. Time counts search, not compilation.
+        dispatch, machine_rule, right_shift, scenarios, risk, devices: as for `Problem`. A rule that is not given
+            comes from the instance, or else from the algorithm.
+        start: earlier schedules, a result or its folder. The new front is at least as good as they are.
+        checkpoint: a file that gets the search's state every few seconds. If it exists, the run resumes from it.
+    """
+    require_count("seed", seed, 0, 2**63 - 1)
+    if population is not None:
+        require_count("population", population, 1, 10**9)
+    plan = make_plan(
+        instance,
+        objectives,
+        algorithm,
+        {**(options or {}), **({} if population is None else {"population": population})},
+        {"time_limit": time_limit, "evaluations": evaluations, "generations": generations},
+        dispatch=dispatch,
+        machine_rule=machine_rule,
+        right_shift=right_shift,
+        scenarios=scenarios,
+        risk=risk,
+        scenario_seed=seed,
+        devices=devices,
+    )
+    return run_plan(
+        plan, int(seed), start, None if checkpoint is None else Checkpoint(checkpoint, plan, int(seed)), progress
+    )
+
+
+class _Compiled(NamedTuple):
+    begin: Callable[[], Search]
+    advance: Callable[[Search, Chunk], Search]
+    shapes: Search
+    at_start: int
+    per_generation: int
+
+
+@cache
+def _jitted(function: Callable[..., Any], devices: int) -> Any:
+    return jax.jit(
+        in_lockstep(function, devices), out_shardings=replicated(devices), compiler_options=SEARCH_COMPILER_OPTIONS
+    )
+
+
+def _compile(plan: Plan, seed: int, start: Population | None) -> _Compiled:
+    """Ahead of time, so that the clock can tell compilation from search. A second thread compiles beside the first."""
+    devices = plan.algorithm.devices(plan.problem)
+    everywhere = replicated(devices)
+    *inputs, start = jax.device_put(
+        (plan.algorithm, altered(plan.problem, devices=devices), key_of(seed), start), everywhere
+    )
+    with ThreadPoolExecutor(1) as beside:
+        beginning = _jitted(begin, devices).lower(*inputs, start)
+        shapes, at_start = beginning.out_info
+        first = beside.submit(beginning.compile)
+        blank = jax.tree.map(lambda leaf: np.zeros((*leaf.shape[:-1], 1), leaf.dtype), shapes.archive.population)
+        in_order = blank.replace(code=np.arange(len(blank.code), dtype=np.int32)[:, None])
+        exact = beside.submit(exact_schedules, plan.problem, in_order)
+        shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=everywhere), shapes)
+        advancing = _jitted(advance, devices).lower(*inputs, shapes, Chunk.of(0, 0, 0, 0, plan.goal))
+        step = partial(advancing.compile(), *inputs)
+        exact.result()
+    return _Compiled(
+        lambda: first.result()(*inputs, start)[0],
+        lambda search, chunk: step(jax.device_put(search, everywhere), chunk)[0],
+        shapes,
+        at_start,
+        advancing.out_info[1],
+    )
+
+
+def run_plan(
+    plan: Plan, seed: int, start: Start | None = None, checkpoint: Checkpoint | None = None, progress: bool = False
+) -> Result:
+    first, earlier = (None, []) if start is None else warm_start(plan.problem, start)
+    with progress_bar(plan.settings["algorithm"], progress) as show:
+        show(0, "compiling")
+        clock = perf_counter()
+        compiled = _compile(plan, seed, first)
+        compile_seconds = perf_counter() - clock
+        search, logbook, stopped_by = _search(plan, compiled, checkpoint, show)
+        show(1, "checking")
+        return result_of(plan, seed, search.archive, logbook, stopped_by, compile_seconds, earlier)
+
+
+def _search(
+    plan: Plan, compiled: _Compiled, checkpoint: Checkpoint | None, show: Callable[[float, str], None]
+) -> tuple[Search, Logbook, str]:
+    limit, goal = plan.budget.time_limit, plan.goal
+    last = plan.budget.in_generations(compiled.at_start, compiled.per_generation)
+    restored = None if checkpoint is None else checkpoint.restore(compiled.shapes)
+    origin = perf_counter() - (restored[1].seconds if restored else 0)
+    search, logbook = restored or (compiled.begin(), Logbook())
+
+    def record() -> None:
+        logbook.generation = int(search.generation)
+        logbook.evaluations = compiled.at_start + logbook.generation * compiled.per_generation
+        logbook.seconds = perf_counter() - origin
+        logbook.note(search.archive.costs)
+
+    def at_bound() -> bool:
+        return bool((np.asarray(search.archive.costs) <= goal).all(0).any())
+
+    stopped_by, length, each, stored_at = "budget", 1, 0.0, logbook.seconds
+    try:
+        record()
+        while logbook.generation < last and not at_bound() and (limit is None or logbook.seconds + each / 2 < limit):
+            since, before = logbook.generation, logbook.seconds
+            if limit is None:
+                chunk = Chunk.of(min(since + length, last), 0, 0, 1 / last, goal)
+            else:
+                chunk = Chunk.of(min(since + length, last), since, before / limit, each / limit, goal)
+            search = compiled.advance(search, chunk)
+            record()
+            each = (logbook.seconds - before) / max(1, logbook.generation - since)
+            allowed = _CHUNK_SECONDS if limit is None else min(_CHUNK_SECONDS, limit / 20, limit - logbook.seconds)
+            length = int(np.clip(allowed / each, 1, 4 * length))
+            show(
+                logbook.seconds / limit if limit else logbook.generation / last, f"{logbook.evaluations:,} evaluations"
+            )
+            if checkpoint is not None and logbook.seconds > stored_at + _CHECKPOINT_SECONDS:
+                checkpoint.store(search, logbook)
+                stored_at = logbook.seconds
+    except KeyboardInterrupt:
+        record()
+        stopped_by = "interrupt"
+    if checkpoint is not None:
+        checkpoint.store(search, logbook)
+    return search, logbook, "bound" if at_bound() else stopped_by
+
+
+def result_of(
+    plan: Plan,
+    seed: int,
+    archive: Scored,
+    logbook: Logbook,
+    stopped_by: str,
+    compile_seconds: float,
+    earlier: Sequence[Schedule] = (),
+) -> Result:
+    problem = plan.problem
+    values, schedules = checked_front(plan, members_of(archive), seed, earlier)
+    return Result(
+        instance=problem.instance,
+        objectives=problem.objectives,
+        maximised=tuple((problem.signs < 0).tolist()),
+        values=values,
+        schedules=schedules,
+        settings=plan.settings,
+        seed=seed,
+        evaluations=logbook.evaluations,
+        generations=logbook.generation,
+        search_seconds=logbook.seconds,
+        compile_seconds=compile_seconds,
+        stopped_by=stopped_by,
+        history=logbook.history(problem.signs),
+        environment=environment(plan.algorithm.devices(problem)),
+    )

@@ -1,0 +1,140 @@
+"""Runs of one shape through the devices together, with one compilation for all of them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from time import perf_counter
+from typing import Any
+
+import jax
+import numpy as np
+from jax import lax
+from jax.sharding import NamedSharding, PartitionSpec
+
+from dhfs_jax.errors import InputError
+from dhfs_jax.evaluation.columns import on_cpu
+from dhfs_jax.evaluation.devices import AXIS, mesh, replicated
+from dhfs_jax.generations import Chunk, advance, begin, key_of
+from dhfs_jax.logbook import Logbook
+from dhfs_jax.model.instance import Instance
+from dhfs_jax.plan import Plan
+from dhfs_jax.result import Result
+from dhfs_jax.solver import result_of, run_plan
+from dhfs_jax.study.runs import Run
+from dhfs_jax.tuning import SEARCH_COMPILER_OPTIONS
+
+_RUNS_PER_CPU = 3
+_BYTES_PER_OPERATION = 100  # working memory for each operation of each individual, with room to spare
+
+
+def batch_size(plan: Plan) -> int:
+    """A CPU takes a few runs a core. Any other device takes as many as fit in half of its memory."""
+    if plan.budget.time_limit is not None:
+        return 1
+    if on_cpu():
+        return jax.local_device_count() * _RUNS_PER_CPU
+    instance, population = plan.problem.instance, plan.algorithm.population
+    each = (
+        _BYTES_PER_OPERATION
+        * population
+        * (instance.jobs * instance.stages * max(1, plan.settings["scenarios"]) + population)
+    )
+    memory = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 2**32)
+    return jax.local_device_count() * int(np.clip(memory // 2 // each, 1, 256))
+
+
+@cache
+def _batched(function: Callable[..., Any], devices: int, side_by_side: bool) -> Any:
+    """`function(algorithm, problem, ...)` over a leading axis of all but the problem, shared out among the devices.
+
+    One run already fills a CPU's vector lanes, and under `vmap` each would wait for the slowest one's loops. So a CPU
+    takes its runs in turn.
+    """
+
+    def share(problem: Any, runs: tuple[Any, ...]) -> Any:
+        def one(own: tuple[Any, ...]) -> Any:
+            return function(own[0], problem, *own[1:])
+
+        return jax.vmap(one)(runs) if side_by_side else lax.map(one, runs)
+
+    each = PartitionSpec(AXIS)
+    sharded = jax.shard_map(
+        share, mesh=mesh(devices), in_specs=(PartitionSpec(), each), out_specs=each, check_vma=False
+    )
+    return jax.jit(sharded, compiler_options=SEARCH_COMPILER_OPTIONS)
+
+
+def run_together(
+    plans: Sequence[Plan], seeds: Sequence[int], size: int, side_by_side: bool | None = None
+) -> list[Result]:
+    """The plans differ at most in their algorithm's numbers. Spare slots up to `size` run no generation."""
+    plan, devices = plans[0], min(jax.local_device_count(), size)
+    side_by_side = not on_cpu() if side_by_side is None else side_by_side
+    slots = np.minimum(np.arange(size + -size % devices), len(plans) - 1)
+
+    def stacked(trees: Sequence[Any]) -> Any:
+        return jax.device_put(
+            jax.tree.map(lambda *leaves: np.stack(leaves), *trees), NamedSharding(mesh(devices), PartitionSpec(AXIS))
+        )
+
+    def chunks(last: int) -> Chunk:
+        return stacked(
+            [Chunk.of(last * (slot < len(plans)), 0, 0, 1 / max(last, 1), plan.goal) for slot in range(len(slots))]
+        )
+
+    clock, problem = perf_counter(), jax.device_put(plan.problem, replicated(devices))
+    runs = stacked([(plans[slot].algorithm, key_of(seeds[slot])) for slot in slots])
+    beginning = _batched(begin, devices, side_by_side).lower(problem, (*runs, None)).compile()
+    compile_seconds = perf_counter() - clock
+    searches, at_start = jax.block_until_ready(beginning(problem, (*runs, None)))
+    compiling = perf_counter()
+    advancing = _batched(advance, devices, side_by_side).lower(problem, (*runs, searches, chunks(0))).compile()
+    compile_seconds += perf_counter() - compiling
+    per_generation = advancing.out_info[1]
+    last = plan.budget.in_generations(at_start, per_generation)
+    searches = advancing(problem, (*runs, searches, chunks(last)))[0]
+    archives, generations = jax.device_get((searches.archive, searches.generation.astype(int)))
+    seconds = (perf_counter() - clock - compile_seconds) / len(plans)
+
+    results = []
+    for index, (own, seed) in enumerate(zip(plans, seeds, strict=True)):
+        archive, generation = jax.tree.map(lambda leaf: leaf[index], archives), int(generations[index])  # noqa: B023
+        logbook = Logbook(seconds, at_start + generation * per_generation, generation)
+        logbook.note(archive.costs)
+        results.append(
+            result_of(
+                own, seed, archive, logbook, "budget" if generation == last else "bound", compile_seconds / len(plans)
+            )
+        )
+    return results
+
+
+def _message(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"[:500]
+
+
+def outcomes(instance: Instance, runs: Sequence[Run], size: int | None) -> Iterator[tuple[Run, Result | str]]:
+    """Each run's result, or why it failed, as soon as its batch ends. The runs must be of one shape."""
+    timed, plans, ready = "time_limit" in runs[0].settings["budget"], {}, []
+    for run in runs:
+        try:
+            if run.method.label not in plans:
+                plans[run.method.label] = run.plan(instance, None if timed else 1)
+            ready.append(run)
+        except Exception as error:  # any fault stays with its own run
+            yield run, _message(error)
+    if not ready:
+        return
+    size = 1 if timed else size or min(batch_size(plans[ready[0].method.label]), len(ready))
+    waiting = [(ready[first : first + size], size) for first in range(0, len(ready), size)]
+    while waiting:
+        part, size = waiting.pop(0)
+        own, seeds = [plans[run.method.label] for run in part], [run.run_seed for run in part]
+        try:
+            results: Sequence[Result | str] = [run_plan(own[0], seeds[0])] if timed else run_together(own, seeds, size)
+        except Exception as error:  # halve the batch: it may have been too large, or one run may be at fault
+            if len(part) > 1:
+                half = (len(part) + 1) // 2
+                waiting[:0] = [(part[:half], half), (part[half:], half)]
+                continue
+            results = [_message(error)]
+        yield from zip(part, results, strict=True)

@@ -1,0 +1,35 @@
+"""Which combinations of parameter levels to run: all of them, or the rows of a Taguchi array."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from dhfs_jax.errors import InputError, require_known
+
+DESIGNS = ("grid", "L9", "L18", "L25")
+# Any two columns differ by each residue twice, so adding 0, 1 and 2 to every row gives an orthogonal array.
+_DIFFERENCES = np.array(
+    [[int(digit) for digit in row] for row in ("000000", "012012", "021102", "002121", "020211", "011220")]
+)
+
+
+def orthogonal_array(name: str) -> np.ndarray:
+    """[run, factor] levels from 0. In any two columns, every pair of levels stands equally often."""
+    if name == "L18":
+        row, shift = np.indices((6, 3)).reshape(2, -1, 1)
+        return np.c_[row % 3, (_DIFFERENCES[row[:, 0]] + shift) % 3]
+    levels = {"L9": 3, "L25": 5}[name]
+    first, second = np.indices((levels, levels)).reshape(2, -1, 1)
+    return np.c_[first, (first * np.arange(levels) + second) % levels]
+
+
+def combinations(levels: Mapping[str, Sequence[Any]], design: str) -> list[dict[str, Any]]:
+    require_known("design", design, DESIGNS)
+    if design == "grid":
+        return [dict(zip(levels, values, strict=True)) for values in product(*levels.values())]
+    array = orthogonal_array(design)
+    if not 2 <= len(levels) <= array.shape[1] or any(len(own) != array.max() + 1 for own in levels.values()):
+        raise InputError(f"{design} takes 2 to {array.shape[1]} parameters with {array.max() + 1} levels each")
+    return [{name: own[level] for (name, own), level in zip(levels.items(), row, strict=False)} for row in array]

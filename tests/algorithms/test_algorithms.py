@@ -1,0 +1,94 @@
+from functools import cache
+from itertools import permutations, product
+
+import jax
+import moocore
+import numpy as np
+import pytest
+from evosax.algorithms import algorithms as strategies
+
+import dhfs_jax as dhfs
+from dhfs_jax.algorithms.registry import ALGORITHMS
+from dhfs_jax.generations import Chunk, advance, begin, key_of
+from dhfs_jax.plan import make_plan
+from tests.shops import assert_checked, random_instance
+
+INSTANCE = random_instance(5, jobs=16, machines=(2, 1), features=["eligibility"])
+OBJECTIVES, BUDGET = "weighted_tardiness,energy", 8000
+RULES = {"dispatch": "permutation", "right_shift": False}
+ABLATIONS = [
+    ("dbcea", {"start": "random", "external_archive": False}),
+    ("dbcea", {"local_search": False, "energy_saving": False}),
+    ("bnmoea", {"start": "random", "crossovers": "order", "without_pair": 2}),
+    ("bnmoea", {"local_search": False}),
+    ("ihpaea", {"start": "random", "crossovers": "two_point", "local_search": False}),
+    ("imoma-ql", {"start": "random", "genetic": False, "q_learning": False}),
+    ("imoma-ql", {"local_search": False}),
+]
+
+
+@cache
+def solved(name):
+    population = None if name in ("auto", "random") else 24
+    return dhfs.solve(INSTANCE, OBJECTIVES, algorithm=name, population=population, evaluations=BUDGET, **RULES)
+
+
+@pytest.mark.parametrize("name", [*(name for name in ALGORITHMS if name != "random"), "evosax:Sep_CMA_ES"])
+def test_schedules_pass_the_checker_and_beat_random_ones(name):
+    result = solved(name)
+    assert_checked(result)
+    assert 0.9 * BUDGET < result.evaluations <= BUDGET
+    (ours, random), _ = dhfs.indicators.normalise([result.costs, solved("random").costs])
+    assert dhfs.indicators.hypervolume(ours) > dhfs.indicators.hypervolume(random)
+
+
+def lowered_for_cuda(instance, objectives, name, options):
+    """Tracing alone shows that states keep their shapes. It costs far less than compiling."""
+    plan = make_plan(instance, objectives, name, options, {"generations": 2}, devices=1)
+    inputs = (plan.algorithm, plan.problem, key_of(0))
+    search = jax.eval_shape(begin, *inputs, None)[0]
+    exported = jax.export.export(jax.jit(lambda *a: advance(*a)[0].archive.costs), platforms=["cuda"])
+    return exported(*inputs, search, Chunk.of(1, 0, 0, 0, plan.goal)).mlir_module()
+
+
+@pytest.mark.parametrize("name", [name for name in ALGORITHMS if not name.startswith("h-")])
+def test_a_generation_lowers_for_cuda_without_the_host(name, as_on_a_gpu):
+    objectives = {"auto": "makespan", "bige": "makespan", "moead": "makespan,energy,flow_time"}.get(name, OBJECTIVES)
+    module = lowered_for_cuda(random_instance(machines=(1, 1)), objectives, name, {})
+    assert "stablehlo.while" in module and "callback" not in module
+
+
+@pytest.mark.parametrize(("name", "options"), ABLATIONS)
+def test_ablations_trace_on_a_plain_flow_shop(name, options):
+    assert "stablehlo.while" in lowered_for_cuda(dhfs.Instance(np.ones((5, 2))), None, name, options)
+
+
+@pytest.mark.parametrize("name", strategies)
+def test_every_evosax_strategy_fits_the_run_loop(name):
+    plan = make_plan(dhfs.Instance(np.ones((9, 2))), "makespan,flow_time", f"evosax:{name}", {"population": 16}, {})
+    inputs = (plan.algorithm, plan.problem, key_of(0))
+    search = jax.eval_shape(begin, *inputs, None)[0]
+    assert jax.eval_shape(advance, *inputs, search, Chunk.of(1, 0, 0, 0, plan.goal))[1] == 5 * 16
+
+
+@pytest.mark.parametrize("name", ["auto", "nsga2"])
+def test_on_tiny_instances_the_front_is_the_enumerated_one(name):
+    for seed in range(3):
+        instance = random_instance(seed, jobs=5, lines=2, machines=(2, 1))
+        problem = dhfs.Problem(instance, OBJECTIVES, "permutation")
+        sequences, lines = zip(*product(permutations(range(5)), product(range(2), repeat=5)), strict=True)
+        exact = moocore.filter_dominated(np.array(problem.evaluate(problem.population(sequences, lines)), float))
+        result = dhfs.solve(instance, OBJECTIVES, algorithm=name, evaluations=200_000, **RULES)
+        assert result.values.tolist() == sorted(exact.tolist())
+
+
+def test_pymoo_can_search_with_our_evaluator():
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.optimize import minimize
+
+    problem = dhfs.Problem(INSTANCE, "makespan,workload_balance")
+    found = minimize(problem.to_pymoo(), NSGA2(pop_size=30), ("n_gen", 5), seed=1)
+    verdict = dhfs.check(INSTANCE, problem.schedules(problem.from_keys(found.X[:1]))[0])
+    np.testing.assert_allclose(
+        found.F[0], [verdict.objectives["makespan"], -verdict.objectives["workload_balance"]], rtol=1e-5
+    )

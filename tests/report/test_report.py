@@ -1,0 +1,109 @@
+import os
+import shutil
+from dataclasses import replace
+
+import jax
+import numpy as np
+import openpyxl
+import pytest
+from playwright.sync_api import sync_playwright
+
+import dhfs_jax as dhfs
+from tests.shops import random_instance
+
+NAMES = ["</script><script>window.hacked=1</script>", "<img src=x onerror='window.hacked=1'>", r"$\x$", "=SUM(A1)"]
+pytestmark = pytest.mark.xdist_group("report")
+
+
+def result_of(objectives, jobs=12):
+    """Random schedules are enough to draw."""
+    instance = random_instance(jobs=jobs, features=["type_setups", "downtime"])
+    instance = instance.replace(name=NAMES[0], job_names=[*NAMES, *map(str, range(4, jobs))], factory_names=NAMES[1:3])
+    problem = dhfs.Problem(instance)
+    schedules = problem.schedules(problem.random_population(jax.random.key(0), 5))
+    values = np.array([[dhfs.check(instance, own).objectives[name] for name in objectives] for own in schedules])
+    return dhfs.Result(
+        instance=instance,
+        objectives=objectives,
+        maximised=tuple(name == "workload_balance" for name in objectives),
+        values=values,
+        schedules=schedules,
+        settings={"algorithm": NAMES[2], "scenarios": 0},
+        seed=0,
+        evaluations=5,
+        generations=0,
+        search_seconds=1.0,
+        compile_seconds=1.0,
+        stopped_by="budget",
+        history={"seconds": [0, 1], "evaluations": [1, 5], "best": values[:2].tolist(), "hypervolume": [0.1, 0.9]},
+    )
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = os.environ.get("DHFS_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    if not program:
+        pytest.skip("no Chromium on PATH; set DHFS_CHROMIUM to one")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.mark.parametrize(("count", "jobs"), [(1, 12), (2, 12), (4, 12), (3, 1000)])
+def test_the_report_works_offline_and_runs_no_names(browser, count, jobs, tmp_path):
+    result = result_of(("makespan", "energy", "workload_balance", "tardy_jobs")[:count], jobs)
+    result.save(tmp_path)
+    page, faults = browser.new_context(offline=True).new_page(), []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.locator("#solution").input_value() == str(result.balanced)
+
+    other = int(
+        result.values[:, 0].argmax()
+        if result.balanced != result.values[:, 0].argmax()
+        else result.values[:, 0].argmin()
+    )
+    box = page.locator("#front .scatterlayer .trace").first.locator(".point").nth(other).bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=50)
+    page.wait_for_function(f"document.getElementById('solution').value === '{other}'")
+    traces = {own["name"]: own for own in page.evaluate("document.getElementById('gantt').data")}
+    assert {"setup", "downtime", "due date", "late job"} <= set(traces)
+    drawn = [start for name in ("late job", "coloured by order") for start in traces.get(name, {"base": []})["base"]]
+    assert sorted(drawn) == sorted(result.schedules[other].start)
+    assert NAMES[0] in page.locator("h1").inner_text() and NAMES[1] in page.locator("#gantt").text_content()
+    assert "lower bound" in page.locator("#facts").inner_text()
+    assert page.evaluate("window.hacked") is None and faults == []
+
+
+def test_figures_draw_names_as_text():
+    two, four = result_of(("makespan", "energy")), result_of(("makespan", "energy", "flow_time", "tardy_jobs"))
+    samples, figures = {name: np.arange(5.0) * index for index, name in enumerate(NAMES)}, dhfs.figures
+    runs = {NAMES[2]: [two.values, two.values + 1], "b": [two.values + 9]}
+    drawn = [
+        figures.gantt(two),
+        figures.fronts(two),
+        figures.fronts({NAMES[2]: four, "b": replace(four, values=four.values + 1)}),
+        figures.convergence(two),
+        figures.radar({name: {"a": index, NAMES[2]: 1, "c": -index} for index, name in enumerate(NAMES)}),
+        figures.box(samples),
+        figures.intervals(samples),
+        figures.main_effects({NAMES[2]: {1: 0.5, 2: 0.7}}),
+        figures.attainment_difference(runs, two.objectives),
+    ]
+    assert all(figure._repr_png_().startswith(b"\x89PNG") for figure in drawn)
+    assert len(drawn[0].axes[0].collections[1].get_paths()) == 12 * 3
+    assert drawn[-1].axes[0].collections[0].get_array().max() == 1
+
+
+def test_a_result_survives_its_folder_and_fills_a_workbook(tmp_path):
+    result = result_of(("makespan", "workload_balance"))
+    result.save(tmp_path / "out")
+    loaded = dhfs.Result.load(tmp_path / "out")
+    assert loaded.to_frame().equals(result.to_frame()) and loaded.schedule_frame(3).equals(result.schedule_frame(3))
+    assert (loaded.instance, loaded.history, loaded.maximised) == (result.instance, result.history, (False, True))
+    assert "<script>" not in result._repr_html_() + result.instance._repr_html_()
+    result.save(tmp_path / "out.xlsx")
+    assert all(
+        dhfs.check(result.instance, own) for own in dhfs.read_schedules(tmp_path / "out.xlsx", result.instance).values()
+    )
+    assert {cell.data_type for cell in openpyxl.load_workbook(tmp_path / "out.xlsx")["schedules"]["B"]} == {"s"}
