@@ -62,7 +62,7 @@ def random_instance(seed=0, jobs=8, lines=3, machines=(2, 3, 1), times="whole", 
             (line, stage, machine, start, end)
             for (line, stage), count in np.ndenumerate(counts)
             for machine in range(count)
-            for start, end in (draw(4) + 1).cumsum().reshape(2, 2) - 1
+            for start, end in ((draw(4) + 1).cumsum().reshape(2, 2) - 1).round(9)
         ]
     return dhfs.Instance(time, counts, **fields)
 

@@ -45,7 +45,7 @@ def _unshifted(run: Run) -> Problem:
 
 
 class Auto(Algorithm):
-    """`population` is the number of candidates at each step, over all chains. 0 sizes it, and `chains`, for the device."""
+    """`population` counts the candidates of one step, over all chains. 0 sizes it, or `chains`, for the device."""
 
     population: int = count(0)
     chains: int = count(0, most=MOST_PAIRWISE)
@@ -70,7 +70,7 @@ class Auto(Algorithm):
         return self.replace(tables=tables, mixed=mixed)._sized(problem, budget), problem
 
     def _sized(self, problem: Problem, budget: Budget) -> Self:
-        """Few long chains anneal best. So a CPU core gets just enough lanes for its vectors, and a GPU a whole block."""
+        """Few long chains anneal best, so a CPU core gets just enough lanes for its vectors. A GPU gets a block."""
         shop, objectives, islands = shop_of(problem), len(problem.objectives), rules_of(problem).devices
         scenarios = 1 if rules_of(problem).risks is None else shop.variants
         chains = 1 if self.tables else (2, 4, 8, 8)[objectives - 1]

@@ -33,6 +33,7 @@ class State(NamedTuple):
 def _built(name: str, size: int, keys: int) -> tuple[Any, Any]:
     """The strategy and its default parameters. A gradient step is sized for points of unit spread."""
     offered = {"population_size": size, "solution": np.zeros(keys, np.float32), "optimizer": optax.adam(0.2)}
+    offered["sampling_fn"] = lambda key: jax.random.normal(key, (keys,))
     accepted = inspect.signature(algorithms[name]).parameters
     if "num_populations" in accepted:
         offered |= {"num_populations": 2, "population_size": size // 2}

@@ -16,7 +16,7 @@ AXIS = "individual"
 # Operations (individuals × jobs × stages) to decode at once: a CPU's block stays in cache, a GPU's fills the chip.
 _BLOCK_OPERATIONS = {"cpu": 2**18, "other": 2**25}
 _FEWEST_ON_CPU = 128
-_MOST_ON_CPU = 512
+_MOST_ON_CPU = 256
 
 
 def block_size(operations: int) -> int:

@@ -9,8 +9,8 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from dhfs_jax.errors import InputError, require_known
-from dhfs_jax.evaluation.columns import fold, largest, lookup, total
-from dhfs_jax.evaluation.outcome import Outcome, PerIndividual
+from dhfs_jax.evaluation.columns import fold, lookup, total
+from dhfs_jax.evaluation.outcome import Outcome, PerIndividual, longest
 from dhfs_jax.evaluation.population import job_of
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import MOST_OBJECTIVES
@@ -85,7 +85,7 @@ def _order_latest(outcome: Outcome, *arrays: Array) -> list[Array]:
 
 
 def _order_spread(outcome: Outcome) -> PerIndividual:
-    makespan = largest(outcome.completion)
+    makespan = longest(outcome.completion)
     last, before_makespan = _order_latest(outcome, outcome.completion, makespan - outcome.completion)
     return total(last - (makespan - before_makespan)) / len(last) / outcome.shop.unit
 
@@ -99,10 +99,10 @@ def _order_earliness_tardiness(outcome: Outcome) -> PerIndividual:
 BUILT_IN = {
     objective.name: objective
     for objective in (
-        BuiltIn("makespan", lambda o: largest(o.completion) / o.shop.unit),
+        BuiltIn("makespan", lambda o: longest(o.completion) / o.shop.unit),
         BuiltIn("total_tardiness", lambda o: total(o.tardiness) / o.shop.unit, "due_date"),
         BuiltIn("weighted_tardiness", lambda o: total(o.tardiness * o.weight) / o.shop.unit, "due_date"),
-        BuiltIn("max_tardiness", lambda o: largest(o.tardiness) / o.shop.unit, "due_date"),
+        BuiltIn("max_tardiness", lambda o: longest(o.tardiness) / o.shop.unit, "due_date"),
         BuiltIn("tardy_jobs", lambda o: total(o.tardiness > 0).astype(o.completion.dtype), "due_date"),
         BuiltIn("flow_time", _flow_time, allows_later_completions=False),
         BuiltIn("setup_time", lambda o: o.setup_time / o.shop.unit, "setup_time"),

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int
 
-from dhfs_jax.evaluation.columns import fold, lookup, positions
+from dhfs_jax.evaluation.columns import fold, largest, lookup, positions
 from dhfs_jax.evaluation.population import Positions, job_of, line_of
 from dhfs_jax.evaluation.shop import WEIGHT_STEP, Shop
 
@@ -26,6 +26,15 @@ def power_of(table: Array, line: Array, machine: Array | int = 0) -> Array:
     if table.size == 1:
         return table[0, 0]
     return lookup(table, line * (table.shape[0] > 1), machine * (table.shape[1] > 1))
+
+
+def _bits(times: Array) -> Array:
+    """Numbers that are not negative order as their bits do, and whole numbers compare several times faster."""
+    return times.view(f"int{8 * times.dtype.itemsize}")
+
+
+def longest(times: PerPosition) -> PerIndividual:
+    return largest(_bits(times)).view(times.dtype)
 
 
 class Outcome(NamedTuple):
@@ -48,7 +57,7 @@ class Outcome(NamedTuple):
 
     @property
     def tardiness(self) -> PerPosition:
-        return jnp.maximum(self.completion - self.due_date, 0)
+        return jnp.maximum(_bits(self.completion - self.due_date), 0).view(self.completion.dtype)
 
     @property
     def line_finish(self) -> Float[Array, "line individual"]:
@@ -56,12 +65,8 @@ class Outcome(NamedTuple):
 
     @staticmethod
     def latest(group: Positions, groups: int, arrays: Sequence[PerPosition]) -> list[Array]:
-        """For each array, the largest entry of each group; 0 for an empty one.
-
-        Times are never negative, so their bits order as they do, and whole numbers compare faster.
-        """
-        kind, lanes = arrays[0].dtype, group.shape[1]
-        bits = [values.view(f"int{8 * kind.itemsize}") for values in arrays]
+        """For each array of times, the largest entry of each group; 0 for an empty one."""
+        kind, lanes, bits = arrays[0].dtype, group.shape[1], [_bits(values) for values in arrays]
         zeros = jnp.zeros((groups, lanes), bits[0].dtype)
         if groups > 12:  # beyond this, a scatter costs less than a comparison with every group
             slots = zeros.ravel().at[(group * lanes + jnp.arange(lanes, dtype=jnp.int32)).ravel()]

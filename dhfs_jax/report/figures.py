@@ -195,7 +195,8 @@ def attainment_difference(runs: Mapping[str, Sequence[np.ndarray]], objectives: 
     pooled = np.concatenate(sets)[:, :2]
     margin = 0.05 * np.ptp(pooled, axis=0) + 1e-9
     low, high = pooled.min(0) - margin, pooled.max(0) + margin
-    cells = moocore.eafdiff(*sets, intervals=10, rectangles=True)
+    steps = sum(map(len, runs.values())) // 2
+    cells = moocore.eafdiff(*sets, intervals=steps, rectangles=True)
     left, bottom, right, top = np.minimum(cells[:, :4], np.tile(high, 2)).T
     figure, axes = _new(*objectives)
     shading = _boxes(
@@ -203,7 +204,7 @@ def attainment_difference(runs: Mapping[str, Sequence[np.ndarray]], objectives: 
         left,
         right,
         top - bottom,
-        array=cells[:, 4] / 10,
+        array=cells[:, 4] / steps,
         cmap="RdBu",
         clim=(-1, 1),
         antialiased=False,

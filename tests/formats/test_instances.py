@@ -146,9 +146,8 @@ def samples(tmp_path_factory):
     (folder / "schedules.csv").write_text(
         "job,factory,line,stage,machine,start,end\n007,1,1,1,1,0,2\n1e3,2,1,2,1,3,4\n"
     )
-    (folder / "study.toml").write_text(
-        'instances = ["furniture"]\nalgorithms = [{name = "nsga2", levels = {crossover = [0.5]}}]\nseeds = 2\ngenerations = 3\n'
-    )
+    algorithms = 'algorithms = [{name = "nsga2", levels = {crossover = [0.5]}}]'
+    (folder / "study.toml").write_text(f'instances = ["furniture"]\n{algorithms}\nseeds = 2\ngenerations = 3\n')
     readers = {
         "history.csv": dhfs.pct.History.read,
         "orders.csv": dhfs.pct.OrderBook.read,

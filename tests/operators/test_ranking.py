@@ -17,7 +17,7 @@ def test_fronts_agree_with_moocore(objectives, size):
     both = jax.jit(lambda costs: (fronts(costs), on_front(costs)))
     for levels in (4, 30, 10**6):
         points = np.random.default_rng(levels).integers(levels, size=(size, objectives)).astype(np.float32)
-        padded = np.c_[points, np.zeros((size, objectives == 1))]
+        padded = np.c_[points, np.zeros((size, int(objectives == 1)))]
         front, standing = both(points.T)
         ranks = moocore.pareto_rank(padded)
         np.testing.assert_array_equal(front, ranks - ranks.min())

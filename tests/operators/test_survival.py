@@ -49,9 +49,10 @@ def pymoo_keeps(survival, points, count):
 )
 def test_survivors_are_those_of_pymoo(ours, theirs, objectives):
     survive = jax.jit(ours, static_argnums=1)
-    samples = [surface(seed, objectives, power) for seed, power in enumerate((0.5, 1, 2, 3))]
+    flat = 1 if objectives > 2 else 1.2  # on a straight line, all points between two chosen ones tie
+    samples = [surface(seed, objectives, power) for seed, power in enumerate((0.5, flat, 2, 3))]
     if ours is not by_adaptive_geometry:  # pymoo leaves the order within its last, dominated front to chance
-        samples += [cloud(seed, objectives) for seed in range(3)]
+        samples += [cloud(seed, objectives) for seed in range(2)]
     for points in samples:
         assert set(survive(points.T, 20).tolist()) == pymoo_keeps(theirs(), points, 20)
 

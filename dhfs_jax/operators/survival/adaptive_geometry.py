@@ -58,7 +58,7 @@ def by_adaptive_geometry(costs: Costs, count: int) -> Indices:
         own = row(surface.T, index)[:, None]
         middle = (own + surface) / 2
         middle /= jnp.where(jnp.abs(p - 1) < 0.05, 1, norm(middle))
-        distance = jnp.maximum(length(own - middle) + length(surface - middle), 1e-8) / size
+        distance = jnp.maximum(length(own - middle) + length(surface - middle), 1e-8) / row(size, index)
         return jnp.minimum(two_nearest[0], distance), jnp.clip(distance, *two_nearest)
 
     def choose_next(carry: tuple[Array, Array, tuple[Array, Array]]) -> tuple[Array, Array, tuple[Array, Array]]:

@@ -1,0 +1,1 @@
+"""Benchmarks and the papers' experiments. Run one from the project folder: python -m experiments.NAME"""

@@ -1,0 +1,67 @@
+"""Schedules a second on this machine's devices, beside scalar C, plain JAX and Numba. It needs no data files."""
+
+import shutil
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+import dhfs_jax as dhfs
+from experiments.harness import best_seconds, hundred_jobs, machine, seconds, show
+from experiments.peers.plain_jax import plain_jax
+from experiments.peers.scalar_c import FLAGS, scalar_c
+
+INDIVIDUALS, OBJECTIVES = 16_384, "makespan,weighted_tardiness"
+
+
+def main() -> None:
+    import jax
+
+    instance, random = hundred_jobs(), np.random.default_rng(0)
+    shape = (*instance.processing_time.shape[:3], instance.machines.max())
+    unrelated = instance.replace(processing_time=instance.processing_time + random.integers(0, 9, shape))
+    constrained = next(dhfs.generate("bnmoea", jobs=100, stages=4, factories=3))
+    problems = {
+        "permutation": dhfs.Problem(instance, OBJECTIVES),
+        "fifo": dhfs.Problem(instance, OBJECTIVES, "fifo"),
+        "setups": dhfs.Problem(instance.replace(setup_time=random.integers(1, 20, (5, 100, 100))), OBJECTIVES),
+        "per-machine times": dhfs.Problem(unrelated, OBJECTIVES),
+        "right shift": dhfs.Problem(instance, "weighted_tardiness,energy", right_shift=True),
+        "resources and downtime": dhfs.Problem(constrained, "makespan"),
+    }
+    population = problems["permutation"].random_population(jax.random.key(0), INDIVIDUALS)
+    ours: dict[str, Any] = {name: partial(problem.evaluate, population) for name, problem in problems.items()}
+    peers: dict[str, Any] = {"plain vmap and scan": plain_jax(instance, population)}
+    if shutil.which("cc"):
+        peers |= {f"scalar C, one core, {name}": scalar_c(instance, population, flags) for name, flags in FLAGS.items()}
+    if find_spec("numba"):
+        from experiments.peers.numba_decoders import constrained_decoder
+
+        vectors = (np.array(np.transpose(own), order="C") for own in (population.sequence, population.line_by_job))
+        peers["Numba, one core, resources and downtime"] = partial(constrained_decoder(constrained), *vectors)
+
+    first = {name: seconds(function) for name, function in (ours | peers).items()}
+    like = {name: "resources and downtime" if "Numba" in name else "permutation" for name in peers}
+    for name, function in peers.items():
+        np.testing.assert_array_equal(function(), ours[like[name]](), err_msg=name)
+    close = {name: own for name, own in (ours | peers).items() if name == "permutation" or "scalar C" in name}
+    best = best_seconds(ours | peers, 5) | best_seconds(close, 100)
+    rows = [
+        [
+            name,
+            INDIVIDUALS / time / 1e6,
+            time / best[like[name]] if name in peers else "",
+            max(0.0, round(first[name] - time, 1)),
+        ]
+        for name, time in best.items()
+    ]
+    show(
+        f"{instance.name}, {INDIVIDUALS:,} individuals. {machine()}",
+        ["decoder", "million a second", "ours ÷ this", "compilation (s)"],
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Each paper's comparison, ablation and parameter study: python -m experiments.papers PAPER [--full]"""

@@ -1,0 +1,1 @@
+"""What dhfs_jax is measured against."""

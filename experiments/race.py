@@ -1,0 +1,60 @@
+"""`auto`, pymoo and CP-SAT at equal wall time, with our cold compilation counted. Usage: race.py [PICTURE]"""
+
+import sys
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import dhfs_jax as dhfs
+from experiments.harness import machine, published, show
+from experiments.peers.cp_sat import cp_sat
+from experiments.peers.pymoo_nsga2 import pymoo_nsga2
+
+CASES = ["hfsp/300.txt", "dpfsp/232.txt", "dpfsp_due/Ta046_5.txt"]
+EARLY, WALL = 3.0, 20.0
+Curve = list[tuple[float, float]]
+
+
+def ours(instance: dhfs.Instance) -> Curve:
+    """A first, empty run compiles; the search gets the wall time that is left."""
+    import jax
+
+    jax.clear_caches()
+    clock = perf_counter()
+    dhfs.solve(instance, generations=0)
+    spent = perf_counter() - clock
+    result = dhfs.solve(instance, time_limit=max(0.1, WALL - spent - 0.3))
+    start = perf_counter() - clock - result.search_seconds
+    return [
+        (start + time, best[0]) for time, best in zip(result.history["seconds"], result.history["best"], strict=True)
+    ]
+
+
+def main(picture: Path) -> None:
+    figure, rows = Figure((10, 3), layout="constrained"), []
+    for axes, case in zip(figure.subplots(1, len(CASES)), CASES, strict=True):
+        instance = dhfs.read(published(case))
+        (objective,) = instance.objectives
+        curves = {
+            "auto": ours(instance),
+            "pymoo": [
+                (time, front.min()) for time, front in pymoo_nsga2(instance, (objective,), 0, seconds=WALL).fronts
+            ],
+            "CP-SAT": [(time, cp_sat(instance, objective, time)) for time in (EARLY, WALL)],
+        }
+        for name, curve in curves.items():
+            axes.step(*zip(*curve, (WALL, curve[-1][1]), strict=True), where="post", label=name)
+            rows.append(
+                [case, name, *(min((v for t, v in curve if t <= limit), default=np.nan) for limit in (EARLY, WALL))]
+            )
+        axes.set(title=case, xlabel="wall time (s)", ylabel=objective, xlim=(0, WALL))
+    axes.legend(frameon=False)
+    picture.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(picture, dpi=110)
+    show(machine(), ["file", "solver", f"at {EARLY:g} s", f"at {WALL:g} s"], rows, 6)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if sys.argv[1:] else "out/race.png"))
