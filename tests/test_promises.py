@@ -1,0 +1,95 @@
+"""What later releases must keep: the public interface, stored data, and the direction of imports."""
+
+import inspect
+import re
+import shutil
+from pathlib import Path
+from types import ModuleType
+
+import pandas as pd
+import pytest
+import typer
+
+import dhfs_jax as dhfs
+from dhfs_jax.algorithms.options import options_of
+from dhfs_jax.algorithms.registry import ALGORITHMS, build_algorithm
+from dhfs_jax.cli import app
+from dhfs_jax.evaluation.objectives import BUILT_IN
+from tests.shops import assert_checked
+
+TESTS = Path(__file__).parent
+LAYERS = """errors values budget tuning progress model formats evaluation operators algorithms families pct result plan
+generations logbook front checkpoint warm_start solver report study cli __main__ __init__"""
+
+
+def python_names(owner, prefix):
+    is_module = isinstance(owner, ModuleType)
+    for name in owner.__all__ if is_module else {**inspect.get_annotations(owner), **vars(owner)}:
+        member = getattr(owner, name, None)
+        if name.startswith(("_", "tree_")):
+            continue
+        if inspect.isroutine(member) or (inspect.isclass(member) and not issubclass(member, Exception)):
+            parameters = [own.replace(annotation=own.empty) for own in inspect.signature(member).parameters.values()]
+            yield f"{prefix}.{name}" + re.sub(r"<.*?>|Budget\(.*?\)", "...", str(inspect.Signature(parameters)))
+        else:
+            yield f"{prefix}.{name}"
+        if is_module and (isinstance(member, ModuleType) or inspect.isclass(member)):
+            yield from python_names(member, f"{prefix}.{name}")
+
+
+def command_flags(command, prefix):
+    for name, own in getattr(command, "commands", {}).items():
+        yield " ".join([prefix, name, *(flag for parameter in own.params for flag in parameter.opts)])
+        yield from command_flags(own, f"{prefix} {name}")
+
+
+def public_interface():
+    algorithms = (f"algorithm {name}: {' '.join(options_of(build_algorithm(name, {})[1]))}" for name in [*ALGORITHMS, "evosax:PSO"])
+    objectives = (f"objective {name}" for name in BUILT_IN)
+    return [*python_names(dhfs, "dhfs"), *command_flags(typer.main.get_command(app), "dhfs"), *algorithms, *objectives]
+
+
+def test_the_public_interface_is_the_pinned_one():
+    assert set(public_interface()) == set((TESTS / "public_api.txt").read_text().splitlines())
+
+
+def test_imports_point_one_way():
+    package, layers, backward = Path(dhfs.__file__).parent, LAYERS.split(), set()
+    for file in package.rglob("*.py"):
+        own = file.relative_to(package).parts[0].removesuffix(".py")
+        imported = re.findall(r"from dhfs_jax\.(\w+)", file.read_text(encoding="utf-8"))
+        backward |= {(own, other) for other in imported if layers.index(other) > layers.index(own)}
+    assert backward == {("result", "report")}
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """A copy of the files that version 1 of each format wrote."""
+    return shutil.copytree(TESTS / "fixtures" / "version_1", tmp_path / "stored")
+
+
+def test_stored_instances_open_whole(stored):
+    instance = dhfs.read(stored / "whole.json")
+    assert dhfs.read(stored / "whole.xlsx") == instance == dhfs.read(stored / "whole")
+    assert (instance.job_names[0], instance.resource_need.shape, len(instance.downtime)) == ("007", (3, 2, 2, 2), 24)
+
+
+def test_a_stored_result_opens_and_its_checkpoint_resumes(stored):
+    result = dhfs.Result.load(stored / "result")
+    assert_checked(result)
+    resumed = dhfs.solve(result.instance, algorithm="nsga2", population=20, generations=5, checkpoint=stored / "search.ckpt")
+    assert resumed.values.tolist() == result.values.tolist()
+    assert resumed.history["seconds"][0] == result.history["seconds"][0]
+
+
+def test_a_stored_model_predicts_as_it_did(stored):
+    predicted = dhfs.pct.Model.load(stored / "pct.model").predict(dhfs.pct.OrderBook.read(stored / "orders.csv"))
+    expected = dhfs.read(stored / "pct.csv")
+    assert predicted.processing_time == pytest.approx(expected.processing_time, abs=0.11)
+    assert predicted.time_deviation == pytest.approx(expected.time_deviation, abs=0.11)
+
+
+def test_a_stored_study_is_analysed_without_a_new_run(stored):
+    before = pd.read_csv(stored / "study" / "runs.csv")
+    dhfs.Study.read(stored / "study.toml").run(stored / "study")
+    pd.testing.assert_frame_equal(pd.read_csv(stored / "study" / "runs.csv")[list(before)], before)
