@@ -25,7 +25,7 @@ from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.plan import Plan, make_plan
 from dhfs_jax.progress import progress_bar
 from dhfs_jax.result import Result
-from dhfs_jax.tuning import SEARCH_COMPILER_OPTIONS
+from dhfs_jax.tuning import SEARCH_COMPILER_OPTIONS, in_32_bits
 from dhfs_jax.warm_start import Start, warm_start
 
 _CHUNK_SECONDS = 0.15  # short enough for Ctrl-C and the progress bar, long enough to hide the host's share
@@ -127,6 +127,7 @@ def _compile(plan: Plan, seed: int, start: Population | None) -> _Compiled:
     )
 
 
+@in_32_bits
 def run_plan(
     plan: Plan, seed: int, start: Start | None = None, checkpoint: Checkpoint | None = None, progress: bool = False
 ) -> Result:

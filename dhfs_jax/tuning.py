@@ -5,9 +5,15 @@ The settings only affect speed, and only take hold if JAX has not yet run a comp
 
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from importlib.metadata import version
 from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+_Arguments = ParamSpec("_Arguments")
+_Value = TypeVar("_Value")
 
 # XLA aborts on a flag it does not know, so flags go only to versions that are known to have them.
 _NEWEST_KNOWN_JAXLIB = (0, 12)
@@ -53,6 +59,19 @@ def active_flags() -> dict[str, bool]:
     return {
         f"{name}={value}": value in flags.partition(name)[2].partition(" ")[0] for name, value in _XLA_FLAGS.items()
     }
+
+
+def in_32_bits(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
+    """Searches and training keep their types where a user has switched JAX to 64 bits."""
+
+    @wraps(function)
+    def narrowed(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Value:
+        import jax
+
+        with jax.enable_x64(False):
+            return function(*arguments, **named)
+
+    return narrowed
 
 
 def use_compilation_cache() -> None:

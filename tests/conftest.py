@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")  # tiny instances: compile quickly instead
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -15,9 +16,15 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
-    """Commands keep compiled programs in the user's cache folder; tests must not."""
-    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+def shared_cache(tmp_path_factory):
+    """Compiling is most of the tests' time. So all their processes share a cache, which is not the user's."""
+    import jax
+
+    base = tmp_path_factory.getbasetemp()
+    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR") or (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
+    for name, value in (("jax_compilation_cache_dir", str(folder)), ("jax_persistent_cache_min_compile_time_secs", 0.2)):
+        jax.config.update(name, value)
+        os.environ[name.upper()] = str(value)
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@ import _thread
 import json
 from contextlib import contextmanager
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import dhfs_jax as dhfs
 from dhfs_jax import solver
 from tests.shops import assert_checked, random_instance, small_instance
 
+pytestmark = pytest.mark.xdist_group("solver")
 INSTANCE = small_instance()
 RUN = {"algorithm": "nsga2", "population": 20}
 
@@ -35,6 +37,14 @@ def test_a_seed_and_a_budget_decide_the_result_whatever_the_chunks(monkeypatch):
     assert again.history["best"][-1] == list(again.best.values())
 
 
+def test_a_search_is_the_same_on_one_device_and_on_all_and_in_64_bit_mode():
+    run = {"algorithm": "random", "population": 1025, "generations": 2}
+    with jax.enable_x64(True):
+        everywhere = dhfs.solve(INSTANCE, **run)
+    assert everywhere.environment["device"]["count"] > 1
+    assert everywhere.values.tolist() == dhfs.solve(INSTANCE, devices=1, **run).values.tolist()
+
+
 def test_a_time_limit_ends_the_search():
     result = dhfs.solve(INSTANCE, time_limit=0.2, **RUN)
     assert result.generations > 0 and result.history["seconds"][-2] < 0.2
@@ -48,6 +58,13 @@ def test_ctrl_c_writes_the_front_so_far(monkeypatch, dhfs_command, tmp_path):
     assert dhfs_command("solve", tmp_path / "shop.json", *arguments)[0] == 130
     assert json.loads((tmp_path / "out" / "run.json").read_text())["stopped_by"] == "interrupt"
     assert_checked(dhfs.Result.load(tmp_path / "out"))
+
+
+def test_ctrl_c_in_a_study_stores_no_short_run(monkeypatch, tmp_path):
+    interrupt_after(monkeypatch, 1)
+    with pytest.raises(KeyboardInterrupt):
+        dhfs.Study(instances=[INSTANCE], algorithms=["nsga2"], population=20, seeds=2, time_limit=500).run(tmp_path)
+    assert not list(tmp_path.glob("runs/*"))
 
 
 def test_a_resumed_run_ends_as_an_unbroken_one(monkeypatch, tmp_path):

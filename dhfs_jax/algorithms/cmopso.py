@@ -39,7 +39,7 @@ class Cmopso(Algorithm):
         rivals, heading = elites[dice.below(len(elites), 2, self.population)], directions(normalised(costs))
         first, second = length(heading[:, rivals] - heading[:, None])
         winner = position[:, jnp.where(first <= second, *rivals)]
-        keep, learn = dice.uniform(2, 1, self.population)
+        keep, learn = dice.uniform(2, *position.shape)
         velocity = keep * velocity + learn * (winner - position)
         position = polynomial(dice, jnp.clip(position + velocity, 0, 1), 1 / len(position))
         return from_keys(run.shop, position), state._replace(children=(position, velocity))

@@ -18,6 +18,7 @@ LIMITS = {
     "table cells": 20_000_000,
     "bytes in a file": 500_000_000,
     "numbers in a population": 1_000_000_000,
+    "individuals to rank in three or four objectives": 20_000,
     "pairs of line and product type": 5_000,
     "products in a task": 100_000,
 }

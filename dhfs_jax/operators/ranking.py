@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.evaluation.columns import counting_pays, lookup, repeat, row, shifted
 from dhfs_jax.evaluation.population import Costs
+from dhfs_jax.model.limits import require_within
 
 Indices = Int[Array, " individual"]
 _WORST = 1e30  # stands in for an infinite cost, so that differences stay numbers
@@ -77,6 +78,7 @@ def fronts(costs: Costs, needed: int | Array | None = None) -> Indices:
     count = costs.shape[1]
     needed = count if needed is None else needed
     if len(costs) > 2:
+        require_within("individuals to rank in three or four objectives", count)
         beaten_by = dominates(costs[:, None], costs[:, :, None]).astype(jnp.float32)
         return _peel(lambda left: beaten_by @ left.astype(jnp.float32) == 0, count, needed)
     order = order_by(*costs)

@@ -16,6 +16,7 @@ from dhfs_jax.pct.linear import NORMAL_95, fit_intervals, fit_spread, least_squa
 from dhfs_jax.pct.model import Model
 from dhfs_jax.pct.network import PHASES, Parameters, Shape, first_weights, intervals
 from dhfs_jax.pct.settings import settings_of
+from dhfs_jax.tuning import in_32_bits
 
 _TEST_SHARE, _VALIDATION_SHARE = 0.3, 0.1
 _FEWEST_TASKS = 10
@@ -90,6 +91,7 @@ def _predicted_intervals(shape: Shape, parameters: Parameters, history: History)
     return np.asarray(_intervals(shape, parameters, padded.line, padded.kind), float)[history.sequence, history.place]
 
 
+@in_32_bits
 def train(
     history: History,
     cycle_times: CycleTimes | None = None,

@@ -20,7 +20,7 @@ from dhfs_jax.plan import Plan
 from dhfs_jax.result import Result
 from dhfs_jax.solver import result_of, run_plan
 from dhfs_jax.study.runs import Run
-from dhfs_jax.tuning import SEARCH_COMPILER_OPTIONS
+from dhfs_jax.tuning import SEARCH_COMPILER_OPTIONS, in_32_bits
 
 _RUNS_PER_CPU = 3
 _BYTES_PER_OPERATION = 100  # working memory for each operation of each individual, with room to spare
@@ -63,6 +63,7 @@ def _batched(function: Callable[..., Any], devices: int, side_by_side: bool) -> 
     return jax.jit(sharded, compiler_options=SEARCH_COMPILER_OPTIONS)
 
 
+@in_32_bits
 def run_together(
     plans: Sequence[Plan], seeds: Sequence[int], size: int, side_by_side: bool | None = None
 ) -> list[Result]:
@@ -137,4 +138,6 @@ def outcomes(instance: Instance, runs: Sequence[Run], size: int | None) -> Itera
                 waiting[:0] = [(part[:half], half), (part[half:], half)]
                 continue
             results = [_message(error)]
+        if isinstance(results[0], Result) and results[0].stopped_by == "interrupt":
+            raise KeyboardInterrupt  # a run that was cut short must not be stored as finished
         yield from zip(part, results, strict=True)

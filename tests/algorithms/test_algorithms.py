@@ -73,8 +73,9 @@ def test_every_evosax_strategy_fits_the_run_loop(name):
 
 @pytest.mark.parametrize("name", ["auto", "nsga2"])
 def test_on_tiny_instances_the_front_is_the_enumerated_one(name):
+    plant = random_instance(jobs=5, lines=2, machines=(2, 1))
     for seed in range(3):
-        instance = random_instance(seed, jobs=5, lines=2, machines=(2, 1))
+        instance = plant.replace(processing_time=np.random.default_rng(seed).integers(1, 30, (5, 2, 2)))
         problem = dhfs.Problem(instance, OBJECTIVES, "permutation")
         sequences, lines = zip(*product(permutations(range(5)), product(range(2), repeat=5)), strict=True)
         exact = moocore.filter_dominated(np.array(problem.evaluate(problem.population(sequences, lines)), float))
