@@ -46,7 +46,7 @@ class Checkpoint:
         leaves = [arrays.get(jax.tree_util.keystr(path)) for path, _ in named]
         if any(leaf is None or leaf.shape != wanted.shape for leaf, (_, wanted) in zip(leaves, named, strict=True)):
             raise InputError(f"{self.path}: the stored search does not fit this run's arrays. Use a new file")
-        return structure.unflatten(leaves), Logbook(**header["logbook"])
+        return jax.tree.unflatten(structure, leaves), Logbook(**header["logbook"])
 
     def store(self, search: Search, logbook: Logbook) -> None:
         named = jax.tree.flatten_with_path(search)[0]

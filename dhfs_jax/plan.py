@@ -53,7 +53,7 @@ def make_plan(
     budget = Budget(**limits) if any(limit is not None for limit in limits.values()) else method.default_budget
     chosen = resolve_objectives(instance, objectives)
     preferred = method.decoding(instance, tuple(objective.name for objective in chosen))
-    rules = {
+    rules: dict[str, Any] = {
         "dispatch": dispatch or instance.dispatch or preferred.get("dispatch", "permutation"),
         "machine_rule": machine_rule or preferred.get("machine_rule", "free_first"),
         "right_shift": preferred.get("right_shift", False) and not scenarios if right_shift is None else right_shift,

@@ -78,7 +78,7 @@ def use_compilation_cache() -> None:
     """Keep compiled programs on disk, in JAX_COMPILATION_CACHE_DIR or else the user's cache folder."""
     import jax
 
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         with suppress(OSError, RuntimeError):  # no home folder, or a read-only one: run without a cache
             folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dhfs_jax"
             folder.mkdir(parents=True, exist_ok=True)

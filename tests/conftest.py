@@ -21,8 +21,14 @@ def shared_cache(tmp_path_factory):
     import jax
 
     base = tmp_path_factory.getbasetemp()
-    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR") or (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
-    for name, value in (("jax_compilation_cache_dir", str(folder)), ("jax_persistent_cache_min_compile_time_secs", 0.2)):
+    folder = (
+        os.environ.get("JAX_COMPILATION_CACHE_DIR")
+        or (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
+    )
+    for name, value in (
+        ("jax_compilation_cache_dir", str(folder)),
+        ("jax_persistent_cache_min_compile_time_secs", 0.2),
+    ):
         jax.config.update(name, value)
         os.environ[name.upper()] = str(value)
 

@@ -15,11 +15,15 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(language):
-    found = {page: re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL) for page in PAGES}
+    found = {
+        page: re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL) for page in PAGES
+    }
     return [pytest.param("\n".join(own), id=page.name) for page, own in found.items() if own]
 
 
-@pytest.mark.parametrize("notebook", sorted((ROOT / "experiments" / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "notebook", sorted((ROOT / "experiments" / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
 def test_notebooks_run_and_draw(notebook, tmp_path):
     done = NotebookClient(nbformat.read(notebook, 4), timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     assert any("image/png" in output.get("data", ()) for cell in done.cells for output in cell.get("outputs", ()))
@@ -41,7 +45,9 @@ def test_commands_have_only_real_flags(lines):
         assert not command.make_context("dhfs", words).args
 
 
-@pytest.mark.parametrize(("text", "read"), [(blocks("toml")[0].values[0], dhfs.Study.read), (blocks("json")[0].values[0], dhfs.read)])
+@pytest.mark.parametrize(
+    ("text", "read"), [(blocks("toml")[0].values[0], dhfs.Study.read), (blocks("json")[0].values[0], dhfs.read)]
+)
 def test_example_files_are_read(text, read, tmp_path):
     (tmp_path / "example").write_text(text)
     assert read(tmp_path / "example")
@@ -53,4 +59,6 @@ def test_links_lead_somewhere(page):
         linked = page.parent / target if target else page
         assert linked.exists()
         if anchor:
-            assert anchor in [title.lower().replace(" ", "-") for title in re.findall(r"# (.*)", linked.read_text(encoding="utf-8"))]
+            assert anchor in [
+                title.lower().replace(" ", "-") for title in re.findall(r"# (.*)", linked.read_text(encoding="utf-8"))
+            ]

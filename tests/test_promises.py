@@ -24,11 +24,17 @@ generations logbook front checkpoint warm_start solver report study cli __main__
 
 def python_names(owner, prefix):
     is_module = isinstance(owner, ModuleType)
-    for name in owner.__all__ if is_module else {**inspect.get_annotations(owner), **vars(owner)}:
+    for name in (
+        owner.__all__ if is_module else [name for name in vars(owner) if name not in inspect.get_annotations(owner)]
+    ):
         member = getattr(owner, name, None)
         if name.startswith(("_", "tree_")):
             continue
-        if inspect.isroutine(member) or (inspect.isclass(member) and not issubclass(member, Exception)):
+        if (
+            inspect.isfunction(member)
+            or inspect.ismethod(member)
+            or (inspect.isclass(member) and not issubclass(member, Exception))
+        ):
             parameters = [own.replace(annotation=own.empty) for own in inspect.signature(member).parameters.values()]
             yield f"{prefix}.{name}" + re.sub(r"<.*?>|Budget\(.*?\)", "...", str(inspect.Signature(parameters)))
         else:
@@ -44,7 +50,10 @@ def command_flags(command, prefix):
 
 
 def public_interface():
-    algorithms = (f"algorithm {name}: {' '.join(options_of(build_algorithm(name, {})[1]))}" for name in [*ALGORITHMS, "evosax:PSO"])
+    algorithms = (
+        f"algorithm {name}: {' '.join(options_of(build_algorithm(name, {})[1]))}"
+        for name in [*ALGORITHMS, "evosax:PSO"]
+    )
     objectives = (f"objective {name}" for name in BUILT_IN)
     return [*python_names(dhfs, "dhfs"), *command_flags(typer.main.get_command(app), "dhfs"), *algorithms, *objectives]
 
@@ -77,7 +86,9 @@ def test_stored_instances_open_whole(stored):
 def test_a_stored_result_opens_and_its_checkpoint_resumes(stored):
     result = dhfs.Result.load(stored / "result")
     assert_checked(result)
-    resumed = dhfs.solve(result.instance, algorithm="nsga2", population=20, generations=5, checkpoint=stored / "search.ckpt")
+    resumed = dhfs.solve(
+        result.instance, algorithm="nsga2", population=20, generations=5, checkpoint=stored / "search.ckpt"
+    )
     assert resumed.values.tolist() == result.values.tolist()
     assert resumed.history["seconds"][0] == result.history["seconds"][0]
 

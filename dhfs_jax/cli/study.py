@@ -47,7 +47,7 @@ def info() -> None:
     print(*(f"{name}: {version}" for name, version in facts["versions"].items()), sep="\n")
     print("devices: {count} × {kind} ({platform})".format(**facts["device"]))
     print(*(f"tuning: {flag}: {'on' if active else 'off'}" for flag, active in active_flags().items()), sep="\n")
-    print(f"compilation cache: {jax.config.jax_compilation_cache_dir or 'off'}")
+    print(f"compilation cache: {jax.config.values['jax_compilation_cache_dir'] or 'off'}")
     print(f"algorithms: {', '.join(ALGORITHMS)}, evosax:NAME\nobjectives: {', '.join(BUILT_IN)}")
     if jax.default_backend() == "cpu" and (shutil.which("nvidia-smi") or Path("/dev/nvidia0").exists()):
         notify('there is an NVIDIA GPU, but JAX is on the CPU. In the project folder, run: pip install ".[cuda]"')

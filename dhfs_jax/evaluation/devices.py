@@ -59,9 +59,12 @@ def _gathered(parts: Tree) -> Tree:
     whole = [
         jnp.concatenate(list(piece.reshape(-1, *leaf.shape)), -1) for piece, leaf in zip(pieces, leaves, strict=True)
     ]
-    return structure.unflatten(
-        word.view(leaf.dtype) if leaf.dtype == jnp.float32 else word.astype(leaf.dtype)
-        for word, leaf in zip(whole, leaves, strict=True)
+    return jax.tree.unflatten(
+        structure,
+        [
+            word.view(leaf.dtype) if leaf.dtype == jnp.float32 else word.astype(leaf.dtype)
+            for word, leaf in zip(whole, leaves, strict=True)
+        ],
     )
 
 

@@ -94,7 +94,7 @@ def _by_arrival(code: Positions, arrival: PerPosition, keep: Array) -> tuple[Pos
         arrays = [jnp.where(swap, later(a), jnp.where(shifted(swap, False), shifted(a, 0), a)) for a in arrays]
         return *arrays, inverted(*arrays), ~parity
 
-    start = (code, arrival, inverted(code, arrival), jnp.array(False))
+    start: tuple[Array, ...] = (code, arrival, inverted(code, arrival), jnp.array(False))
     code, arrival, _, _ = lax.while_loop(lambda carry: carry[2].any(), exchange, start)
     return code, arrival
 

@@ -132,7 +132,7 @@ class Problem:
             machine = jnp.broadcast_to(jnp.asarray(machine, jnp.int32), (*sequence.shape, shop.stages)).T
         return Population.from_vectors(sequence.T, line.T, shop.lines).replace(machine=machine)
 
-    def from_keys(self, keys: Float[Array, "individual 2*job"]) -> Population:
+    def from_keys(self, keys: Float[Array | np.ndarray, "individual 2*job"]) -> Population:
         """From random keys in [0, 1]: each job's priority (least first), then each job's choice of line."""
         if np.shape(keys)[1:] != (2 * self._shop.jobs,):
             raise InputError(f"keys: expected shape (individuals, {2 * self._shop.jobs}), found {np.shape(keys)}")
@@ -334,6 +334,8 @@ def exact_schedules(problem: Problem, population: Population) -> list[Schedule]:
                 if block.backward is not None and block.backward[index]:
                     stage, start, end = stages - 1 - stage, end.max() - end, end.max() - start
                 schedules.append(
-                    Schedule(job_of(code), line_of(code), stage, machine, start / unit, end / unit).by_machine()
+                    Schedule(
+                        np.asarray(job_of(code)), np.asarray(line_of(code)), stage, machine, start / unit, end / unit
+                    ).by_machine()
                 )
     return schedules

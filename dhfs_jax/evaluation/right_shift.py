@@ -1,5 +1,7 @@
 """The energy-saving right shift of Xu et al. (2026, section 4.6)."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -30,7 +32,7 @@ def shift_right(shop: Shop, operations: Operations, keep_completions: bool) -> O
     slots = positions(max(shop.most_machines))
     continues = line_of(code) == shifted(line_of(code), -1)
 
-    def shift_stage(later: tuple[Array, Array], stage: Operations) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
+    def shift_stage(later: tuple[Array, Array], stage: Operations) -> tuple[Any, Any]:
         later_code, deadline = later
         if shop.fifo:
             deadline = gather(scatter(deadline, job_of(later_code)), job_of(stage.code))

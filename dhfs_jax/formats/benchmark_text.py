@@ -177,7 +177,7 @@ def read_benchmark(text: str, path: PathLike, layout: str | None) -> Instance:
     rows = _Rows(text, path)
     layout = layout or _detect(rows)
     rows.next = 0
-    fields = {"objectives": ("makespan",)} | LAYOUTS[layout](rows)
+    fields: dict[str, Any] = {"objectives": ("makespan",)} | LAYOUTS[layout](rows)
     if rows.left:
         rows.next += 1
         raise rows.error(

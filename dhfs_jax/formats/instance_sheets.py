@@ -55,7 +55,7 @@ def _instance(tables: dict[str, Table], path: PathLike) -> Instance:
         if not len(tables[name]):
             raise InputError(f"{tables[name].place}: there are no rows under the header")
     tables = {name: table for name, table in tables.items() if len(table)}
-    fields = {"name": Path(path).stem} | (_settings(tables["settings"]) if "settings" in tables else {})
+    fields: Fields = {"name": Path(path).stem} | (_settings(tables["settings"]) if "settings" in tables else {})
     fields |= _jobs(tables)
     plant = _Plant(tables)
     fields |= plant.fields | _times(tables["times"], plant, fields["job_names"])
@@ -121,7 +121,7 @@ class _Plant:
         own = table.text("line") if "line" in table else ["1"] * len(table)
         lines = list(dict.fromkeys(zip(table.text("factory"), own, strict=True)))
         self.labels, self.stages = ["/".join(line) for line in lines], table.groups("stage")[1]
-        self.fields = line_fields(lines) | {"stage_names": self.stages}
+        self.fields: Fields = line_fields(lines) | {"stage_names": self.stages}
         if listing := tables.get("factories"):
             names = _listed(listing, "factory")
             table.indices("factory", names)

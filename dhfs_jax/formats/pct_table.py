@@ -32,7 +32,7 @@ def task_fields(table: Table) -> dict[str, Any]:
     if len(set(tasks)) < len(tasks):
         notify(f"{table.place}: task names repeat between orders, so jobs are named ORDER/TASK")
         tasks = [f"{order_names[index]}/{task}" for index, task in zip(order, tasks, strict=True)]
-    fields = {"job_names": tasks, "order": order, "order_names": order_names, "objectives": OBJECTIVES}
+    fields: dict[str, Any] = {"job_names": tasks, "order": order, "order_names": order_names, "objectives": OBJECTIVES}
     if "product_type" in table:
         fields["product_type"], fields["product_type_names"] = table.groups("product_type")
     for column, blank in (("release", 0.0), ("due_date", np.nan), ("weight", 1.0)):

@@ -71,7 +71,7 @@ def _coverage(instance: Instance, ops: Schedule) -> Iterator[Violation]:
 def _one_line_each(instance: Instance, ops: Schedule) -> Iterator[Violation]:
     line = np.zeros((instance.jobs, instance.stages), int)
     line[ops.job, ops.stage] = ops.line
-    for job in np.flatnonzero((line != line[:, :1]).any(1)):
+    for job in np.flatnonzero((line != line[:, :1]).any(1)).tolist():
         used = " and ".join(instance.line_labels[index] for index in np.unique(line[job]))
         yield Violation("one line per job", f'job "{instance.job_names[job]}" is on lines {used}')
 
@@ -80,7 +80,7 @@ def _timing(timeline: Timeline) -> Iterator[Violation]:
     instance, ops, slack = timeline.instance, timeline.operations, timeline.tolerance
 
     def broken(constraint: str, rows: np.ndarray, text: str, *columns: np.ndarray) -> Iterator[Violation]:
-        for row in np.flatnonzero(rows):
+        for row in np.flatnonzero(rows).tolist():
             detail = text.format(
                 *(f"{column[row]:.15g}" for column in columns), previous=instance.job_names[timeline.previous_job[row]]
             )
@@ -126,7 +126,7 @@ def _resources(timeline: Timeline) -> Iterator[Violation]:
             yield Violation("resource stock", f"{_describe(instance, ops, row)}: {detail}")
 
 
-def _describe(instance: Instance, ops: Schedule, row: int) -> str:
+def _describe(instance: Instance, ops: Schedule, row: int | np.integer) -> str:
     return (
         f'job "{instance.job_names[ops.job[row]]}" on line {instance.line_labels[ops.line[row]]}, '
         f"stage {instance.stage_names[ops.stage[row]]}, machine {ops.machine[row] + 1}"

@@ -43,7 +43,7 @@ class Timeline:
         machine = np.ravel_multi_index(self.place, shape)
         affected = np.ravel_multi_index(tuple(self.instance.downtime[:, :3].astype(int).T), shape)
         first, last = np.searchsorted(machine, affected), np.searchsorted(machine, affected, "right")
-        return [(np.arange(a, b), *w[3:]) for a, b, w in zip(first, last, self.instance.downtime, strict=True)]
+        return [(np.arange(a, b), w[3], w[4]) for a, b, w in zip(first, last, self.instance.downtime, strict=True)]
 
     def downtime(self, since: np.ndarray, until: np.ndarray) -> np.ndarray:
         """How long each operation's machine is down between two times."""

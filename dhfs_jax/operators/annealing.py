@@ -94,7 +94,8 @@ def anneal(
 
     blank = Scored(chains.population, jnp.full_like(chains.costs, jnp.inf))
     trail = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (marks, *leaf.shape)), blank)
-    chains, trail, uphill, taken = repeat(steps, step, (chains, trail, *jnp.zeros((2, tries, count))))
+    none = jnp.zeros((tries, count))
+    chains, trail, uphill, taken = repeat(steps, step, (chains, trail, none, none))
     wanted, taken = acceptance * uphill.sum(0), taken.sum(0)
     correction = jnp.clip((wanted - taken) / (jnp.maximum(wanted, taken) + 1), -1, 1)
     temperature = jnp.clip(chains.temperature * jnp.exp(0.5 * correction), 1e-12, 1e6)

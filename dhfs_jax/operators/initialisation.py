@@ -82,6 +82,8 @@ def list_schedules(shop: Shop, dice: Dice, size: int) -> Population:
     if shop.order is not None and shop.order_due_date is not None:
         rules += [30 * noise[shop.order], 10 * standard(shop.order_due_date[shop.order])]
     blend = dice.uniform(len(rules) + 1, size) ** 4
-    sequence = sequence_from(sum(share * rule for share, rule in zip(blend, [noise, *rules], strict=True)))
+    sequence = sequence_from(
+        sum((share * rule for share, rule in zip(blend[1:], rules, strict=True)), blend[0] * noise)
+    )
     lines = least_loaded_lines(shop, sequence, shop.jobs ** dice.uniform(size))
     return Population.from_vectors(sequence, lines, shop.lines)

@@ -136,7 +136,7 @@ def rebuild(
     rows = positions(len(code))
     last = len(code) - 1
 
-    def remove(carry: tuple[Array, ...], step: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+    def remove(carry: Any, step: tuple[Array, ...]) -> tuple[Any, Array]:
         (code, markers, position), (left, pick, coin) = carry, step
         beside = (coin < _BESIDE) & (left < shop.jobs) & (position < left)
         position = jnp.where(beside, position, below(pick, left))

@@ -36,7 +36,7 @@ class CycleTimes:
     def furniture(cls, product_types: int = 10, seed: int = 0) -> "CycleTimes":
         """The five lines of the furniture case, with times drawn from the paper's ranges."""
         names, random = type_names(product_types), np.random.default_rng(seed)
-        low, high = np.moveaxis(list(_RANGES.values()), -1, 0)[:, :, None]
+        low, high = np.moveaxis(np.array(list(_RANGES.values())), -1, 0)[:, :, None]
         shape = (len(_RANGES), product_types, 3)
         buffer = random.uniform(*_BUFFER_RANGE, shape) * [1, 1, 0]
         return cls(list(_RANGES), names, random.uniform(low, high, shape).round(1), buffer.round(1))

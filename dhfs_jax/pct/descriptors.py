@@ -12,7 +12,7 @@ _MOST_PAIRS = 600  # with more, a pair is described by its line and its type alo
 def by_name(lines: int, kinds: int) -> Descriptors:
     """A constant, and one-hot codes of the line, the type and the pair. The pair's is faint, so it is learnt last."""
     line, kind = np.indices((lines, kinds))
-    parts = [np.ones((lines, kinds, 1)), np.eye(lines)[line], np.eye(kinds, dtype=np.float32)[kind]]
+    parts: list[np.ndarray] = [np.ones((lines, kinds, 1)), np.eye(lines)[line], np.eye(kinds, dtype=np.float32)[kind]]
     if lines * kinds <= _MOST_PAIRS:
         parts.append(0.5 * np.eye(lines * kinds)[line * kinds + kind])
     return np.concatenate(parts, -1, dtype=np.float32)

@@ -47,7 +47,7 @@ class Network(nnx.Module):
 
 
 @cache
-def _skeleton(shape: Shape) -> tuple[Any, Any, Any]:
+def _skeleton(shape: Shape) -> tuple[Any, ...]:
     return nnx.split(nnx.eval_shape(lambda: Network(shape, nnx.Rngs(0))), nnx.Param, ...)
 
 

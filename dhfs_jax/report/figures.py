@@ -85,7 +85,8 @@ def gantt(result: Result, index: int | None = None) -> Figure:
     axes.add_collection(
         _boxes(bars.row, bars.start, bars.end, 0.76, facecolors=np.array(PALETTE)[chart.colour[bars.job]], **edges)
     )
-    axes.add_collection(_boxes(*chart.downtime.T, height=0.4, facecolors=DOWN))
+    down_row, down_from, down_until = chart.downtime.T
+    axes.add_collection(_boxes(down_row, down_from, down_until, 0.4, facecolors=DOWN))
     due, marks = chart.due_date[bars.job][bars.is_last], np.where(bars.late[bars.is_last], LATE, DOWN)
     axes.scatter(due, bars.row[bars.is_last] - 0.42, 8, marks, marker="v")
     for job, row, start, end in zip(*bars[:4], strict=True):
@@ -105,7 +106,7 @@ def fronts(results: Results | Mapping[str, np.ndarray], objectives: Sequence[str
     if len(names) < 2:
         raise InputError("a front needs at least two objectives; for one, plot the convergence")
     figure, axes = (
-        _new(*names[:2])
+        _new(names[0], names[1])
         if len(names) == 2
         else _new(names[0], names[1], (5.5, 4.8), projection="3d", zlabel=_plain(names[2]))
     )
@@ -198,7 +199,7 @@ def attainment_difference(runs: Mapping[str, Sequence[np.ndarray]], objectives: 
     steps = sum(map(len, runs.values())) // 2
     cells = moocore.eafdiff(*sets, intervals=steps, rectangles=True)
     left, bottom, right, top = np.minimum(cells[:, :4], np.tile(high, 2)).T
-    figure, axes = _new(*objectives)
+    figure, axes = _new(objectives[0], objectives[1])
     shading = _boxes(
         (bottom + top) / 2,
         left,

@@ -59,7 +59,8 @@ def on_cluster(
             size = 1 if "time_limit" in runs[0].settings["budget"] else min(batch or _RUNS_PER_TASK, len(runs))
             yield from ((instance, runs[first : first + size], size) for first in range(0, len(runs), size))
 
-    waiting, finishing, out = parts(), as_completed(), {}
+    waiting, finishing = parts(), as_completed()
+    out: dict[Any, list[Run]] = {}
     while True:
         for instance, runs, size in islice(waiting, max(0, 2 * max(1, len(client.nthreads())) - len(out))):
             future = client.submit(_task, instance, runs, size, with_schedules, pure=False)

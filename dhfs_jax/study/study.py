@@ -101,7 +101,7 @@ class Study:
             require_count("batch", batch, 1, 100_000)
         seeds, with_schedules = self._definition.seeds, self._definition.schedules
         contents = {name: digest(json_text(self._instance(name).replace(name="instance"))) for name in self._sources}
-        parts = {
+        parts: dict[str, dict[str, Any]] = {
             "settings": self._settings | {"schedules": with_schedules},
             "instances": contents,
             "algorithms": {method.label: [method.algorithm, method.options] for method in self._methods},
