@@ -1,6 +1,7 @@
 """Schedules a second on this machine's devices, beside scalar C, plain JAX and Numba. It needs no data files."""
 
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import dhfs_jax as dhfs
+from dhfs_jax.tuning import core_count
 from experiments.harness import best_seconds, hundred_jobs, machine, seconds, show
 from experiments.peers.plain_jax import plain_jax
 from experiments.peers.scalar_c import FLAGS, scalar_c
@@ -35,6 +37,11 @@ def main() -> None:
     peers: dict[str, Any] = {"plain vmap and scan": plain_jax(instance, population)}
     if shutil.which("cc"):
         peers |= {f"scalar C, one core, {name}": scalar_c(instance, population, flags) for name, flags in FLAGS.items()}
+        shares = [scalar_c(instance, population[core :: core_count()], FLAGS["-O3"]) for core in range(core_count())]
+        threads = ThreadPoolExecutor(len(shares))
+        ours["scalar C, all cores"] = lambda: list(
+            threads.map(lambda share: share(), shares)
+        )  # what the cores can give
     if find_spec("numba"):
         from experiments.peers.numba_decoders import constrained_decoder
 
@@ -46,7 +53,7 @@ def main() -> None:
     for name, function in peers.items():
         np.testing.assert_array_equal(function(), ours[like[name]](), err_msg=name)
     close = {name: own for name, own in (ours | peers).items() if name == "permutation" or "scalar C" in name}
-    best = best_seconds(ours | peers, 5) | best_seconds(close, 100)
+    best = best_seconds(ours | peers, 5) | best_seconds(close, 300)
     rows = [
         [
             name,

@@ -5,7 +5,7 @@ from jax import Array, lax
 
 from dhfs_jax.evaluation.columns import join, take
 from dhfs_jax.evaluation.population import Scored
-from dhfs_jax.operators.ranking import crowding, on_front, order_by
+from dhfs_jax.operators.ranking import crowding, first_where, on_front, order_by
 
 
 def empty_archive(like: Scored, capacity: int) -> Scored:
@@ -21,13 +21,13 @@ def add_to_archive(archive: Scored, found: Scored) -> Scored:
     """Keep the non-dominated of both, without repeats. If they are too many, the most crowded leave."""
     capacity = len(archive)
     both = join(archive, found)
-    standing = on_front(both.costs)
+    standing = on_front(both.costs, (members(archive), capacity))
+
+    def roomiest_first() -> Array:
+        return order_by(jnp.where(standing, -crowding(both.costs, (~standing).astype(jnp.int32)), 1))
 
     def merged() -> Scored:
-        outside = (~standing).astype(jnp.int32)
-        overflows = standing.sum() > capacity
-        room = lax.cond(overflows, crowding, lambda costs, _: jnp.zeros_like(costs[0]), both.costs, outside)
-        kept = order_by(jnp.where(standing, -room, 1))[:capacity]
+        kept = lax.cond(standing.sum() > capacity, roomiest_first, lambda: first_where(standing))[:capacity]
         return take(both.replace(costs=jnp.where(standing, both.costs, jnp.inf)), kept)
 
     return lax.cond(standing[capacity:].any(), merged, lambda: archive)

@@ -37,6 +37,12 @@ def order_by(*keys: Array) -> Indices:
     return _inverse(repeat(count, count_ahead, jnp.zeros_like(index)))
 
 
+def first_where(mask: Array) -> Indices:
+    """The masked individuals, then the others, each in their old order."""
+    up_to = jnp.cumsum(mask, dtype=jnp.int32)
+    return _inverse(jnp.where(mask, up_to - 1, up_to[-1] + jnp.arange(len(mask), dtype=jnp.int32) - up_to))
+
+
 def covers(first: Costs, second: Costs) -> Array:
     """Whether `first` is no worse in any objective. The other axes broadcast."""
     return reduce(jnp.logical_and, [a <= b for a, b in zip(first, second, strict=True)])
@@ -52,8 +58,11 @@ def _least_before(values: Array) -> Array:
     return shifted(lax.associative_scan(jnp.minimum, values), jnp.inf)
 
 
-def on_front(costs: Costs) -> Bool[Array, " individual"]:
-    """Who is finite and not dominated. Of equal individuals, only the first counts."""
+def on_front(costs: Costs, empty: tuple[Array | int, int] = (0, 0)) -> Bool[Array, " individual"]:
+    """Who is finite and not dominated. Of equal individuals, only the first counts.
+
+    `empty` is a range of individuals whose costs are known to be infinite, so that they need not be compared.
+    """
     finite = covers(costs, jnp.full((len(costs), 1), _WORST))
     if len(costs) <= 2 and not counting_pays(costs.shape[1]):
         order = order_by(*costs)
@@ -61,11 +70,14 @@ def on_front(costs: Costs) -> Bool[Array, " individual"]:
         return finite & lookup(last < _least_before(last), _inverse(order))
     index = jnp.arange(costs.shape[1], dtype=jnp.int32)
 
+    skipped = jnp.int32(empty[1] - empty[0])
+
     def challenge(other: Array, standing: Array) -> Array:
+        other += skipped * (other >= empty[0])
         rival = row(costs.T, other)
         return standing & ~(covers(rival, costs) & ((other < index) | ~covers(costs, rival)))
 
-    return repeat(len(index), challenge, finite)
+    return lax.fori_loop(jnp.int32(0), len(index) - skipped, challenge, finite)
 
 
 def fronts(costs: Costs, needed: int | Array | None = None) -> Indices:

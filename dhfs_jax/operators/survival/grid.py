@@ -8,7 +8,7 @@ from jax import Array, lax
 from dhfs_jax.evaluation.columns import total
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice, next_seed
-from dhfs_jax.operators.ranking import Indices, normalised, on_front, order_by
+from dhfs_jax.operators.ranking import Indices, first_where, normalised, on_front
 from dhfs_jax.operators.selection import roulette
 
 _CELLS, _MARGIN = 7, 0.1
@@ -30,5 +30,5 @@ def by_grid(costs: Costs, count: int, dice: Dice) -> tuple[Indices, Array]:
         return kept & (jnp.arange(len(kept)) != roulette(Dice(next_seed(seed, kept.sum())), chances))
 
     kept = lax.while_loop(lambda kept: kept.sum() > count, drop_one, on_front(costs))
-    slots = order_by(~kept)[:count]
+    slots = first_where(kept)[:count]
     return slots, kept[slots]
