@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import unicodedata
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
@@ -44,7 +45,7 @@ def decode(data: bytes, path: PathLike) -> str:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").lstrip("\ufeff")
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
 def _unmarked_encoding(data: bytes) -> str:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -79,7 +80,7 @@ def _workbook_cell(cell: Any) -> Cell:
     if cell.value is None:
         return ""
     if type(cell.value) not in (int, float):
-        return str(cell.value).strip()
+        return unicodedata.normalize("NFC", str(cell.value).strip())
     if re.fullmatch("00+", cell.number_format or "") and cell.value % 1 == 0:  # 7 shown as 007
         return f"{int(cell.value):0{len(cell.number_format)}d}"
     return float(cell.value)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -201,7 +202,7 @@ class Instance:
         """Names are text, and differ within their scope."""
         field = f"{kind}_names"
         given = getattr(self, field)
-        names = tuple(str(name).strip() for name in (given if len(given) else defaults))
+        names = tuple(normalize("NFC", str(name).strip()) for name in (given if len(given) else defaults))
         if len(names) != len(defaults):
             raise InputError(f"{field}: expected {len(defaults)} names, found {len(names)}")
         for (_, name), count in Counter(zip(scope or [0] * len(names), names, strict=True)).items():

@@ -91,6 +91,21 @@ def _predicted_intervals(shape: Shape, parameters: Parameters, history: History)
     return np.asarray(_intervals(shape, parameters, padded.line, padded.kind), float)[history.sequence, history.place]
 
 
+def _with_linear_parts(shape: Shape, parameters: Parameters, history: History, by_line: bool) -> Parameters:
+    """Given the LSTM, fit the linear models of the mean and the spread. They need no tasks to stop early on."""
+    fitted = dict(parameters)
+    if shape.intervals:
+        bare = parameters | {"linear": np.zeros((shape.features, PHASES), np.float32)}
+        offset = _predicted_intervals(shape, bare, history)
+        fitted["linear"], steps = fit_intervals(history, parameters["descriptors"], offset)
+    else:
+        steps = _predicted_intervals(shape, parameters, history)
+    fitted["spread"], fitted["line_spread"] = fit_spread(
+        history, history.accumulated(steps), parameters["unit"], by_line
+    )
+    return fitted
+
+
 @in_32_bits
 def train(
     history: History,
@@ -101,7 +116,7 @@ def train(
     progress: bool = False,
     **options: Any,
 ) -> Training:
-    """Train on 60% of the tasks, stop early on 10%, and test on 30%.
+    """Train on 60% of the tasks, stop early on 10%, and test on 30%. After the test, the linear parts learn from all.
 
     Args:
         cycle_times: describe lines by these instead of by name, so that the model can predict for other lines.
@@ -127,18 +142,12 @@ def train(
     if shape.intervals:
         parameters["linear"] = fit_intervals(training, descriptors, np.full(len(training), unit))[0]
     parameters, losses = descend(shape, settings, parameters, training, validation, seed, progress)
-    if shape.intervals:  # with the LSTM's corrections known, the linear part can use the validation tasks too
-        bare = parameters | {"linear": np.zeros((shape.features, PHASES), np.float32)}
-        parameters["linear"], steps = fit_intervals(known, descriptors, _predicted_intervals(shape, bare, known))
-    else:
-        steps = _predicted_intervals(shape, parameters, known)
-    parameters["spread"], parameters["line_spread"] = fit_spread(
-        known, known.accumulated(steps), unit, cycle_times is None
-    )
+    parameters = _with_linear_parts(shape, parameters, known, cycle_times is None)
 
     lengths = np.bincount(known.sequence)
     horizon = int(max(np.quantile(lengths, 0.95), min(2, lengths.max())))
-    model = Model(parameters, shape, history.lines, history.product_types, horizon, longest, cycle_times is not None)
+    final = _with_linear_parts(shape, parameters, history, cycle_times is None) if shape.intervals else parameters
+    model = Model(final, shape, history.lines, history.product_types, horizon, longest, cycle_times is not None)
     predicted = test.accumulated(_predicted_intervals(shape, parameters, test))
     mean = np.maximum(predicted, 1e-3 * unit)
     spread = np.exp(

@@ -29,6 +29,7 @@ def read(tmp_path, content):
         *(text().encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")),
         text(separator="\t", ending="\r\n"),
         text(ending="\r"),
+        text().replace("ü", "u\u0308"),
         text(separator=" ; ").replace(".", ","),
         text().replace("1234.5", '"1,234.5"'),
         text([row[::-1] for row in ROWS]),

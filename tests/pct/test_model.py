@@ -35,12 +35,12 @@ def test_the_model_learns_means_and_spreads_that_least_squares_cannot(training):
     assert training.metrics["RMSE"] ** 2 == pytest.approx(np.mean((training.actual - training.predicted) ** 2))
 
 
-def test_whole_tasks_are_held_out_and_do_not_shape_the_model(training):
+def test_whole_tasks_are_held_out_and_do_not_shape_their_own_predictions(training):
     history = simulate(PLANT, 12_000)
     tested = np.isin(np.array(history.tasks)[history.task], training.test_tasks)
     assert tested.sum() == len(training.actual) and 0.25 < tested.mean() < 0.35
     again = train(replace(history, completion=history.completion * (1 + tested)), epochs=40)
-    assert again.model.predict(BOOK) == training.model.predict(BOOK)
+    np.testing.assert_array_equal(again.predicted, training.predicted)
 
 
 def test_a_saved_model_predicts_the_same(training, tmp_path):
