@@ -125,7 +125,8 @@ def radar(scores: Mapping[str, Mapping[str, float]]) -> Figure:
     values = np.array([[own[spoke] for spoke in spokes] for own in scores.values()], float)
     low, high = values.min(0), values.max(0)
     angles = np.linspace(0, 2 * np.pi, len(spokes) + 1)
-    figure, axes = _new(size=(6, 4.4), projection="polar", ylim=(0, 1.05), yticks=[])
+    figure, axes = _new(size=(6, 4.4), projection="polar")
+    axes.set(ylim=(0, 1.05), yticks=[])
     radii = 0.2 + 0.8 * (values - low) / np.where(high > low, high - low, 1)
     _legend(
         axes,
@@ -137,7 +138,7 @@ def radar(scores: Mapping[str, Mapping[str, float]]) -> Figure:
     axes.set_xticks(
         angles[:-1], [f"{_plain(s)}\n{a:.3g} to {b:.3g}" for s, a, b in zip(spokes, low, high, strict=True)], fontsize=8
     )
-    axes.tick_params(pad=12)
+    axes.tick_params(pad=20)
     return figure
 
 
@@ -211,7 +212,7 @@ def attainment_difference(runs: Mapping[str, Sequence[np.ndarray]], objectives: 
         antialiased=False,
     )
     first, second = map(_plain, runs)
-    figure.colorbar(axes.add_collection(shading), label=f"share of runs: {first} minus {second}")
+    figure.colorbar(axes.add_collection(shading), label=f"share of runs:\n{first} minus {second}")
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     return figure
 

@@ -36,8 +36,8 @@ def _packed(chart: Chart, schedule: Schedule) -> str:
 def _summary(result: Result) -> str:
     instance, settings = result.instance, result.settings
     facts = [
-        f"{instance.jobs:,} jobs, {instance.factories} factories, {instance.lines} lines, {instance.stages} stages",
-        f"{len(result)} checked schedules from {settings['algorithm']} with seed {result.seed}",
+        ", ".join(f"{name}: {getattr(instance, name):,}" for name in ("jobs", "factories", "lines", "stages")),
+        f"checked schedules: {len(result)}, from {settings['algorithm']} with seed {result.seed}",
         f"{result.evaluations:,} evaluations in {result.search_seconds:.1f} s",
     ]
     if settings["scenarios"]:
