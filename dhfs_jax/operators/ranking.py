@@ -70,14 +70,14 @@ def on_front(costs: Costs, empty: tuple[Array | int, int] = (0, 0)) -> Bool[Arra
         return finite & lookup(last < _least_before(last), _inverse(order))
     index = jnp.arange(costs.shape[1], dtype=jnp.int32)
 
-    skipped = jnp.int32(empty[1] - empty[0])
+    skipped = empty[1] - empty[0]
 
     def challenge(other: Array, standing: Array) -> Array:
         other += skipped * (other >= empty[0])
         rival = row(costs.T, other)
         return standing & ~(covers(rival, costs) & ((other < index) | ~covers(costs, rival)))
 
-    return lax.fori_loop(jnp.int32(0), len(index) - skipped, challenge, finite)
+    return lax.fori_loop(0, len(index) - skipped, challenge, finite)
 
 
 def fronts(costs: Costs, needed: int | Array | None = None) -> Indices:

@@ -50,6 +50,11 @@ def _plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def _width_of(names: Mapping[str, Any]) -> float:
+    """Inches for the longest name."""
+    return 0.08 * max(len(str(name)) for name in names)
+
+
 def _new(x: str = "", y: str = "", size: tuple[float, float] = (5.5, 3.8), **options: Any) -> tuple[Figure, Any]:
     figure = _Figure(size, layout="constrained")
     axes = figure.add_subplot(xlabel=_plain(x), ylabel=_plain(y), **options)
@@ -125,7 +130,7 @@ def radar(scores: Mapping[str, Mapping[str, float]]) -> Figure:
     values = np.array([[own[spoke] for spoke in spokes] for own in scores.values()], float)
     low, high = values.min(0), values.max(0)
     angles = np.linspace(0, 2 * np.pi, len(spokes) + 1)
-    figure, axes = _new(size=(6, 4.4), projection="polar")
+    figure, axes = _new(size=(5.5 + _width_of(scores), 4.4), projection="polar")
     axes.set(ylim=(0, 1.05), yticks=[])
     radii = 0.2 + 0.8 * (values - low) / np.where(high > low, high - low, 1)
     _legend(
@@ -152,7 +157,7 @@ def convergence(results: Results, objective: int = 0, against: str = "seconds") 
 
 
 def _categories(samples: Samples, label: str) -> tuple[Figure, Any]:
-    figure, axes = _new(label, size=(5.5, min(30, 1 + 0.35 * len(samples))))
+    figure, axes = _new(label, size=(4.5 + _width_of(samples), min(30, 1 + 0.35 * len(samples))))
     axes.set_yticks(range(len(samples)), map(_plain, samples))
     axes.set_ylim(len(samples) - 0.5, -0.5)
     return figure, axes

@@ -46,8 +46,8 @@ def batch_size(plan: Plan) -> int:
 def _batched(function: Callable[..., Any], devices: int, side_by_side: bool) -> Any:
     """`function(algorithm, problem, ...)` over a leading axis of all but the problem, shared out among the devices.
 
-    One run already fills a CPU's vector lanes, and under `vmap` each would wait for the slowest one's loops. So a CPU
-    takes its runs in turn.
+    One run already fills a CPU's vector lanes, so `vmap` gains nothing there. A CPU takes its runs in turn, which also
+    makes each one's arithmetic that of a single solve.
     """
 
     def share(problem: Any, runs: tuple[Any, ...]) -> Any:
