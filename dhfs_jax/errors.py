@@ -36,6 +36,10 @@ def require_count(name: str, value: object, least: int, most: int) -> None:
         raise InputError(f"{name}: expected a whole number from {least:,} to {most:,}, found {value}")
 
 
+def require_seed(seed: object) -> None:
+    require_count("seed", seed, 0, 2**63 - 1)
+
+
 def require_number(name: str, value: Any, least: float, most: float) -> None:
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
         raise InputError(f"{name}: expected a number from {least:g} to {most:g}, found {value}")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dhfs_jax.errors import require_count, require_known
+from dhfs_jax.errors import require_count, require_known, require_seed
 from dhfs_jax.evaluation.scenarios import sample_downtime
 from dhfs_jax.model.bounds import bounds
 from dhfs_jax.model.instance import PRIORITY_WEIGHTS, Instance
@@ -86,7 +86,7 @@ def generate(
     """A paper's instances, at its sizes. A size that is given replaces the paper's, and an instance depends only on its
     family, its size and the seed."""
     require_known("family", family, FAMILIES)
-    require_count("seed", seed, 0, 2**63 - 1)
+    require_seed(seed)
     for name, value, limit in (("jobs", jobs, "jobs"), ("stages", stages, "stages"), ("factories", factories, "lines")):
         if value is not None:
             require_count(name, value, 1, LIMITS[limit])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ class Plan:
     budget: Budget
     settings: dict[str, Any]
 
-    @property
+    @cached_property
     def goal(self) -> np.ndarray:
         """Costs that no schedule can beat. Past 2²⁴, 32 bits cannot tell whether a bound is met."""
         known = {} if self.settings["scenarios"] else bounds(self.problem.instance)

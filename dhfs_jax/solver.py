@@ -11,7 +11,7 @@ import numpy as np
 
 from dhfs_jax.algorithms.base import Algorithm
 from dhfs_jax.checkpoint import Checkpoint
-from dhfs_jax.errors import require_count
+from dhfs_jax.errors import require_count, require_seed
 from dhfs_jax.evaluation.devices import in_lockstep, replicated
 from dhfs_jax.evaluation.objectives import ObjectiveLike
 from dhfs_jax.evaluation.population import Population, Scored
@@ -63,7 +63,7 @@ def solve(
         start: earlier schedules, a result or its folder. The new front is at least as good as they are.
         checkpoint: a file that gets the search's state every few seconds. If it exists, the run resumes from it.
     """
-    require_count("seed", seed, 0, 2**63 - 1)
+    require_seed(seed)
     if population is not None:
         require_count("population", population, 1, 10**9)
     plan = make_plan(

@@ -19,7 +19,7 @@ from dhfs_jax.operators.encodings import Vectors, random_vectors
 from dhfs_jax.operators.initialisation import least_loaded_lines, mean_work
 from dhfs_jax.operators.line_moves import line_move
 from dhfs_jax.operators.mutation import other_machine, repaired
-from dhfs_jax.operators.ranking import normalised, on_front, order_by
+from dhfs_jax.operators.ranking import inverse, normalised, on_front, order_by
 from dhfs_jax.operators.survival.hyperplane import Standing, by_hyperplanes, mating_pool
 
 
@@ -106,7 +106,7 @@ class Ihpaea(Algorithm):
         names, points = run.problem.objectives, normalised(members.scored.costs)
         time = points[names.index("makespan") if "makespan" in names else 0]
         energy = points[names.index("energy") if "energy" in names else -1]
-        wasteful = order_by(order_by(energy / (time + 1e-9))) >= self.population / 2
+        wasteful = inverse(order_by(energy / (time + 1e-9))) >= self.population / 2
         line, between = jnp.where(wasteful, members.hungriest, members.latest), members.hungriest == members.latest
         swapped = _moved(run, dice, members.scored.population, line, between, jnp.zeros_like(between))
         return _moved(run, dice, swapped, line, between, jnp.ones_like(between))

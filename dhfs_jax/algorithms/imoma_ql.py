@@ -21,7 +21,7 @@ from dhfs_jax.operators.draws import Dice
 from dhfs_jax.operators.initialisation import due_dates, mean_work, random_population
 from dhfs_jax.operators.learning import QTable, greedy_actions, q_update
 from dhfs_jax.operators.mutation import repaired, swap_two
-from dhfs_jax.operators.ranking import by_front_and_crowding, normalised, on_front, order_by
+from dhfs_jax.operators.ranking import by_front_and_crowding, inverse, normalised, on_front, order_by
 from dhfs_jax.operators.selection import dominance_tournament
 from dhfs_jax.operators.survival.geometry import distances, nearest
 from dhfs_jax.operators.urgency_moves import tardiness_neighbour
@@ -46,8 +46,8 @@ def _assessed(run: Run, population: Population) -> Members:
 def states_of(seen: Diagnosis) -> Array:
     """0 for the best 30% by makespan, 1 for the best 30% of the others by total tardiness, 2 for the rest."""
     size = seen.costs.shape[1]
-    quick = order_by(order_by(seen.line_finish.max(0))) < 0.3 * size
-    punctual = order_by(order_by(quick, seen.tardiness.sum(0))) < 0.3 * (size - quick.sum())
+    quick = inverse(order_by(seen.line_finish.max(0))) < 0.3 * size
+    punctual = inverse(order_by(quick, seen.tardiness.sum(0))) < 0.3 * (size - quick.sum())
     return jnp.where(quick, 0, jnp.where(punctual, 1, 2))
 
 

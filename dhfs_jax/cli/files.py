@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 import dhfs_jax as dhfs
 from dhfs_jax.cli.terminal import Format, Input, Seed, print_table
-from dhfs_jax.errors import InputError, require_count, require_known
+from dhfs_jax.errors import InputError, require_known, require_seed
 
 _VIOLATIONS_SHOWN = 50
 
@@ -59,7 +59,7 @@ def generate(
     from dhfs_jax.families import FAMILIES
 
     require_known("family", family, [*FAMILIES, "furniture"])
-    require_count("seed", seed, 0, 2**63 - 1)
+    require_seed(seed)
     is_file = out.suffix.lower() in (".json", ".xlsx", ".csv")
     if family == "furniture":
         if (jobs, stages, factories) != (None, None, None):

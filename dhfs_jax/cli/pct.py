@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 
 import dhfs_jax as dhfs
 from dhfs_jax.cli.terminal import Options, Quiet, Seed, named_values, print_table
-from dhfs_jax.errors import require_count
+from dhfs_jax.errors import require_seed
 from dhfs_jax.tuning import use_compilation_cache
 
 app = Typer(
@@ -34,7 +34,7 @@ def simulate(
 ) -> None:
     """Write a simulated history of the furniture plant, or of lines with the given cycle times."""
     pct = dhfs.pct
-    require_count("seed", seed, 0, 2**63 - 1)
+    require_seed(seed)
     times = pct.CycleTimes.read(cycle_times) if cycle_times else pct.CycleTimes.furniture(product_types, seed)
     plant = pct.Plant(
         times=times,

@@ -9,7 +9,7 @@ from dhfs_jax.errors import InputError, located, notify, require_known
 from dhfs_jax.formats.files import PathLike, require_version
 from dhfs_jax.formats.grids import Cell
 from dhfs_jax.formats.instance_tables import ESSENTIAL, MACHINE_FIELDS, TABLES, TIME_FIELDS, VERSION
-from dhfs_jax.formats.pct_table import line_fields
+from dhfs_jax.formats.pct_table import dates_and_weights, line_fields
 from dhfs_jax.formats.schedule_table import line_indices
 from dhfs_jax.formats.table import Table, column_key, find_table, read_table
 from dhfs_jax.model.instance import PRIORITY_WEIGHTS, Instance
@@ -94,8 +94,7 @@ def _listed(table: Table, column: str) -> list[str]:
 def _jobs(tables: dict[str, Table]) -> Fields:
     table = tables["jobs"]
     fields: Fields = {"job_names": _listed(table, "job")}
-    for column, blank in (("release", 0.0), ("due_date", np.nan), ("weight", 1.0)):
-        fields[column] = table.optional(column, blank)
+    fields |= dates_and_weights(table)
     if fields["weight"] is None and table.optional("priority", 3) is not None:
         fields["weight"] = np.array([*PRIORITY_WEIGHTS.values()])[
             table.indices("priority", [*map(str, PRIORITY_WEIGHTS)])

@@ -22,6 +22,12 @@ _LINE_HEADERS = (
 _DEVIATION = re.compile(r"(.+?)[\s_]+sd", re.IGNORECASE)
 
 
+def dates_and_weights(table: Table) -> dict[str, Any]:
+    """The Instance fields that any table with a row per job may give."""
+    blanks = {"release": 0.0, "due_date": np.nan, "weight": 1.0}
+    return {column: table.optional(column, blank) for column, blank in blanks.items()}
+
+
 def task_fields(table: Table) -> dict[str, Any]:
     """The Instance fields that a PCT table and an order book share."""
     with located(table.place):
@@ -35,8 +41,7 @@ def task_fields(table: Table) -> dict[str, Any]:
     fields: dict[str, Any] = {"job_names": tasks, "order": order, "order_names": order_names, "objectives": OBJECTIVES}
     if "product_type" in table:
         fields["product_type"], fields["product_type_names"] = table.groups("product_type")
-    for column, blank in (("release", 0.0), ("due_date", np.nan), ("weight", 1.0)):
-        fields[column] = table.optional(column, blank)
+    fields |= dates_and_weights(table)
     if (due := table.optional("order_due_date", np.nan)) is not None:
         fields["order_due_date"] = np.full(len(order_names), np.nan)
         np.fmax.at(fields["order_due_date"], order, due)

@@ -7,7 +7,7 @@ from jax import Array
 from jaxtyping import Int
 
 from dhfs_jax.evaluation.columns import gather, positions, settled
-from dhfs_jax.evaluation.population import Positions, encode, job_of, line_of
+from dhfs_jax.evaluation.population import Positions, encode, job_of
 from dhfs_jax.operators.draws import below
 
 PerIndividual = Int[Array, " individual"]
@@ -24,10 +24,6 @@ class Span(NamedTuple):
     def of(cls, starts: Int[Array, "line+1 individual"], line: PerIndividual) -> "Span":
         start = gather(starts, line)
         return cls(line, start, gather(starts, line + 1) - start)
-
-    @property
-    def end(self) -> PerIndividual:
-        return self.start + self.length
 
     def pick(self, fraction: Array) -> PerIndividual:
         return self.start + below(fraction, self.length)
@@ -59,8 +55,7 @@ def move_entry(code: Positions, source: PerIndividual, target: PerIndividual, en
     return jnp.where(rows == target, entry, moved)
 
 
-def insert(code: Positions, source: PerIndividual, gap: PerIndividual, line: PerIndividual | None = None) -> Positions:
-    """Move a job into the gap before position `gap`, which lies in or beside `line` (default: the job's own)."""
-    entry = at(code, source)
-    entry = encode(line_of(entry) if line is None else line, job_of(entry))
+def insert(code: Positions, source: PerIndividual, gap: PerIndividual, line: PerIndividual) -> Positions:
+    """Move a job into the gap before position `gap`, which lies in or beside `line`."""
+    entry = encode(line, job_of(at(code, source)))
     return move_entry(code, source, gap - (gap > source), entry)

@@ -15,7 +15,8 @@ Indices = Int[Array, " individual"]
 _WORST = 1e30  # stands in for an infinite cost, so that differences stay numbers
 
 
-def _inverse(permutation: Indices) -> Indices:
+def inverse(permutation: Indices) -> Indices:
+    """From the individuals in some order, each individual's place in it."""
     index = jnp.arange(len(permutation), dtype=jnp.int32)
     return jnp.zeros_like(index).at[permutation].set(index, mode="promise_in_bounds", unique_indices=True)
 
@@ -34,13 +35,13 @@ def order_by(*keys: Array) -> Indices:
         return place + ahead
 
     keys = tuple(jnp.where(jnp.isnan(key), jnp.inf, key) if key.dtype.kind == "f" else key for key in keys)
-    return _inverse(repeat(count, count_ahead, jnp.zeros_like(index)))
+    return inverse(repeat(count, count_ahead, jnp.zeros_like(index)))
 
 
 def first_where(mask: Array) -> Indices:
     """The masked individuals, then the others, each in their old order."""
     up_to = jnp.cumsum(mask, dtype=jnp.int32)
-    return _inverse(jnp.where(mask, up_to - 1, up_to[-1] + jnp.arange(len(mask), dtype=jnp.int32) - up_to))
+    return inverse(jnp.where(mask, up_to - 1, up_to[-1] + jnp.arange(len(mask), dtype=jnp.int32) - up_to))
 
 
 def covers(first: Costs, second: Costs) -> Array:
@@ -67,7 +68,7 @@ def on_front(costs: Costs, empty: tuple[Array | int, int] = (0, 0)) -> Bool[Arra
     if len(costs) <= 2 and not counting_pays(costs.shape[1]):
         order = order_by(*costs)
         last = lookup(costs[-1], order)
-        return finite & lookup(last < _least_before(last), _inverse(order))
+        return finite & lookup(last < _least_before(last), inverse(order))
     index = jnp.arange(costs.shape[1], dtype=jnp.int32)
 
     skipped = empty[1] - empty[0]
@@ -97,14 +98,14 @@ def fronts(costs: Costs, needed: int | Array | None = None) -> Indices:
     ordered = [lookup(values, order) for values in costs]
     differs = reduce(jnp.logical_or, [values != shifted(values, -jnp.inf) for values in ordered])
     if len(costs) == 1:
-        return lookup(jnp.cumsum(differs, dtype=jnp.int32) - 1, _inverse(order))
+        return lookup(jnp.cumsum(differs, dtype=jnp.int32) - 1, inverse(order))
     first_equal = -_least_before(-jnp.where(jnp.roll(differs, -1), jnp.arange(1.0, count + 1), 0).astype(jnp.float32))
     first_equal = jnp.maximum(first_equal, 0).astype(jnp.int32)
 
     def free(left: Array) -> Array:
         return ordered[1] < lookup(_least_before(jnp.where(left, ordered[1], jnp.inf)), first_equal)
 
-    return lookup(_peel(free, count, needed), _inverse(order))
+    return lookup(_peel(free, count, needed), inverse(order))
 
 
 def _peel(free: Callable[[Array], Array], count: int, needed: int | Array) -> Indices:
@@ -119,6 +120,11 @@ def _peel(free: Callable[[Array], Array], count: int, needed: int | Array) -> In
     return lax.while_loop(lambda carry: count - carry[1].sum() < jnp.minimum(needed, count), step, start)[0]
 
 
+def last_front(front: Indices, count: int) -> Array:
+    """The front in which the best `count` individuals end."""
+    return front[order_by(front)[count - 1]]
+
+
 def crowding(costs: Costs, front: Indices) -> Float[Array, " individual"]:
     """Deb's crowding distance within each front: infinite at its ends."""
     distance = jnp.zeros(costs.shape[1], costs.dtype)
@@ -130,7 +136,7 @@ def crowding(costs: Costs, front: Indices) -> Float[Array, " individual"]:
         ends = jnp.where(last, ordered, 0) - jnp.where(first, ordered, 0)
         span = lookup(jnp.zeros_like(ordered).at[group].add(ends, mode="promise_in_bounds"), group)
         gap = (jnp.roll(ordered, -1) - jnp.roll(ordered, 1)) / jnp.where(span > 0, span, 1)
-        distance += lookup(jnp.where(first | last, jnp.inf, gap), _inverse(order))
+        distance += lookup(jnp.where(first | last, jnp.inf, gap), inverse(order))
     return distance
 
 

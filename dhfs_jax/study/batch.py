@@ -28,8 +28,6 @@ _BYTES_PER_OPERATION = 100  # working memory for each operation of each individu
 
 def batch_size(plan: Plan) -> int:
     """A CPU takes a few runs a core. Any other device takes as many as fit in half of its memory."""
-    if plan.budget.time_limit is not None:
-        return 1
     if on_cpu():
         return jax.local_device_count() * _RUNS_PER_CPU
     instance, population = plan.problem.instance, plan.algorithm.population

@@ -6,7 +6,7 @@ from jax import Array
 from dhfs_jax.evaluation.columns import total
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice
-from dhfs_jax.operators.ranking import Indices, fronts, normalised, order_by
+from dhfs_jax.operators.ranking import Indices, fronts, last_front, normalised, order_by
 from dhfs_jax.operators.survival.geometry import distances, to_others
 
 
@@ -21,5 +21,5 @@ def two_goals(costs: Costs, among: Array, population: int) -> Costs:
 
 def by_two_goals(costs: Costs, count: int, dice: Dice) -> Indices:
     front = fronts(costs, count)
-    last = front == front[order_by(front)[count - 1]]
+    last = front == last_front(front, count)
     return order_by(front, fronts(two_goals(costs, last, count)), dice.uniform(len(front)))[:count]

@@ -6,7 +6,7 @@ from jaxtyping import Float
 
 from dhfs_jax.evaluation.columns import repeat
 from dhfs_jax.evaluation.population import Costs
-from dhfs_jax.operators.ranking import Indices, fronts, on_front, order_by
+from dhfs_jax.operators.ranking import Indices, fronts, last_front, on_front, order_by
 from dhfs_jax.operators.survival.geometry import distances, least_where, length, nearest, solve_small, to_others
 
 Surface = Float[Array, "2 objective 1"]  # the logarithms of a and of p, which keeps both positive
@@ -48,7 +48,7 @@ def _on_surface(surface: Surface, points: Costs) -> Costs:
 def by_front_model(costs: Costs, points: Costs, count: int, surface: Surface, penalty: float) -> Indices:
     """`points` are the costs in the surface's scale. `penalty` weighs nearness to the surface against spread."""
     front = fronts(costs, count)
-    last = front[order_by(front)[count - 1]]
+    last = last_front(front, count)
     points = jnp.clip(points, 1e-6, 1e6)
     meeting = _on_surface(surface, points)
     approach, pairs = length(meeting) - length(points), to_others(distances(meeting))

@@ -9,7 +9,7 @@ from jax import Array, lax
 from dhfs_jax.evaluation.columns import row
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice
-from dhfs_jax.operators.ranking import Indices, covers, fronts, normalised, on_front, order_by
+from dhfs_jax.operators.ranking import Indices, covers, fronts, last_front, normalised, on_front, order_by
 from dhfs_jax.operators.survival.geometry import directions, distances, least_where, length, nearest, solve_small
 from dhfs_jax.operators.weights import spread_weights
 
@@ -54,7 +54,7 @@ def by_hyperplanes(costs: Costs, count: int, standing: Standing, progress: Array
     """The survivors, with the prominent ones first. Points beyond the nadir come last."""
     given, costs = costs, jnp.where(covers(costs, standing.nadir), costs, jnp.inf)
     front = fronts(costs, count)
-    last = front[order_by(front)[count - 1]]
+    last = last_front(front, count)
     points, distinct = normalised(costs, front <= last), on_front(costs)
     favoured = jnp.where(last == 0, prominent(points, distinct), front < last)
     chosen = favoured | ((last == 0) & _landmarks(points, distinct, count, progress))

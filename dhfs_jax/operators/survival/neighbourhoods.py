@@ -1,12 +1,11 @@
 """DBCEA's replacement: a child competes only within its subproblem's neighbourhood."""
 
-import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Int
 
 from dhfs_jax.evaluation.columns import gather, place_of_largest
 from dhfs_jax.evaluation.population import Costs
-from dhfs_jax.operators.ranking import Indices, by_front_and_crowding
+from dhfs_jax.operators.ranking import Indices, by_front_and_crowding, inverse
 
 
 def in_neighbourhoods(costs: Costs, neighbours: Int[Array, "neighbour individual"]) -> Indices:
@@ -16,6 +15,6 @@ def in_neighbourhoods(costs: Costs, neighbours: Int[Array, "neighbour individual
     """
     size = neighbours.shape[1]
     ranked = by_front_and_crowding(costs, 2 * size)
-    rank = jnp.zeros_like(ranked).at[ranked].set(jnp.arange(2 * size, dtype=ranked.dtype))
+    rank = inverse(ranked)
     worst = gather(neighbours, place_of_largest(rank[neighbours]))
     return ranked[rank[:size].at[worst].min(rank[size:])]
