@@ -6,7 +6,8 @@ The names in `__all__` are the public interface. They load on first use, which k
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from dhfs_jax.tuning import tune as _tune
+from dhfs_jax.device.tuning import tune as _tune
+from dhfs_jax.search.pictures import PICTURES as _PICTURES
 
 if TYPE_CHECKING:
     from dhfs_jax import pct as pct
@@ -25,8 +26,8 @@ if TYPE_CHECKING:
     from dhfs_jax.model.instance import Instance as Instance
     from dhfs_jax.model.schedule import Schedule as Schedule
     from dhfs_jax.report import figures as figures
-    from dhfs_jax.result import Result as Result
-    from dhfs_jax.solver import solve as solve
+    from dhfs_jax.search.result import Result as Result
+    from dhfs_jax.search.solver import solve as solve
     from dhfs_jax.study import indicators as indicators
     from dhfs_jax.study.study import Study as Study
 
@@ -41,7 +42,7 @@ _HOMES = {
     "Objective": "evaluation.objectives",
     "Population": "evaluation.population",
     "Problem": "evaluation.problem",
-    "Result": "result",
+    "Result": "search.result",
     "Schedule": "model.schedule",
     "Study": "study.study",
     "Timetable": "evaluation.objectives",
@@ -49,7 +50,7 @@ _HOMES = {
     "generate": "families",
     "read": "formats.instances",
     "read_schedules": "formats.schedule_table",
-    "solve": "solver",
+    "solve": "search.solver",
     "write": "formats.instances",
 }
 __all__ = [*_HOMES, *_MODULES]
@@ -67,4 +68,11 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
+def _report_page(result: "Result") -> str:
+    from dhfs_jax.report.page import page_of
+
+    return page_of(result)
+
+
+_PICTURES["report.html"] = _report_page
 _tune()

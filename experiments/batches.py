@@ -6,10 +6,10 @@ from multiprocessing import get_context
 from tempfile import TemporaryDirectory
 
 import dhfs_jax as dhfs
-from dhfs_jax.plan import make_plan
+from dhfs_jax.device.tuning import core_count
+from dhfs_jax.search.plan import make_plan
 from dhfs_jax.study.batch import outcomes, run_together
 from dhfs_jax.study.runs import Method, Run
-from dhfs_jax.tuning import core_count
 from experiments.harness import hundred_jobs, machine, seconds, show
 from experiments.peers.pymoo_nsga2 import pymoo_nsga2
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import dhfs_jax as dhfs
-from dhfs_jax.warm_start import warm_start
+from dhfs_jax.search.warm_start import warm_start
 from experiments.harness import machine, show
 
 SECONDS, SCENARIOS = 10, 32

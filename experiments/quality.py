@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import dhfs_jax as dhfs
-from dhfs_jax.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import use_compilation_cache
 from experiments.harness import machine, published, rows_of, show
 
 Runs = Callable[..., list[dhfs.Result]]

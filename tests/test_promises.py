@@ -18,8 +18,8 @@ from dhfs_jax.evaluation.objectives import BUILT_IN
 from tests.shops import assert_checked
 
 TESTS = Path(__file__).parent
-LAYERS = """errors values budget tuning progress model formats evaluation operators algorithms families pct result plan
-generations logbook front checkpoint warm_start solver report study cli __main__ __init__"""
+LAYERS = """errors values progress model formats device evaluation operators algorithms search families pct report study
+cli __main__ __init__"""
 
 
 def python_names(owner, prefix):
@@ -68,7 +68,7 @@ def test_imports_point_one_way():
         own = file.relative_to(package).parts[0].removesuffix(".py")
         imported = re.findall(r"from dhfs_jax\.(\w+)", file.read_text(encoding="utf-8"))
         backward |= {(own, other) for other in imported if layers.index(other) > layers.index(own)}
-    assert backward == {("result", "report")}
+    assert not backward
 
 
 @pytest.fixture

@@ -6,14 +6,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dhfs_jax.algorithms.base import Algorithm, Run
+from dhfs_jax.algorithms.base import Algorithm, Limits, Run
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, count, derived
-from dhfs_jax.budget import Budget
-from dhfs_jax.evaluation.columns import join, on_cpu, place_of_largest, stretch, take
-from dhfs_jax.evaluation.devices import spread
+from dhfs_jax.device.profile import on_cpu
+from dhfs_jax.device.reductions import place_of_largest
+from dhfs_jax.device.sharding import spread
+from dhfs_jax.device.trees import join, stretch, take
+from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.guides import costs_and_guides
 from dhfs_jax.evaluation.population import Costs, Population, Positions, Scored
-from dhfs_jax.evaluation.problem import Problem, altered, can_mirror, individuals_per_block, rebuilt, rules_of, shop_of
+from dhfs_jax.evaluation.problem import Problem
+from dhfs_jax.evaluation.shop import Shop, can_mirror, plain_shop
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.operators.annealing import Chains, anneal, share_solutions, weighted
 from dhfs_jax.operators.archive import members
@@ -39,11 +42,6 @@ class State(NamedTuple):
     round: Array
 
 
-def _unshifted(run: Run) -> Problem:
-    """The right shift costs several decodings and hardly changes which solutions are best, so it waits for the end."""
-    return altered(run.problem, right_shift=False)
-
-
 class Auto(Algorithm):
     """`population` counts the candidates of one step, over all chains. 0 sizes it, or `chains`, for the device."""
 
@@ -54,29 +52,30 @@ class Auto(Algorithm):
     islands: int = derived(1)
     mixed: bool = derived(False)
     tables: InsertionTables | None = None
+    mirror: Shop | None = None
 
     def decoding(self, instance: Instance, objectives: tuple[str, ...]) -> dict[str, Any]:
         return {"dispatch": "mixed", "machine_rule": "finish_first", "right_shift": "energy" in objectives}
 
-    def fitted(self, problem: Problem, budget: Budget) -> tuple[Self, Problem]:
-        shop, rules = shop_of(problem), rules_of(problem)
+    def fitted(self, problem: Problem, budget: Limits) -> tuple[Self, Problem]:
+        shop, rules = problem.evaluator.shop, problem.evaluator
         makespan_only, mixed = (
             problem.objectives == ("makespan",) and rules.risks is None,
             problem.dispatch == "mixed" and shop.fifo,
         )
-        if makespan_only and mixed and can_mirror(problem.instance):
-            problem = rebuilt(problem, mirrored=True)
+        mirrors = makespan_only and mixed and can_mirror(problem.instance)
+        mirror = plain_shop(problem.instance, shop, mirrored=True) if mirrors else None
         tables = InsertionTables.of(shop) if makespan_only and can_rebuild(shop) else None
-        return self.replace(tables=tables, mixed=mixed)._sized(problem, budget), problem
+        return self.replace(tables=tables, mirror=mirror, mixed=mixed)._sized(problem, budget), problem
 
-    def _sized(self, problem: Problem, budget: Budget) -> Self:
+    def _sized(self, problem: Problem, budget: Limits) -> Self:
         """Few long chains anneal best, so a CPU core gets just enough lanes for its vectors. A GPU gets a block."""
-        shop, objectives, islands = shop_of(problem), len(problem.objectives), rules_of(problem).devices
-        scenarios = 1 if rules_of(problem).risks is None else shop.variants
+        shop, objectives, islands = problem.evaluator.shop, len(problem.objectives), problem.evaluator.devices
+        scenarios = 1 if problem.evaluator.risks is None else shop.variants
         chains = 1 if self.tables else (2, 4, 8, 8)[objectives - 1]
         lanes = max(4 * chains, min(128, 32 * chains) * min(scenarios, 4) // scenarios)
         if not on_cpu():
-            lanes = max(lanes, individuals_per_block(problem))
+            lanes = max(lanes, problem.evaluator.block)
             chains = max(chains, min(lanes // 256, 64))
         allowed = (budget.evaluations or 10**15) // (_FEWEST_GENERATIONS * self._passes)
         if allowed < 8 * lanes * islands:
@@ -98,20 +97,24 @@ class Auto(Algorithm):
     def devices(self, problem: Problem) -> int:
         return self.islands
 
+    def _evaluator(self, run: Run) -> Evaluator:
+        """The right shift costs several decodings and hardly changes which solutions are best, so it comes last."""
+        return run.evaluator.replace(shop=self.mirror or run.shop, right_shift=False)
+
     def _weights(self, run: Run) -> Costs:
         """No objective is ever quite ignored."""
         return jnp.asarray(spread_weights(len(run.problem.objectives), self.chains)) + 0.02
 
     def _assessed(self, run: Run, population: Population) -> Scored:
         run.evaluations += len(population)
-        return Scored(population, costs_and_guides(_unshifted(run), population)[0])
+        return Scored(population, costs_and_guides(self._evaluator(run), population)[0])
 
     def init(self, run: Run, key: Array) -> State:
         """Every other chain decodes the other way: backward, or else in permutation order."""
         size = max(self.population, 2)
         population, other = run.seeded(list_schedules(run.shop, Dice(key), size)), jnp.arange(size) % 2 == 1
         if self.mixed:
-            population = population.replace(**{"backward" if run.shop.mirrored else "in_order": other})
+            population = population.replace(**{"in_order" if self.mirror is None else "backward": other})
         scored = run.offer(self._assessed(run, population))
         costs = jnp.minimum(scored.costs, 1e18)
         scale = costs.std(1, keepdims=True) + 1e-6 * jnp.abs(costs).mean(1, keepdims=True) + 1e-12
@@ -136,7 +139,7 @@ class Auto(Algorithm):
         chains = share_solutions(dice, state.chains, weights, _SEEN * may_meet)
 
         hot, cold = _ACCEPTANCE if self.tables is None else _REBUILD_ACCEPTANCE
-        shared = (_unshifted(run), self.tables, hot * (cold / hot) ** run.progress)
+        shared = (self._evaluator(run), self.tables, hot * (cold / hot) ** run.progress)
         seeds = next_seed(dice.seed(), jnp.arange(self.chains))
         chains, found = spread(self._annealed, shared, (chains, weights, seeds), self.islands)
         run.evaluations += self.steps * self.population * self._passes
@@ -148,8 +151,8 @@ class Auto(Algorithm):
         return found, State(chains, state.least_scale, round)
 
     def _annealed(self, shared: tuple[Any, ...], own: tuple[Chains, Costs, Array]) -> tuple[Chains, Scored]:
-        (problem, tables, acceptance), (chains, weights, seeds) = shared, own
-        shop, tries = shop_of(problem), self.population // self.chains
+        (evaluator, tables, acceptance), (chains, weights, seeds) = shared, own
+        shop, tries = evaluator.shop, self.population // self.chains
 
         def propose(population: Population, dice: Dice) -> Positions:
             if tables is None:
@@ -160,7 +163,7 @@ class Auto(Algorithm):
 
         marks = 1 if len(weights) == 1 else 2
         return anneal(
-            problem,
+            evaluator,
             chains,
             weights,
             propose,

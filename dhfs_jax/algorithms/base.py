@@ -1,8 +1,8 @@
 """The shape that every algorithm has, and what it may ask of the run that it is part of."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import jax
 import numpy as np
@@ -10,12 +10,23 @@ from flax.struct import PyTreeNode
 from jax import Array
 
 from dhfs_jax.algorithms.options import count
-from dhfs_jax.budget import Budget
-from dhfs_jax.evaluation.columns import Tree, take
+from dhfs_jax.device.trees import Tree, take
+from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.population import Population, Scored
-from dhfs_jax.evaluation.problem import Problem, costs, devices_for, shop_of
+from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.model.instance import Instance
+
+
+class Limits(Protocol):
+    """A run's budget. Exactly one of the three is given."""
+
+    @property
+    def time_limit(self) -> float | None: ...
+    @property
+    def evaluations(self) -> int | None: ...
+    @property
+    def generations(self) -> int | None: ...
 
 
 @dataclass
@@ -37,13 +48,17 @@ class Run:
     found: list[Scored] = field(default_factory=list)
 
     @property
+    def evaluator(self) -> Evaluator:
+        return self.problem.evaluator
+
+    @property
     def shop(self) -> Shop:
-        return shop_of(self.problem)
+        return self.evaluator.shop
 
     def evaluate(self, population: Population) -> Scored:
         """Decode, count, and offer to the archive. Call it outside any `lax` loop or branch."""
         self.evaluations += len(population)
-        return self.offer(Scored(population, costs(self.problem, population)))
+        return self.offer(Scored(population, self.evaluator.costs(population)))
 
     def offer(self, scored: Scored) -> Scored:
         self.found.append(scored)
@@ -66,19 +81,19 @@ class Algorithm(PyTreeNode):
 
     population: int = count(100, least=1)
 
-    default_budget: ClassVar[Budget] = Budget(time_limit=10)
+    default_budget: ClassVar[Mapping[str, int]] = {"time_limit": 10}
 
     def decoding(self, instance: Instance, objectives: tuple[str, ...]) -> dict[str, Any]:
         """The `Problem` arguments to use where neither the user nor the instance says otherwise."""
         return {}
 
-    def fitted(self, problem: Problem, budget: Budget) -> tuple[Self, Problem]:
+    def fitted(self, problem: Problem, budget: Limits) -> tuple[Self, Problem]:
         """Adapt to the problem, or refuse it, before anything is compiled."""
         return self, problem
 
     def devices(self, problem: Problem) -> int:
         """How many devices a generation uses."""
-        return devices_for(problem, self.population)
+        return problem.evaluator.devices_for(self.population)
 
     def init(self, run: Run, key: Array) -> Any:
         """The first state. It must evaluate at least one solution through `run.evaluate`."""

@@ -1,17 +1,19 @@
 """BNMOEA: AGE-MOEA-II with a hybrid start, three crossovers, and block moves on the critical factory."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.algorithms.base import Algorithm, Run
+from dhfs_jax.algorithms.base import Algorithm, Limits, Run
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, derived, rate, switch
-from dhfs_jax.budget import Budget
-from dhfs_jax.evaluation.columns import choose, join, place_of_largest, repeat, take
+from dhfs_jax.device.loops import repeat
+from dhfs_jax.device.reductions import place_of_largest
+from dhfs_jax.device.trees import choose, join, take
 from dhfs_jax.evaluation.diagnosis import diagnose
 from dhfs_jax.evaluation.population import Population, Scored
-from dhfs_jax.evaluation.problem import Problem, shop_of
+from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.operators.construction import Effort, neh
 from dhfs_jax.operators.crossover import cuts, order, position_based_or_linear_order, two_point
@@ -38,19 +40,23 @@ class Bnmoea(Algorithm):
     without_pair: int = count(0, most=4)
 
     effort: Effort = derived(None)
-    default_budget: ClassVar[Budget] = Budget(generations=1000)
+    default_budget: ClassVar[Mapping[str, int]] = {"generations": 1000}
 
     def decoding(self, instance: Instance, objectives: tuple[str, ...]) -> dict[str, Any]:
         return {"dispatch": "fifo"}
 
-    def fitted(self, problem: Problem, budget: Budget) -> tuple[Self, Problem]:
-        return self.replace(effort=Effort.of_neh(shop_of(problem), min(2, self.population // 2), budget)), problem
+    def fitted(self, problem: Problem, budget: Limits) -> tuple[Self, Problem]:
+        return self.replace(
+            effort=Effort.of_neh(problem.evaluator.shop, min(2, self.population // 2), budget.evaluations)
+        ), problem
 
     def init(self, run: Run, key: Array) -> Scored:
         dice = Dice(key)
         population = random_population(run.shop, dice, self.population)
         if self.start == "hybrid":
-            population = join(neh(run.problem, dice, self.effort), take(population, slice(self.effort.solutions, None)))
+            population = join(
+                neh(run.evaluator, dice, self.effort), take(population, slice(self.effort.solutions, None))
+            )
             run.evaluations += self.effort.evaluations(run.shop.jobs)
         scored = run.evaluate(run.seeded(population))
         return take(scored, by_adaptive_geometry(scored.costs, self.population))
@@ -81,7 +87,7 @@ class Bnmoea(Algorithm):
             (current, critical, turn), dice = carry, Dice(next_seed(seed, number))
             move = block_move(dice, current.population, shop.lines, critical, 2 * pairs[turn] + dice.below(2, size))
             trial = repaired(shop, dice, Population(move.only(number > 0).applied(current.population.code)))
-            seen = diagnose(run.problem, trial)
+            seen = diagnose(run.evaluator, trial)
             success = (Scored(trial, seen.costs), place_of_largest(seen.line_finish), jnp.zeros_like(turn))
             return choose(dominates(seen.costs, current.costs), success, (current, critical, (turn + 1) % len(pairs)))
 

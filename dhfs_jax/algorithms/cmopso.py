@@ -1,5 +1,6 @@
 """CMOPSO (Zhang, Zheng, Cheng, Qiu and Jin, 2018) on random keys: particles learn from the winner of two elites."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -8,8 +9,7 @@ from jax import Array
 from dhfs_jax.algorithms.base import Algorithm, Run
 from dhfs_jax.algorithms.genetic import Pool, State, first_vectors
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, count
-from dhfs_jax.budget import Budget
-from dhfs_jax.evaluation.columns import join, take
+from dhfs_jax.device.trees import join, take
 from dhfs_jax.evaluation.population import Population, Scored
 from dhfs_jax.evaluation.random_keys import from_keys
 from dhfs_jax.operators.draws import Dice
@@ -25,7 +25,7 @@ class Cmopso(Algorithm):
     population: int = count(100, least=2, most=MOST_PAIRWISE)
     elites: int = count(10, least=1)
 
-    default_budget: ClassVar[Budget] = Budget(generations=100)
+    default_budget: ClassVar[Mapping[str, int]] = {"generations": 100}
 
     def init(self, run: Run, key: Array) -> State:
         vectors = first_vectors(run, Dice(key), self.population, "random")

@@ -1,18 +1,18 @@
 """DBCEA (Xu, Huang, Tao, Zhang and Zheng, 2026): evolution in neighbourhoods, and local search on an elite archive."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.algorithms.base import Algorithm, Run
+from dhfs_jax.algorithms.base import Algorithm, Limits, Run
 from dhfs_jax.algorithms.genetic import Pool
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, derived, number, rate, switch
-from dhfs_jax.budget import Budget
-from dhfs_jax.evaluation.columns import choose, join, take
+from dhfs_jax.device.trees import choose, join, take
 from dhfs_jax.evaluation.diagnosis import diagnose
 from dhfs_jax.evaluation.population import Population, Scored
-from dhfs_jax.evaluation.problem import Problem, altered, shop_of
+from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.operators.archive import add_to_archive, empty_archive, members
 from dhfs_jax.operators.construction import Effort, neh
@@ -47,19 +47,19 @@ class Dbcea(Algorithm):
     energy_saving: bool = switch(True)
 
     effort: Effort = derived(None)
-    default_budget: ClassVar[Budget] = Budget(generations=200)
+    default_budget: ClassVar[Mapping[str, int]] = {"generations": 200}
 
     def decoding(self, instance: Instance, objectives: tuple[str, ...]) -> dict[str, Any]:
         return {"right_shift": self.energy_saving and "energy" in objectives}
 
-    def fitted(self, problem: Problem, budget: Budget) -> tuple[Self, Problem]:
-        return self.replace(effort=Effort.of_neh(shop_of(problem), 4, budget)), problem
+    def fitted(self, problem: Problem, budget: Limits) -> tuple[Self, Problem]:
+        return self.replace(effort=Effort.of_neh(problem.evaluator.shop, 4, budget.evaluations)), problem
 
     def _four_starts(self, run: Run, dice: Dice, random: Vectors) -> Vectors:
         """By rank, by load, by NEH and at random, in shares cut at three random points."""
         shop, index = run.shop, jnp.arange(self.population)
         rule = (index[:, None] >= dice.below(self.population + 1, 3)).sum(1)
-        built = take(Vectors.of(neh(run.problem, dice, self.effort), shop.lines), index % self.effort.solutions)
+        built = take(Vectors.of(neh(run.evaluator, dice, self.effort), shop.lines), index % self.effort.solutions)
         run.evaluations += self.effort.evaluations(shop.jobs)
         vectors = choose(rule == 0, random._replace(sequence=sequences_by_rank(shop, dice, self.population)), random)
         vectors = choose(rule == 1, random._replace(line=least_loaded_lines(shop, random.sequence, 0.0)), vectors)
@@ -99,7 +99,7 @@ class Dbcea(Algorithm):
     def _search_locally(self, run: Run, state: State) -> State:
         """The elite take turns until there have been as many searches as there are individuals."""
         old = take(state.elite, jnp.arange(self.population) % jnp.maximum(members(state.elite), 1))
-        tardiness = diagnose(altered(run.problem, right_shift=False), old.population).tardiness
+        tardiness = diagnose(run.evaluator.replace(right_shift=False), old.population).tardiness
         kind = state.bandit.arms(self.population, self.exploration)
         new = run.evaluate(Population(promote_critical_job(run.shop, old.population, tardiness, kind)))
         bandit = state.bandit.rewarded(kind, ~covers(old.costs, new.costs))

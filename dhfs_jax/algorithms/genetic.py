@@ -1,13 +1,13 @@
 """The loop that generational algorithms share: select mates, vary them, and let the best of old and new survive."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from jax import Array
 
 from dhfs_jax.algorithms.base import Algorithm, Run
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, rate
-from dhfs_jax.budget import Budget
-from dhfs_jax.evaluation.columns import join, take
+from dhfs_jax.device.trees import join, take
 from dhfs_jax.evaluation.population import Costs, Population, Scored
 from dhfs_jax.evaluation.random_keys import from_keys
 from dhfs_jax.operators.draws import Dice
@@ -49,7 +49,7 @@ class Genetic(Algorithm):
     key_mutation: float = rate(0.04)
     line_mutation: float = rate(0.03)
 
-    default_budget: ClassVar[Budget] = Budget(generations=100)
+    default_budget: ClassVar[Mapping[str, int]] = {"generations": 100}
 
     def survive(self, run: Run, costs: Costs, memory: Any, dice: Dice) -> tuple[Indices, Any]:
         """The next population, best first, and the memory. At the start, `memory` is None."""

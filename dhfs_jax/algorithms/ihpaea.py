@@ -1,5 +1,6 @@
 """IhpaEA (Geng and Li): hpaEA on sequence, factory and machine vectors, with moves on the critical factories."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -7,8 +8,8 @@ from jax import Array
 
 from dhfs_jax.algorithms.base import Algorithm, Run
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, rate, switch
-from dhfs_jax.budget import Budget
-from dhfs_jax.evaluation.columns import choose, join, place_of_largest, take
+from dhfs_jax.device.reductions import place_of_largest
+from dhfs_jax.device.trees import choose, join, take
 from dhfs_jax.evaluation.diagnosis import diagnose
 from dhfs_jax.evaluation.population import ANY_MACHINE, Population, Scored
 from dhfs_jax.evaluation.random_keys import sequence_from
@@ -36,7 +37,7 @@ class State(NamedTuple):
 
 
 def _assessed(run: Run, population: Population) -> Members:
-    seen = diagnose(run.problem, population)
+    seen = diagnose(run.evaluator, population)
     run.evaluations += len(population)
     return Members(
         Scored(population, seen.costs), place_of_largest(seen.line_finish), place_of_largest(seen.line_energy)
@@ -58,7 +59,7 @@ class Ihpaea(Algorithm):
     crossovers: str = choice("ptl_isjoxi", "two_point")
     local_search: bool = switch(True)
 
-    default_budget: ClassVar[Budget] = Budget(generations=3000)
+    default_budget: ClassVar[Mapping[str, int]] = {"generations": 3000}
 
     def decoding(self, instance: Instance, objectives: tuple[str, ...]) -> dict[str, Any]:
         return {"dispatch": "fifo"}

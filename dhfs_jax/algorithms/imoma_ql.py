@@ -1,19 +1,19 @@
 """IMOMA-QL: a memetic algorithm whose six neighbourhoods are chosen by Q-learning."""
 
+from collections.abc import Mapping
 from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dhfs_jax.algorithms.base import Algorithm, Run
+from dhfs_jax.algorithms.base import Algorithm, Limits, Run
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, derived, rate, switch
-from dhfs_jax.budget import Budget
+from dhfs_jax.device.trees import choose, join, take
 from dhfs_jax.errors import InputError
-from dhfs_jax.evaluation.columns import choose, join, take
 from dhfs_jax.evaluation.diagnosis import Diagnosis, diagnose
 from dhfs_jax.evaluation.population import Costs, Population, Scored
-from dhfs_jax.evaluation.problem import Problem, shop_of
+from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.random_keys import sequence_from
 from dhfs_jax.operators.construction import MAKESPAN, TARDINESS, TARDY_JOBS, Effort, built_by_insertion
 from dhfs_jax.operators.crossover import sb2ox
@@ -40,7 +40,7 @@ class State(NamedTuple):
 
 def _assessed(run: Run, population: Population) -> Members:
     run.evaluations += len(population)
-    return Members(population, diagnose(run.problem, population))
+    return Members(population, diagnose(run.evaluator, population))
 
 
 def states_of(seen: Diagnosis) -> Array:
@@ -71,13 +71,13 @@ class ImomaQl(Algorithm):
     q_learning: bool = switch(True)
 
     effort: Effort = derived(None)
-    default_budget: ClassVar[Budget] = Budget(time_limit=10)
+    default_budget: ClassVar[Mapping[str, int]] = {"time_limit": 10}
 
-    def fitted(self, problem: Problem, budget: Budget) -> tuple[Self, Problem]:
+    def fitted(self, problem: Problem, budget: Limits) -> tuple[Self, Problem]:
         if not (self.genetic or self.local_search):
             raise InputError("genetic and local_search are both off, so nothing would search")
-        shop = shop_of(problem)
-        return self.replace(effort=Effort(self.population, shop.lines).within(shop, budget)), problem
+        shop = problem.evaluator.shop
+        return self.replace(effort=Effort(self.population, shop.lines).within(shop, budget.evaluations)), problem
 
     def _six_starts(self, run: Run, dice: Dice) -> Population:
         """Longest first, twice by due date, and then random orders in the ratio 2 : 2 : 1 of the three criteria."""
@@ -87,7 +87,7 @@ class ImomaQl(Algorithm):
         rest = np.resize([MAKESPAN, TARDINESS, MAKESPAN, TARDINESS, TARDY_JOBS], size)
         run.evaluations += self.effort.evaluations(shop.jobs)
         criterion = jnp.asarray(np.r_[MAKESPAN, TARDINESS, TARDY_JOBS, rest][:size])
-        return built_by_insertion(run.problem, sequence, criterion, self.effort.places)
+        return built_by_insertion(run.evaluator, sequence, criterion, self.effort.places)
 
     def init(self, run: Run, key: Array) -> State:
         dice = Dice(key)

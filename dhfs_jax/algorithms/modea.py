@@ -1,5 +1,6 @@
 """MODEA (Ali, Siarry and Pant, 2012) on random keys, with the parameters of Wu et al. (2025)."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -8,8 +9,8 @@ from jax import Array
 from dhfs_jax.algorithms.base import Algorithm, Run
 from dhfs_jax.algorithms.genetic import Pool, State, first_vectors
 from dhfs_jax.algorithms.options import choice, count, number, rate
-from dhfs_jax.budget import Budget
-from dhfs_jax.evaluation.columns import join, positions, take
+from dhfs_jax.device.columns import positions
+from dhfs_jax.device.trees import join, take
 from dhfs_jax.evaluation.population import Population, Scored
 from dhfs_jax.evaluation.random_keys import from_keys
 from dhfs_jax.operators.draws import Dice
@@ -25,7 +26,7 @@ class Modea(Algorithm):
     crossover: float = rate(0.95)
     line_mutation: float = rate(0.05)
 
-    default_budget: ClassVar[Budget] = Budget(generations=100)
+    default_budget: ClassVar[Mapping[str, int]] = {"generations": 100}
 
     def init(self, run: Run, key: Array) -> State:
         """The best of a population and its opposite."""

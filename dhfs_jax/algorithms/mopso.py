@@ -1,5 +1,6 @@
 """MOPSO (Coello, Pulido and Lechuga, 2004) on random keys, with the parameters of Wu et al. (2025)."""
 
+from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -8,8 +9,8 @@ from jax import Array
 from dhfs_jax.algorithms.base import Algorithm, Run
 from dhfs_jax.algorithms.genetic import Pool, first_vectors
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, number
-from dhfs_jax.budget import Budget
-from dhfs_jax.evaluation.columns import choose, join, positions, take
+from dhfs_jax.device.columns import positions
+from dhfs_jax.device.trees import choose, join, take
 from dhfs_jax.evaluation.population import Population, Scored
 from dhfs_jax.evaluation.random_keys import Keys, from_keys
 from dhfs_jax.operators.draws import Dice
@@ -33,7 +34,7 @@ class Mopso(Algorithm):
     most_velocity: float = number(0.1)
     inertia: float = number(0.5)
 
-    default_budget: ClassVar[Budget] = Budget(generations=100)
+    default_budget: ClassVar[Mapping[str, int]] = {"generations": 100}
 
     def _repository(self, pool: Pool, dice: Dice) -> Pool:
         kept, held = by_grid(pool.costs, self.population, dice)

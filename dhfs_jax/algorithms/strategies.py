@@ -12,12 +12,11 @@ from evosax.algorithms import algorithms
 from evosax.algorithms.population_based.base import PopulationBasedAlgorithm
 from jax import Array
 
-from dhfs_jax.algorithms.base import Algorithm, Run
+from dhfs_jax.algorithms.base import Algorithm, Limits, Run
 from dhfs_jax.algorithms.options import choice, count
-from dhfs_jax.budget import Budget
 from dhfs_jax.errors import InputError
 from dhfs_jax.evaluation.population import Costs, Population, Scored
-from dhfs_jax.evaluation.problem import Problem, shop_of
+from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.random_keys import from_keys
 from dhfs_jax.operators.encodings import Vectors
 from dhfs_jax.operators.weights import spread_weights
@@ -53,10 +52,10 @@ class Strategy(Algorithm):
     strategy: str = choice(*algorithms)
     weightings: int = count(0, most=1000)
 
-    def fitted(self, problem: Problem, budget: Budget) -> tuple[Self, Problem]:
+    def fitted(self, problem: Problem, budget: Limits) -> tuple[Self, Problem]:
         if self.population % 4:
             raise InputError(f"population: strategies sample in pairs, so give a multiple of 4, not {self.population}")
-        _built(self.strategy, self.population, 2 * shop_of(problem).jobs)
+        _built(self.strategy, self.population, 2 * problem.evaluator.shop.jobs)
         return self.replace(weightings=self.weightings or (1 if len(problem.objectives) == 1 else 5)), problem
 
     def _decoded(self, run: Run, points: Array) -> Population:

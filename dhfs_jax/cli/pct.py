@@ -7,8 +7,8 @@ from typer import Argument, Option, Typer
 
 import dhfs_jax as dhfs
 from dhfs_jax.cli.terminal import Options, Quiet, Seed, named_values, print_table
+from dhfs_jax.device.tuning import use_compilation_cache
 from dhfs_jax.errors import require_seed
-from dhfs_jax.tuning import use_compilation_cache
 
 app = Typer(
     help="Simulate, learn and predict production completion times.", no_args_is_help=True, rich_markup_mode=None

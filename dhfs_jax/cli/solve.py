@@ -7,12 +7,12 @@ from typer import Exit, Option
 
 import dhfs_jax as dhfs
 from dhfs_jax.cli.terminal import Format, Input, Options, Quiet, Seed, named_values, print_table
+from dhfs_jax.device.tuning import use_compilation_cache
 from dhfs_jax.errors import InputError, require_number
-from dhfs_jax.tuning import use_compilation_cache
 
 if TYPE_CHECKING:
     from dhfs_jax.model.instance import Instance
-    from dhfs_jax.result import Result
+    from dhfs_jax.search.result import Result
 
 _ROWS_SHOWN = 10
 

@@ -8,8 +8,8 @@ from typer import Argument, Exit, Option
 
 import dhfs_jax as dhfs
 from dhfs_jax.cli.terminal import Quiet, print_table
+from dhfs_jax.device.tuning import active_flags, use_compilation_cache
 from dhfs_jax.errors import notify
-from dhfs_jax.tuning import active_flags, use_compilation_cache
 
 
 def study(
@@ -40,7 +40,7 @@ def info() -> None:
 
     from dhfs_jax.algorithms.registry import ALGORITHMS
     from dhfs_jax.evaluation.objectives import BUILT_IN
-    from dhfs_jax.logbook import environment
+    from dhfs_jax.search.logbook import environment
 
     use_compilation_cache()
     facts = environment(jax.local_device_count())

@@ -6,11 +6,13 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from dhfs_jax.evaluation.columns import gather, in_blocks, lookup, positions, scatter, total
+from dhfs_jax.device.columns import gather, lookup, positions, scatter
+from dhfs_jax.device.loops import in_blocks
+from dhfs_jax.device.reductions import total
+from dhfs_jax.evaluation.evaluator import Evaluator, local_costs
 from dhfs_jax.evaluation.general import operation_energy
 from dhfs_jax.evaluation.outcome import PerPosition
 from dhfs_jax.evaluation.population import Costs, Population, job_of
-from dhfs_jax.evaluation.problem import Problem, altered, decode, individuals_per_block, local_costs, rules_of, shop_of
 
 PerLine = Float[Array, "line individual"]
 
@@ -28,11 +30,11 @@ def by_line(population: Population, lines: int, values: PerPosition) -> PerLine:
     return total(jnp.where(population.line[:, None] == positions(lines), values[:, None], 0))
 
 
-def diagnose(problem: Problem, population: Population) -> Diagnosis:
-    shop = shop_of(problem)
+def diagnose(evaluator: Evaluator, population: Population) -> Diagnosis:
+    shop, certain = evaluator.shop, evaluator.replace(risks=None)
 
     def block(population: Population) -> Diagnosis:
-        outcome, operations, costs = decode(altered(problem, risks=None), population)
+        outcome, operations, costs = certain.decode(population)
         late = outcome.completion if shop.due_date is None else outcome.tardiness
         if shop.fifo:
             late = gather(scatter(late, job_of(outcome.code)), population.sequence)
@@ -42,5 +44,5 @@ def diagnose(problem: Problem, population: Population) -> Diagnosis:
             energy = operation_energy(shop, operations)
         return Diagnosis(costs, late, outcome.line_finish, by_line(population, shop.lines, energy))
 
-    found = in_blocks(block, population, individuals_per_block(altered(problem, risks=None)))
-    return found if rules_of(problem).risks is None else found._replace(costs=local_costs(problem, population))
+    found = in_blocks(block, population, certain.block)
+    return found if evaluator.risks is None else found._replace(costs=local_costs(evaluator, population))

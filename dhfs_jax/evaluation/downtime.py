@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from dhfs_jax.evaluation.columns import fold, lookup
+from dhfs_jax.device.columns import lookup
+from dhfs_jax.device.loops import fold
 
 
 class Windows(NamedTuple):

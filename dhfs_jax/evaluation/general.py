@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.evaluation.columns import gather, lookup, positions, repeat, row, set_row, shifted, total
+from dhfs_jax.device.columns import gather, lookup, positions, row, set_row, shifted
+from dhfs_jax.device.loops import repeat
+from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.downtime import Windows
 from dhfs_jax.evaluation.outcome import Outcome, PerPosition, Variant, power_of, table_entry
 from dhfs_jax.evaluation.population import Population, Positions, job_of, line_of

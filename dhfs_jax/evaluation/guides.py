@@ -6,10 +6,11 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.evaluation.columns import in_blocks, total
+from dhfs_jax.device.loops import in_blocks
+from dhfs_jax.device.reductions import total
+from dhfs_jax.evaluation.evaluator import Evaluator, local_costs, worst_if_invalid
 from dhfs_jax.evaluation.outcome import Outcome
 from dhfs_jax.evaluation.population import Costs, Population
-from dhfs_jax.evaluation.problem import Problem, decode, individuals_per_block, local_costs, rules_of, worst_if_invalid
 from dhfs_jax.evaluation.shop import Shop
 
 
@@ -46,14 +47,14 @@ _GUIDES: dict[str, Callable[[Outcome, Array], Array]] = {
 }
 
 
-def costs_and_guides(problem: Problem, population: Population) -> tuple[Costs, Costs]:
-    if rules_of(problem).risks is not None:  # a measure over scenarios is seldom flat
-        return (local_costs(problem, population),) * 2
-    return in_blocks(partial(_block, problem), population, individuals_per_block(problem))
+def costs_and_guides(evaluator: Evaluator, population: Population) -> tuple[Costs, Costs]:
+    if evaluator.risks is not None:  # a measure over scenarios is seldom flat
+        return (local_costs(evaluator, population),) * 2
+    return in_blocks(partial(_block, evaluator), population, evaluator.block)
 
 
-def _block(problem: Problem, population: Population) -> tuple[Costs, Costs]:
-    outcome, _, costs = decode(problem, population)
+def _block(evaluator: Evaluator, population: Population) -> tuple[Costs, Costs]:
+    outcome, _, costs = evaluator.decode(population)
     costs = worst_if_invalid(outcome.shop, population, costs)
-    named = zip(problem.objectives, costs, strict=True)
+    named = zip(evaluator.names, costs, strict=True)
     return costs, jnp.stack([_GUIDES[name](outcome, cost) if name in _GUIDES else cost for name, cost in named])

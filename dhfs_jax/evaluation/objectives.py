@@ -8,8 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int
 
+from dhfs_jax.device.columns import lookup
+from dhfs_jax.device.loops import fold
+from dhfs_jax.device.reductions import total
 from dhfs_jax.errors import InputError, require_known
-from dhfs_jax.evaluation.columns import fold, lookup, total
 from dhfs_jax.evaluation.outcome import Outcome, PerIndividual, longest
 from dhfs_jax.evaluation.population import job_of
 from dhfs_jax.model.instance import Instance

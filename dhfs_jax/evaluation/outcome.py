@@ -7,7 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int
 
-from dhfs_jax.evaluation.columns import fold, largest, lookup, positions
+from dhfs_jax.device.columns import lookup, positions
+from dhfs_jax.device.loops import fold
+from dhfs_jax.device.reductions import largest
 from dhfs_jax.evaluation.population import Positions, job_of, line_of
 from dhfs_jax.evaluation.shop import WEIGHT_STEP, Shop
 

@@ -7,7 +7,9 @@ from flax.struct import PyTreeNode
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from dhfs_jax.evaluation.columns import gather, positions, scatter, take, total
+from dhfs_jax.device.columns import gather, positions, scatter
+from dhfs_jax.device.reductions import total
+from dhfs_jax.device.trees import take
 
 JOB_BITS = 16
 ANY_MACHINE = -1

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from dhfs_jax.evaluation.columns import lookup, positions, ranks, scatter
+from dhfs_jax.device.columns import lookup, positions, scatter
+from dhfs_jax.device.reductions import ranks
 from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.shop import Shop
 

@@ -10,7 +10,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.evaluation.columns import lookup, repeat, row, set_row, settled, shifted, total
+from dhfs_jax.device.columns import lookup, row, set_row, shifted
+from dhfs_jax.device.loops import repeat, settled
+from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.outcome import Outcome, Variant, power_of, table_entry
 from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
 from dhfs_jax.evaluation.shop import Shop

@@ -5,7 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.evaluation.columns import gather, lookup, positions, repeat, row, scatter, set_row, shifted
+from dhfs_jax.device.columns import gather, lookup, positions, row, scatter, set_row, shifted
+from dhfs_jax.device.loops import repeat
 from dhfs_jax.evaluation.general import Operations, of_machine
 from dhfs_jax.evaluation.population import job_of, line_of
 from dhfs_jax.evaluation.shop import Shop

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from jax import Array
 
+from dhfs_jax.device.columns import scatter
+from dhfs_jax.device.reductions import ranks
 from dhfs_jax.errors import InputError, require_known
-from dhfs_jax.evaluation.columns import ranks, scatter
 from dhfs_jax.model.bounds import bounds
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import require_within

@@ -10,7 +10,7 @@ from flax.struct import PyTreeNode, field
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from dhfs_jax.evaluation.columns import lookup
+from dhfs_jax.device.columns import lookup
 from dhfs_jax.evaluation.ticks import Packed, decimal_scale, job_bits, line_shift, width
 from dhfs_jax.model.instance import POWERS, Instance
 
@@ -68,7 +68,9 @@ class Shop(PyTreeNode):
 WEIGHT_STEP = 0.25
 
 
-def build_shop(variants: Sequence[Instance], *, fifo: bool, finish_first: bool, mirrored: bool, dtype: Any) -> Shop:
+def build_shop(
+    variants: Sequence[Instance], *, fifo: bool, finish_first: bool, mirrored: bool = False, dtype: Any = np.float32
+) -> Shop:
     """`variants` agree in everything but processing times and downtime."""
     first = variants[0]
     time = np.stack([variant.processing_time for variant in variants]).transpose(3, 4, 0, 2, 1)
@@ -129,6 +131,20 @@ def build_shop(variants: Sequence[Instance], *, fifo: bool, finish_first: bool, 
         resource_stock=None if needs is None else on_device(first.resource_stock.transpose(1, 2, 0), np.int32),
         resource_users=None if needs is None else on_device(_machine_bits(needs), np.int32),
         downtime=on_device(windows, ticks=True),
+    )
+
+
+def can_mirror(instance: Instance) -> bool:
+    """Whether a schedule of the plant with its stages reversed, read from its end, is one of the plant itself."""
+    dated = (instance.release, instance.setup_time, instance.downtime, instance.resource_need)
+    return all(data is None for data in dated) and bool((instance.machines == instance.machines[:, ::-1]).all())
+
+
+def plain_shop(instance: Instance, like: Shop, mirrored: bool, dtype: Any = np.float32) -> Shop:
+    """On the instance's plain times, with the rules of `like`. Its second variant may be the plant's mirror image."""
+    mirror = [Instance(instance.processing_time[:, :, ::-1], instance.machines)] if mirrored else []
+    return build_shop(
+        [instance, *mirror], fifo=like.fifo, finish_first=like.finish_first, mirrored=mirrored, dtype=dtype
     )
 
 

@@ -8,7 +8,7 @@ from flax.struct import PyTreeNode, field
 from jax import Array
 from jaxtyping import Int
 
-from dhfs_jax.evaluation.columns import lookup
+from dhfs_jax.device.columns import lookup
 
 _MOST_DECIMALS = 6
 

@@ -12,10 +12,12 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from dhfs_jax.evaluation.columns import choose, repeat, row, set_row, settled, stretch, take
+from dhfs_jax.device.columns import row, set_row
+from dhfs_jax.device.loops import repeat, settled
+from dhfs_jax.device.trees import choose, stretch, take
+from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.guides import costs_and_guides
 from dhfs_jax.evaluation.population import Costs, Population, Positions, Scored
-from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.operators.draws import Dice, next_seed
 
 PerChain = Float[Array, " chain"]
@@ -45,7 +47,7 @@ def share_solutions(dice: Dice, chains: Chains, weights: Costs, chance: Array) -
 
 
 def anneal(
-    problem: Problem,
+    evaluator: Evaluator,
     chains: Chains,
     weights: Costs,
     propose: Proposer,
@@ -70,7 +72,7 @@ def anneal(
         chains, trail, uphill, taken = carry
         dice = Dice(next_seed(seed, number))
         code = propose(chains.population, dice)
-        costs, guides = costs_and_guides(problem, stretch(chains.population, tries).replace(code=code))
+        costs, guides = costs_and_guides(evaluator, stretch(chains.population, tries).replace(code=code))
         score = weighted(weights, by_try(costs))
         rise = weighted(weights, by_try(guides) - jnp.minimum(chains.guides, _HUGE)[:, None]) / chains.temperature
         worse = (score > weighted(weights, chains.costs)) & (rise > 0)

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.evaluation.columns import join, take
+from dhfs_jax.device.trees import join, take
 from dhfs_jax.evaluation.population import Scored
 from dhfs_jax.operators.ranking import crowding, first_where, on_front, order_by
 

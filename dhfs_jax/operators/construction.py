@@ -5,19 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.budget import Budget
-from dhfs_jax.evaluation.columns import (
-    gather,
-    in_blocks,
-    largest,
-    place_of_largest,
-    positions,
-    repeat,
-    stretch,
-    total,
-)
+from dhfs_jax.device.columns import gather, positions
+from dhfs_jax.device.loops import in_blocks, repeat
+from dhfs_jax.device.reductions import largest, place_of_largest, total
+from dhfs_jax.device.trees import stretch
+from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
-from dhfs_jax.evaluation.problem import Problem, altered, decode, individuals_per_block, shop_of
 from dhfs_jax.evaluation.random_keys import sequence_from
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.operators.draws import Dice
@@ -36,34 +29,34 @@ class Effort(NamedTuple):
     places: int
 
     @classmethod
-    def of_neh(cls, shop: Shop, solutions: int, budget: Budget) -> "Effort":
+    def of_neh(cls, shop: Shop, solutions: int, budget: int | None) -> "Effort":
         return cls(solutions, shop.lines + shop.jobs - 1).within(shop, budget)
 
     def evaluations(self, jobs: int) -> float:
         """A partial schedule counts as the share of the jobs that it holds."""
         return self.solutions * self.places * (jobs + 1) / 2
 
-    def within(self, shop: Shop, budget: Budget) -> "Effort":
-        """Fewer solutions, and then fewer places, until the start is a small part of the run."""
-        allowed = min(_SHARE_OF_BUDGET * (budget.evaluations or 1e18), _MOST_OPERATIONS / (shop.jobs * shop.stages))
+    def within(self, shop: Shop, budget: int | None) -> "Effort":
+        """Fewer solutions, and then fewer places, until the start is a small part of a `budget` of evaluations."""
+        allowed = min(_SHARE_OF_BUDGET * (budget or 1e18), _MOST_OPERATIONS / (shop.jobs * shop.stages))
         fitting = int(allowed / Effort(1, 1).evaluations(shop.jobs))
         return Effort(max(1, min(self.solutions, fitting // self.places)), max(shop.lines, min(self.places, fitting)))
 
 
-def built_by_insertion(problem: Problem, sequence: Positions, criterion: Array, places: int) -> Population:
+def built_by_insertion(evaluator: Evaluator, sequence: Positions, criterion: Array, places: int) -> Population:
     """Insert each column's jobs in turn, to keep that column's `criterion` least. Ties go to the earlier line finish.
 
     Jobs still to come wait at the end of the last line. Under permutation dispatch they cannot delay the others.
     """
-    shop = shop_of(problem).replace(fifo=False)
-    plain = altered(problem, shop, right_shift=False, risks=None, objectives=())
+    shop = evaluator.shop.replace(fifo=False)
+    plain = evaluator.replace(shop=shop, right_shift=False, risks=None, objectives=())
     count, rows = sequence.shape[1], positions(shop.jobs)
     trial = jnp.tile(jnp.arange(places, dtype=jnp.int32), count)
 
     def place_next(placed: Array, code: Positions) -> Positions:
         def score(trials: tuple[Positions, Array, Array]) -> tuple[Array, Array]:
             code, criterion, line = trials
-            outcome = decode(plain, Population(code))[0]
+            outcome = plain.decode(Population(code))[0]
             completion = jnp.where(rows <= placed, outcome.completion, 0)
             late = 0 * completion if shop.due_date is None else jnp.where(rows <= placed, outcome.tardiness, 0)
             value = jnp.where(criterion == TARDINESS, total(late), total(late > 0))
@@ -79,7 +72,7 @@ def built_by_insertion(problem: Problem, sequence: Positions, criterion: Array, 
         gap = jnp.where(trial < shop.lines, gather(ends, line), inner)
         allowed = shop.allows(line, job_of(code[placed]))
         code = insert(code, jnp.full_like(gap, placed), gap, line)
-        value, finish = in_blocks(score, (code, stretch(criterion, places), line), individuals_per_block(plain))
+        value, finish = in_blocks(score, (code, stretch(criterion, places), line), plain.block)
         value, finish = (jnp.where(allowed, part, jnp.inf).reshape(count, places).T for part in (value, finish))
         best = place_of_largest(jnp.where(value == value.min(0), -finish, -jnp.inf))
         return code[:, jnp.arange(count) * places + best]
@@ -87,9 +80,9 @@ def built_by_insertion(problem: Problem, sequence: Positions, criterion: Array, 
     return Population(repeat(shop.jobs, place_next, encode(shop.lines - 1, sequence)))
 
 
-def neh(problem: Problem, dice: Dice, effort: Effort) -> Population:
+def neh(evaluator: Evaluator, dice: Dice, effort: Effort) -> Population:
     """Longest job first, for the makespan. After the first solution, each job's length is blurred by up to 20%."""
-    shop = shop_of(problem)
+    shop = evaluator.shop
     blur = (0.4 * dice.uniform(shop.jobs, effort.solutions) - 0.2) * (jnp.arange(effort.solutions) > 0)
     sequence = sequence_from(-mean_work(shop)[:, None] * (1 + blur))
-    return built_by_insertion(problem, sequence, jnp.full(effort.solutions, MAKESPAN), effort.places)
+    return built_by_insertion(evaluator, sequence, jnp.full(effort.solutions, MAKESPAN), effort.places)

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
-from dhfs_jax.evaluation.columns import count_before, gather, place_of_largest, positions, scatter, total
+from dhfs_jax.device.columns import gather, positions, scatter
+from dhfs_jax.device.reductions import count_before, place_of_largest, total
 from dhfs_jax.evaluation.population import Population, Positions, encode
 from dhfs_jax.operators.draws import Dice
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.evaluation.columns import choose, fold, join, positions, scatter
+from dhfs_jax.device.columns import positions, scatter
+from dhfs_jax.device.loops import fold
+from dhfs_jax.device.trees import choose, join
 from dhfs_jax.evaluation.population import PerJob, Population, Positions
 from dhfs_jax.evaluation.random_keys import Keys, to_keys
 from dhfs_jax.evaluation.shop import Shop

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from dhfs_jax.evaluation.columns import lookup, place_of_largest, positions, ranks, scatter
+from dhfs_jax.device.columns import lookup, positions, scatter
+from dhfs_jax.device.reductions import place_of_largest, ranks
 from dhfs_jax.evaluation.population import PerJob, Population, Positions
 from dhfs_jax.evaluation.random_keys import eligible_line, from_keys, sequence_from
 from dhfs_jax.evaluation.shop import Shop

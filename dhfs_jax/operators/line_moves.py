@@ -5,7 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.evaluation.columns import choose, gather, positions, settled
+from dhfs_jax.device.columns import gather, positions
+from dhfs_jax.device.loops import settled
+from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
 from dhfs_jax.operators.draws import Dice, below, other_than
 from dhfs_jax.operators.moves import PerIndividual, Span, insert

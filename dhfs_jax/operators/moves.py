@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Int
 
-from dhfs_jax.evaluation.columns import gather, positions, settled
+from dhfs_jax.device.columns import gather, positions
+from dhfs_jax.device.loops import settled
 from dhfs_jax.evaluation.population import Positions, encode, job_of
 from dhfs_jax.operators.draws import below
 

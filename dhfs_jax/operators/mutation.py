@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.evaluation.columns import gather, lookup, positions
+from dhfs_jax.device.columns import gather, lookup, positions
 from dhfs_jax.evaluation.population import PerJob, Population, Positions
 from dhfs_jax.evaluation.random_keys import eligible_line
 from dhfs_jax.evaluation.shop import Shop

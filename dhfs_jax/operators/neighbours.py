@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.evaluation.columns import lookup, settled
+from dhfs_jax.device.columns import lookup
+from dhfs_jax.device.loops import settled
 from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
 from dhfs_jax.evaluation.random_keys import eligible_line
 from dhfs_jax.evaluation.shop import Shop

@@ -7,7 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from dhfs_jax.evaluation.columns import counting_pays, lookup, repeat, row, shifted
+from dhfs_jax.device.columns import lookup, row, shifted
+from dhfs_jax.device.loops import repeat
+from dhfs_jax.device.reductions import counting_pays
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.model.limits import require_within
 

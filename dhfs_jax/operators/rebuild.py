@@ -12,7 +12,9 @@ from flax.struct import PyTreeNode, field
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from dhfs_jax.evaluation.columns import fold, gather, lookup, positions, repeat, row, set_row, settled, shifted, stretch
+from dhfs_jax.device.columns import gather, lookup, positions, row, set_row, shifted
+from dhfs_jax.device.loops import fold, repeat, settled
+from dhfs_jax.device.trees import stretch
 from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.evaluation.ticks import Packed, line_shift, width

@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.evaluation.columns import count_before, gather, largest, lookup, place_of_largest, positions, total
+from dhfs_jax.device.columns import gather, lookup, positions
+from dhfs_jax.device.reductions import count_before, largest, place_of_largest, total
 from dhfs_jax.evaluation.diagnosis import Diagnosis, by_line
 from dhfs_jax.evaluation.outcome import PerPosition
 from dhfs_jax.evaluation.population import Population, Positions, encode

@@ -16,7 +16,7 @@ from pydantic import BaseModel
 from dhfs_jax.errors import InputError, located, notify, require_known
 from dhfs_jax.evaluation.objectives import ObjectiveLike
 from dhfs_jax.evaluation.population import Population
-from dhfs_jax.evaluation.problem import Problem, altered, shop_of
+from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.formats.files import PathLike, write_file
 from dhfs_jax.formats.instance_json import validated
 from dhfs_jax.formats.pct_table import Line, line_fields
@@ -121,15 +121,14 @@ class Model:
         self, book: OrderBook, objectives: ObjectiveLike | Iterable[ObjectiveLike] | None = None
     ) -> Callable[[Parameters, Tasks, Population], Float[Array, "individual objective"]]:
         """One jitted function from parameters, tasks and a population to objectives. `book` fixes orders and dates."""
-        problem = Problem(self.predict(book), objectives)
+        evaluator = Problem(self.predict(book), objectives).evaluator
 
         @jax.jit
         def evaluate(parameters: Parameters, tasks: Tasks, population: Population) -> Array:
-            shop = shop_of(problem)
+            shop = evaluator.shop
             time = _task_times(self.shape, self.horizon, parameters, tasks)[0].T * shop.unit
-            return altered(problem, shop.replace(time=time[None, None, None], work=time, ticks=None)).evaluate(
-                population
-            )
+            predicted = evaluator.replace(shop=shop.replace(time=time[None, None, None], work=time, ticks=None))
+            return Problem.tree_unflatten(None, (predicted,)).evaluate(population)
 
         return evaluate
 

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from dhfs_jax.device.tuning import in_32_bits
 from dhfs_jax.errors import InputError, located, notify, require_count, require_known
 from dhfs_jax.pct.cycle_times import CycleTimes
 from dhfs_jax.pct.descent import Padded, descend
@@ -16,7 +17,6 @@ from dhfs_jax.pct.linear import NORMAL_95, fit_intervals, fit_spread, least_squa
 from dhfs_jax.pct.model import Model
 from dhfs_jax.pct.network import PHASES, Parameters, Shape, first_weights, intervals
 from dhfs_jax.pct.settings import settings_of
-from dhfs_jax.tuning import in_32_bits
 
 _TEST_SHARE, _VALIDATION_SHARE = 0.3, 0.1
 _FEWEST_TASKS = 10

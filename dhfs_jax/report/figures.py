@@ -12,7 +12,7 @@ from scipy import stats
 
 from dhfs_jax.errors import InputError
 from dhfs_jax.report.gantt import DOWN, LATE, PALETTE, SETUP, Chart
-from dhfs_jax.result import Result
+from dhfs_jax.search.result import Result
 
 if TYPE_CHECKING:
     from dhfs_jax.pct.training import Training

@@ -10,7 +10,7 @@ import numpy as np
 
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.report.gantt import DOWN, LATE, PALETTE, SETUP, Chart
-from dhfs_jax.result import Result
+from dhfs_jax.search.result import Result
 
 
 def asset(name: str) -> str:

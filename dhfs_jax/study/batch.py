@@ -10,17 +10,17 @@ import numpy as np
 from jax import lax
 from jax.sharding import NamedSharding, PartitionSpec
 
+from dhfs_jax.device.profile import on_cpu
+from dhfs_jax.device.sharding import AXIS, mesh, replicated
+from dhfs_jax.device.tuning import SEARCH_COMPILER_OPTIONS, in_32_bits
 from dhfs_jax.errors import InputError
-from dhfs_jax.evaluation.columns import on_cpu
-from dhfs_jax.evaluation.devices import AXIS, mesh, replicated
-from dhfs_jax.generations import Chunk, advance, begin, key_of
-from dhfs_jax.logbook import Logbook
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.plan import Plan
-from dhfs_jax.result import Result
-from dhfs_jax.solver import result_of, run_plan
+from dhfs_jax.search.generations import Chunk, advance, begin, key_of
+from dhfs_jax.search.logbook import Logbook
+from dhfs_jax.search.plan import Plan
+from dhfs_jax.search.result import Result
+from dhfs_jax.search.solver import result_of, run_plan
 from dhfs_jax.study.runs import Run
-from dhfs_jax.tuning import SEARCH_COMPILER_OPTIONS, in_32_bits
 
 _RUNS_PER_CPU = 3
 _BYTES_PER_OPERATION = 100  # working memory for each operation of each individual, with room to spare

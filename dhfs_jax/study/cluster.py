@@ -6,12 +6,12 @@ from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any
 
+from dhfs_jax.device.tuning import core_count, use_compilation_cache
 from dhfs_jax.errors import InputError, require_count
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.study.batch import outcomes
 from dhfs_jax.study.runs import Run
 from dhfs_jax.study.store import Record, record_of
-from dhfs_jax.tuning import core_count, use_compilation_cache
 
 _RUNS_PER_TASK = 4
 

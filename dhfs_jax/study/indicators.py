@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import moocore
 import numpy as np
 
+from dhfs_jax.search.scaling import scaled_together
+
 __all__ = ["deb_spread", "hypervolume", "igd", "mean_largest", "mid", "normalise", "ras", "rpi", "sns"]
 
 
 def normalise(fronts: Sequence[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
     """The fronts, scaled so that together they span 0 to 1, and their pooled non-dominated points."""
-    pooled = np.concatenate(fronts)
-    low, span = pooled.min(0), np.ptp(pooled, axis=0)
-    scaled = [(front - low) / np.where(span > 0, span, 1) for front in fronts]
+    scaled = scaled_together(fronts)
     points = np.concatenate(scaled)
-    return scaled, moocore.filter_dominated(points) if len(low) > 1 else points.min(0, keepdims=True)
+    return scaled, moocore.filter_dominated(points) if points.shape[1] > 1 else points.min(0, keepdims=True)
 
 
 def hypervolume(front: np.ndarray, reference: float | Sequence[float] = 1.1) -> float:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.plan import Plan, make_plan
+from dhfs_jax.search.plan import Plan, make_plan
 
 
 def digest(value: Any) -> str:

@@ -17,7 +17,7 @@ from dhfs_jax.formats.files import (
 from dhfs_jax.formats.grids import csv_text
 from dhfs_jax.formats.instance_json import json_lines, parse_json
 from dhfs_jax.formats.schedule_table import schedule_columns
-from dhfs_jax.result import Result
+from dhfs_jax.search.result import Result
 from dhfs_jax.study.runs import Run
 
 FORMAT = "dhfs-study"

@@ -10,7 +10,6 @@ from typing import Any
 import jax
 
 from dhfs_jax.algorithms.registry import build_algorithm
-from dhfs_jax.budget import Budget
 from dhfs_jax.errors import InputError, located, require_count, require_known
 from dhfs_jax.evaluation.objectives import BUILT_IN
 from dhfs_jax.evaluation.problem import MACHINE_RULES
@@ -19,6 +18,7 @@ from dhfs_jax.formats.instance_json import json_text, validated
 from dhfs_jax.formats.instances import read
 from dhfs_jax.model.instance import DISPATCH_RULES, Instance
 from dhfs_jax.progress import progress_bar
+from dhfs_jax.search.budget import Budget
 from dhfs_jax.study.analysis import analyse
 from dhfs_jax.study.batch import outcomes
 from dhfs_jax.study.cluster import connected, on_cluster

@@ -3,7 +3,7 @@ from importlib import import_module
 from pathlib import Path
 
 import dhfs_jax as dhfs
-from dhfs_jax.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import use_compilation_cache
 from experiments.harness import show
 
 PAPERS = ("lstm-moea", "dbcea", "bnmoea", "ihpaea", "imoma-ql")

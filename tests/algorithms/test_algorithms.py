@@ -9,8 +9,8 @@ from evosax.algorithms import algorithms as strategies
 
 import dhfs_jax as dhfs
 from dhfs_jax.algorithms.registry import ALGORITHMS
-from dhfs_jax.generations import Chunk, advance, begin, key_of
-from dhfs_jax.plan import make_plan
+from dhfs_jax.search.generations import Chunk, advance, begin, key_of
+from dhfs_jax.search.plan import make_plan
 from tests.shops import assert_checked, random_instance
 
 INSTANCE = random_instance(5, jobs=16, machines=(2, 1), features=["eligibility"])

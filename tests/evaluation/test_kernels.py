@@ -8,13 +8,14 @@ from hypothesis import strategies as st
 
 import dhfs_jax as dhfs
 from dhfs_jax.evaluation.objectives import BUILT_IN
-from dhfs_jax.evaluation.problem import altered, shop_of
 from tests.shops import dbcea_example, line_lists, random_instance
 
 
 def with_every_objective(instance, **options):
     names = [name for name in BUILT_IN if name != "setup_time" or instance.setup_time is not None]
-    return altered(dhfs.Problem(instance, "makespan", **options), objectives=tuple(BUILT_IN[name] for name in names))
+    problem = dhfs.Problem(instance, "makespan", **options)
+    problem.evaluator = problem.evaluator.replace(objectives=tuple(BUILT_IN[name] for name in names))
+    return problem
 
 
 def checked_values(problem, population):
@@ -78,7 +79,7 @@ def test_kernels_agree_with_the_checker(case, seed):
     shape, options, is_fast = CASES[case]
     instance = random_instance(seed, **shape)
     problem = with_every_objective(instance, **options)
-    assert (shop_of(problem).ticks is not None) == is_fast
+    assert (problem.evaluator.shop.ticks is not None) == is_fast
     population = problem.random_population(jax.random.key(seed), 24)
     noise = 1e-4 * np.nanmean(instance.processing_time) * (np.array(problem.objectives) != "workload_balance")
     expected = checked_values(problem, population)

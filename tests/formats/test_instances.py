@@ -56,7 +56,8 @@ def test_layouts_are_found_from_the_content(layout, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::dhfs_jax.errors.Notice")
 def test_every_published_file_reads(benchmarks):
-    for path in benchmarks.glob("*/*.txt"):
+    folders = ("dhhfsp", "dpfsp", "dpfsp_due", "hfsp", "other_layouts", "sdst")
+    for path in (path for folder in folders for path in (benchmarks / folder).glob("*.txt")):
         instance = dhfs.read(path)
         assert instance.jobs == int(path.read_text().split()[0])
         assert (instance.setup_time is not None) == (path.parent.name == "sdst")

@@ -4,14 +4,13 @@ import pytest
 
 import dhfs_jax as dhfs
 from dhfs_jax.evaluation.population import Population
-from dhfs_jax.evaluation.problem import shop_of
 from dhfs_jax.evaluation.random_keys import from_keys
 from dhfs_jax.operators import crossover, mutation
 from dhfs_jax.operators.encodings import Vectors, random_vectors, vary_keys, vary_vectors
 from tests.shops import assert_valid, dice, line_lists, random_instance
 
 INSTANCE = random_instance(jobs=12, features=["eligibility"])
-SHOP = shop_of(dhfs.Problem(INSTANCE))
+SHOP = dhfs.Problem(INSTANCE).evaluator.shop
 FIRST, SECOND = (random_vectors(SHOP, dice(seed), 40) for seed in (1, 2))
 
 

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 import dhfs_jax as dhfs
-from dhfs_jax.evaluation.columns import stretch
+from dhfs_jax.device.trees import stretch
 from dhfs_jax.evaluation.diagnosis import diagnose
 from dhfs_jax.evaluation.population import Population
-from dhfs_jax.evaluation.problem import shop_of
 from dhfs_jax.operators.learning import Bandit, greedy_actions, q_update
 from dhfs_jax.operators.line_moves import BLOCK_MOVES, block_move, line_move
 from dhfs_jax.operators.neighbours import neighbours
@@ -19,7 +18,7 @@ from tests.shops import assert_valid, dice, line_lists, random_instance
 
 INSTANCE = random_instance(jobs=10, lines=3)
 PROBLEM = dhfs.Problem(INSTANCE, dispatch="fifo")
-SHOP, LANES = shop_of(PROBLEM), 300
+SHOP, LANES = PROBLEM.evaluator.shop, 300
 PARENTS = PROBLEM.random_population(jax.random.key(0), LANES)
 
 
@@ -88,12 +87,14 @@ def test_the_critical_job_passes_the_nearest_less_urgent_one():
     instance = dhfs.Instance(np.full((5, 1), 10), due_date=[9, 50, 5, 1, 20], weight=[1, 2.5, 1, 2.5, 2.5])
     problem = dhfs.Problem(instance.replace(due_date=[9, 50, 5, 19, 20]))
     population = problem.population([[0, 1, 2, 3, 4]] * 4)
-    code = promote_critical_job(shop_of(problem), population, diagnose(problem, population).tardiness, jnp.arange(4))
+    code = promote_critical_job(
+        problem.evaluator.shop, population, diagnose(problem.evaluator, population).tardiness, jnp.arange(4)
+    )
     assert code.T.tolist() == [[0, 1, 4, 3, 2], [0, 1, 4, 2, 3], [0, 4, 2, 3, 1], [0, 4, 1, 2, 3]]
 
 
 def test_each_tardiness_neighbourhood_aims_where_it_says():
-    seen = jax.jit(diagnose)(PROBLEM, PARENTS)
+    seen = jax.jit(diagnose)(PROBLEM.evaluator, PARENTS)
     move = jax.jit(lambda kind: tardiness_neighbour(SHOP, dice(), PARENTS, seen, jnp.full(LANES, kind)))
     late = np.where(np.array(PARENTS.line) == np.arange(3)[:, None, None], seen.tardiness, 0)
     for kind, measure in {0: seen.line_finish, 1: seen.line_finish, 4: late.sum(1), 5: (late > 0).sum(1)}.items():
@@ -110,7 +111,7 @@ def test_each_tardiness_neighbourhood_aims_where_it_says():
 def test_rebuilding_puts_a_job_where_its_line_finishes_first(features):
     instance = random_instance(2, jobs=7, lines=2, machines=(1, 1, 1), features=features)
     problem = dhfs.Problem(instance)
-    shop, parents = shop_of(problem), problem.random_population(jax.random.key(0), 16)
+    shop, parents = problem.evaluator.shop, problem.random_population(jax.random.key(0), 16)
     draws = jnp.stack([(jnp.arange(16) % 7 + 0.5) / 7, jnp.full(16, 0.99)])
     children = Population(jax.jit(rebuild, static_argnums=3)(shop, InsertionTables.of(shop), parents, 1, draws))
     assert_valid(instance, children)

@@ -3,8 +3,6 @@ import jax.numpy as jnp
 import numpy as np
 
 import dhfs_jax as dhfs
-from dhfs_jax.budget import Budget
-from dhfs_jax.evaluation.problem import shop_of
 from dhfs_jax.operators.construction import TARDINESS, Effort, built_by_insertion, neh
 from dhfs_jax.operators.encodings import half_heuristic_vectors
 from dhfs_jax.operators.initialisation import list_schedules, sequences_by_rank
@@ -25,24 +23,24 @@ def test_neh_is_the_textbook_heuristic():
     for job in np.argsort(-times.sum(1)):
         built = min(([*built[:at], job, *built[at:]] for at in [len(built), *range(len(built))]), key=makespan)
     problem = dhfs.Problem(dhfs.Instance(times))
-    assert jax.jit(lambda: neh(problem, dice(), Effort(2, 9)))().sequence[:, 0].tolist() == built
+    assert jax.jit(lambda: neh(problem.evaluator, dice(), Effort(2, 9)))().sequence[:, 0].tolist() == built
 
 
 def test_a_job_goes_to_the_end_of_the_eligible_line_where_it_is_least_late():
     instance = dhfs.Instance([[[5], [6]], [[5], [7]], [[9], [np.nan]], [[1], [4]]], due_date=5)
-    population = built_by_insertion(dhfs.Problem(instance), jnp.arange(4)[:, None], jnp.array([TARDINESS]), 2)
+    population = built_by_insertion(dhfs.Problem(instance).evaluator, jnp.arange(4)[:, None], jnp.array([TARDINESS]), 2)
     assert line_lists(population, 0, 2) == [[0, 2], [1, 3]]
 
 
 def test_a_start_stays_a_small_part_of_the_budget():
-    shop = shop_of(dhfs.Problem(random_instance(jobs=50)))
-    assert Effort.of_neh(shop, 4, Budget(time_limit=1)) == (4, 52)
-    assert 500 < Effort.of_neh(shop, 4, Budget(evaluations=2000)).evaluations(50) <= 600
+    shop = dhfs.Problem(random_instance(jobs=50)).evaluator.shop
+    assert Effort.of_neh(shop, 4, None) == (4, 52)
+    assert 500 < Effort.of_neh(shop, 4, 2000).evaluations(50) <= 600
 
 
 def test_algorithm_1_keeps_orders_together_and_takes_the_first_free_line():
     instance = random_instance(jobs=12, machines=(1,))
-    sequence, line = jax.jit(lambda: half_heuristic_vectors(shop_of(dhfs.Problem(instance)), dice(), 6))()
+    sequence, line = jax.jit(lambda: half_heuristic_vectors(dhfs.Problem(instance).evaluator.shop, dice(), 6))()
     for jobs, lines in zip(np.array(sequence).T[:3], np.array(line).T, strict=False):
         assert np.count_nonzero(np.diff(instance.order[jobs])) == 3
         free = np.zeros(3)
@@ -55,13 +53,13 @@ def test_algorithm_1_keeps_orders_together_and_takes_the_first_free_line():
 
 def test_rank_starts_put_urgent_jobs_first():
     instance = dhfs.Instance(np.ones((4, 1)), due_date=[40, 10, 30, 20], weight=[1, 4, 3, 2])
-    sequences = sequences_by_rank(shop_of(dhfs.Problem(instance)), dice(), 20)
+    sequences = sequences_by_rank(dhfs.Problem(instance).evaluator.shop, dice(), 20)
     assert set(map(tuple, sequences.T.tolist())) == {(1, 2, 3, 0), (1, 3, 2, 0)}
 
 
 def test_list_schedules_are_valid_and_beat_random_ones():
     problem = dhfs.Problem(random_instance(jobs=30, features=["eligibility", "release"]))
-    population = jax.jit(lambda: list_schedules(shop_of(problem), dice(), 64))()
+    population = jax.jit(lambda: list_schedules(problem.evaluator.shop, dice(), 64))()
     assert_valid(problem.instance, population)
     assert (
         problem.evaluate(population).mean()

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import dhfs_jax as dhfs
-from dhfs_jax.plan import make_plan
+from dhfs_jax.search.plan import make_plan
 from dhfs_jax.study import store
 from dhfs_jax.study.batch import run_together
 from tests.shops import small_instance

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.evaluation.columns import total
+from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice
 from dhfs_jax.operators.ranking import Indices, fronts, last_front, normalised, order_by

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from dhfs_jax.evaluation.columns import repeat
+from dhfs_jax.device.loops import repeat
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.ranking import Indices, fronts, last_front, on_front, order_by
 from dhfs_jax.operators.survival.geometry import distances, least_where, length, nearest, solve_small, to_others

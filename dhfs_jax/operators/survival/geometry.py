@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from dhfs_jax.evaluation.columns import fold
+from dhfs_jax.device.loops import fold
 from dhfs_jax.evaluation.population import Costs
 
 Pairs = Float[Array, "individual individual"]

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.evaluation.columns import row
+from dhfs_jax.device.columns import row
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice
 from dhfs_jax.operators.ranking import Indices, covers, fronts, last_front, normalised, on_front, order_by

@@ -3,7 +3,8 @@
 from jax import Array
 from jaxtyping import Int
 
-from dhfs_jax.evaluation.columns import gather, place_of_largest
+from dhfs_jax.device.columns import gather
+from dhfs_jax.device.reductions import place_of_largest
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.ranking import Indices, by_front_and_crowding, inverse
 

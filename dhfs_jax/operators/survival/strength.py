@@ -5,7 +5,7 @@ from math import isqrt
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.evaluation.columns import total
+from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.ranking import Indices, dominates, normalised, on_front, order_by
 from dhfs_jax.operators.survival.geometry import distances, nearest, to_others

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import BaseModel
@@ -13,8 +13,10 @@ from dhfs_jax.formats.grids import Columns, csv_text, workbook_bytes
 from dhfs_jax.formats.instance_json import json_lines, json_text, parse_json, validated
 from dhfs_jax.formats.instances import read
 from dhfs_jax.formats.schedule_table import read_schedules, schedule_columns
-from dhfs_jax.report.page import page_of
-from dhfs_jax.result import Result
+from dhfs_jax.search.pictures import PICTURES
+
+if TYPE_CHECKING:
+    from dhfs_jax.search.result import Result
 
 FORMAT = "dhfs-result"
 VERSION = 1
@@ -35,38 +37,39 @@ class _Run(BaseModel):
     history: dict[str, list[Any]]
 
 
-def _front(result: Result) -> Columns:
+def front_columns(result: "Result") -> Columns:
     return {"solution": np.arange(1, len(result) + 1)} | dict(zip(result.objectives, result.values.T, strict=True))
 
 
-def _record(result: Result) -> dict[str, Any]:
+def _record(result: "Result") -> dict[str, Any]:
     record = {"format": FORMAT, "format_version": VERSION, "instance": result.instance.name} | result.environment
     record |= {name: getattr(result, name) for name in _Run.model_fields}
     return record | {"bounds": result.bounds, "balanced_solution": result.balanced + 1, "front": result.values.tolist()}
 
 
-def save_result(result: Result, path: PathLike) -> None:
+def save_result(result: "Result", path: PathLike) -> None:
     schedules, record = schedule_columns(result.instance, result.schedules), _record(result)
     if Path(path).suffix.lower() == ".xlsx":
         facts = {name: value for name, value in record.items() if name not in ("history", "front")}
         values = [value if isinstance(value, str | int | float) else json.dumps(value) for value in facts.values()]
         with located(path):
             book = workbook_bytes(
-                {"front": _front(result), "schedules": schedules, "run": {"field": list(facts), "value": values}}
+                {"front": front_columns(result), "schedules": schedules, "run": {"field": list(facts), "value": values}}
             )
         write_file(path, book)
         return
     files = {
-        "front.csv": csv_text(_front(result)),
+        "front.csv": csv_text(front_columns(result)),
         "schedules.csv": csv_text(schedules),
         "instance.json": json_text(result.instance),
-        "report.html": page_of(result),
+        **{name: draw(result) for name, draw in PICTURES.items()},
         "run.json": json_lines(record),
     }
     write_files({Path(path, name): content for name, content in files.items()})
 
 
-def load_result(path: PathLike) -> Result:
+def read_result(path: PathLike) -> dict[str, Any]:
+    """The fields of the `Result` in a folder."""
     file = Path(path, "run.json")
     record = parse_json(decode(read_bytes(file), file), file)
     with located(file):
@@ -79,4 +82,4 @@ def load_result(path: PathLike) -> Result:
             f"{path}: run.json has {len(front)} solutions, which do not fit the {len(schedules)} in schedules.csv"
         )
     environment = {name: record.get(name) for name in ("versions", "device")}
-    return Result(instance=instance, values=np.array(front), schedules=schedules, environment=environment, **dict(run))
+    return dict(run, instance=instance, values=np.array(front), schedules=schedules, environment=environment)

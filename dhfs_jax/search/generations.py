@@ -8,12 +8,11 @@ import numpy as np
 from jax import Array, lax
 
 from dhfs_jax.algorithms.base import Algorithm, Run
+from dhfs_jax.device.trees import join
 from dhfs_jax.errors import InputError
-from dhfs_jax.evaluation.columns import join
 from dhfs_jax.evaluation.population import Population, Scored
-from dhfs_jax.evaluation.problem import Problem, shop_of
+from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.operators.archive import add_to_archive, empty_archive
-from dhfs_jax.operators.ranking import covers
 
 _ARCHIVE = 256
 _OPERATIONS_IN_A_FRONT = 2_000_000  # every schedule of the front is checked and written
@@ -54,7 +53,7 @@ def _key(words: Array, number: Array | int) -> Array:
 
 
 def _capacity(problem: Problem) -> int:
-    shop = shop_of(problem)
+    shop = problem.evaluator.shop
     fitting = _OPERATIONS_IN_A_FRONT // (shop.jobs * shop.stages)
     return 1 if len(problem.objectives) == 1 else max(16, min(_ARCHIVE, fitting))
 
@@ -69,8 +68,9 @@ def begin(algorithm: Algorithm, problem: Problem, key: Array, start: Population 
     return Search(state, archive, run.generation), Count(round(run.evaluations))
 
 
-def reached(search: Search, goal: Array) -> Array:
-    return covers(search.archive.costs, goal).any()
+def reached(costs: Any, goal: Any) -> Any:
+    """Whether a solution meets the bound in every objective. It takes JAX's arrays or NumPy's."""
+    return (costs <= goal).all(0).any()
 
 
 def advance(algorithm: Algorithm, problem: Problem, key: Array, search: Search, chunk: Chunk) -> tuple[Search, Count]:
@@ -88,6 +88,6 @@ def advance(algorithm: Algorithm, problem: Problem, key: Array, search: Search, 
         return Search(state, add_to_archive(search.archive, join(*run.found)), search.generation + 1)
 
     def goes_on(search: Search) -> Array:
-        return (search.generation < chunk.stop) & ~reached(search, chunk.goal)
+        return (search.generation < chunk.stop) & ~reached(search.archive.costs, chunk.goal)
 
     return lax.while_loop(goes_on, generation, search), counts[0]

@@ -13,9 +13,9 @@ from dhfs_jax.errors import InputError
 from dhfs_jax.formats.files import PathLike, require_folder, write_file
 from dhfs_jax.formats.instance_json import json_text
 from dhfs_jax.formats.tensors import read_tensors, tensor_bytes
-from dhfs_jax.generations import Search
-from dhfs_jax.logbook import Logbook
-from dhfs_jax.plan import Plan
+from dhfs_jax.search.generations import Search
+from dhfs_jax.search.logbook import Logbook
+from dhfs_jax.search.plan import Plan
 
 FORMAT = "dhfs-checkpoint"
 VERSION = 1

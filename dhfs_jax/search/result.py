@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dhfs_jax.formats.files import PathLike
 from dhfs_jax.model.bounds import bounds
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule
+from dhfs_jax.search.folder import front_columns, read_result, save_result
+from dhfs_jax.search.scaling import scaled_together
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from dhfs_jax.formats.files import PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,8 +57,7 @@ class Result:
     @property
     def balanced(self) -> int:
         """The index of the solution nearest to the best of every objective, with each scaled to the front's span."""
-        span = np.ptp(self.costs, axis=0)
-        return int(np.linalg.norm((self.costs - self.costs.min(0)) / np.where(span > 0, span, 1), axis=1).argmin())
+        return int(np.linalg.norm(scaled_together([self.costs])[0], axis=1).argmin())
 
     @property
     def bounds(self) -> dict[str, float]:
@@ -75,8 +75,7 @@ class Result:
         """The front: `solution`, counted from 1, then a column per objective."""
         import pandas as pd
 
-        columns = dict(zip(self.objectives, self.values.T, strict=True))
-        return pd.DataFrame({"solution": np.arange(1, len(self) + 1)} | columns)
+        return pd.DataFrame(front_columns(self))
 
     def schedule_frame(self, index: int | None = None) -> "pd.DataFrame":
         """A row per operation of one schedule. Default: the balanced one."""
@@ -84,18 +83,14 @@ class Result:
 
         return pd.DataFrame(self.schedules[self.balanced if index is None else index].named(self.instance))
 
-    def save(self, path: "PathLike") -> None:
+    def save(self, path: PathLike) -> None:
         """Write a result folder, or a workbook if `path` ends in .xlsx."""
-        from dhfs_jax.report.folder import save_result
-
         save_result(self, path)
 
     @staticmethod
-    def load(path: "PathLike") -> "Result":
+    def load(path: PathLike) -> "Result":
         """Read a result folder."""
-        from dhfs_jax.report.folder import load_result
-
-        return load_result(path)
+        return Result(**read_result(path))
 
     def __len__(self) -> int:
         return len(self.values)

@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import moocore
 import numpy as np
 
-from dhfs_jax.evaluation.columns import take
+from dhfs_jax.device.trees import take
 from dhfs_jax.evaluation.objectives import Objective, Timetable
 from dhfs_jax.evaluation.population import Population, Scored
-from dhfs_jax.evaluation.problem import Problem, exact_schedules, rules_of
+from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.checker import check
 from dhfs_jax.model.limits import LIMITS
 from dhfs_jax.model.schedule import Schedule
-from dhfs_jax.plan import Plan
+from dhfs_jax.search.plan import Plan
 
 _FRESH_SCENARIOS = 1000
 
@@ -30,7 +30,7 @@ def checked_front(
 ) -> tuple[np.ndarray, list[Schedule]]:
     """Values and schedules. `earlier` are feasible schedules that compete as they are."""
     problem = plan.problem
-    schedules = exact_schedules(problem, population)
+    schedules = problem.schedules(population)
     if plan.settings["scenarios"]:
         _checked_values(problem, schedules)
         values = _on_fresh_scenarios(plan, population, seed)
@@ -60,7 +60,7 @@ def _checked_values(problem: Problem, schedules: Sequence[Schedule]) -> np.ndarr
         rows.append(
             [
                 _own_value(item, schedule) if isinstance(item, Objective) else verdict.objectives[item.name]
-                for item in rules_of(problem).objectives
+                for item in problem.evaluator.objectives
             ]
         )
     return np.array(rows, float)
@@ -82,7 +82,7 @@ def _on_fresh_scenarios(plan: Plan, population: Population, seed: int) -> np.nda
     fitting = LIMITS["processing times"] // 10 // instance.processing_time.size
     fresh = Problem(
         instance,
-        rules_of(plan.problem).objectives,
+        plan.problem.evaluator.objectives,
         settings["dispatch"],
         machine_rule=settings["machine_rule"],
         scenarios=max(settings["scenarios"], min(_FRESH_SCENARIOS, fitting)),

@@ -13,7 +13,7 @@ from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.schedule_table import read_schedules
 from dhfs_jax.model.checker import check
 from dhfs_jax.model.schedule import Schedule
-from dhfs_jax.result import Result
+from dhfs_jax.search.result import Result
 
 Start = Result | Schedule | Iterable[Schedule] | Mapping[str, Schedule] | PathLike
 _UNUSABLE = ("unknown job", "unknown line", "unknown stage", "missing operation", "repeated operation")

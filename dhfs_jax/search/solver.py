@@ -10,23 +10,23 @@ import jax
 import numpy as np
 
 from dhfs_jax.algorithms.base import Algorithm
-from dhfs_jax.checkpoint import Checkpoint
+from dhfs_jax.device.sharding import in_lockstep, replicated
+from dhfs_jax.device.tuning import SEARCH_COMPILER_OPTIONS, in_32_bits
 from dhfs_jax.errors import require_count, require_seed
-from dhfs_jax.evaluation.devices import in_lockstep, replicated
 from dhfs_jax.evaluation.objectives import ObjectiveLike
 from dhfs_jax.evaluation.population import Population, Scored
-from dhfs_jax.evaluation.problem import altered, exact_schedules
+from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.formats.files import PathLike
-from dhfs_jax.front import checked_front, members_of
-from dhfs_jax.generations import Chunk, Search, advance, begin, key_of
-from dhfs_jax.logbook import Logbook, environment
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule
-from dhfs_jax.plan import Plan, make_plan
 from dhfs_jax.progress import progress_bar
-from dhfs_jax.result import Result
-from dhfs_jax.tuning import SEARCH_COMPILER_OPTIONS, in_32_bits
-from dhfs_jax.warm_start import Start, warm_start
+from dhfs_jax.search.checkpoint import Checkpoint
+from dhfs_jax.search.front import checked_front, members_of
+from dhfs_jax.search.generations import Chunk, Search, advance, begin, key_of, reached
+from dhfs_jax.search.logbook import Logbook, environment
+from dhfs_jax.search.plan import Plan, make_plan
+from dhfs_jax.search.result import Result
+from dhfs_jax.search.warm_start import Start, warm_start
 
 _CHUNK_SECONDS = 0.15  # short enough for Ctrl-C and the progress bar, long enough to hide the host's share
 _CHECKPOINT_SECONDS = 5
@@ -105,7 +105,13 @@ def _compile(plan: Plan, seed: int, start: Population | None) -> _Compiled:
     devices = plan.algorithm.devices(plan.problem)
     everywhere = replicated(devices)
     *inputs, start = jax.device_put(
-        (plan.algorithm, altered(plan.problem, devices=devices), key_of(seed), start), everywhere
+        (
+            plan.algorithm,
+            Problem.tree_unflatten(None, (plan.problem.evaluator.replace(devices=devices),)),
+            key_of(seed),
+            start,
+        ),
+        everywhere,
     )
     with ThreadPoolExecutor(1) as beside:
         beginning = _jitted(begin, devices).lower(*inputs, start)
@@ -113,7 +119,7 @@ def _compile(plan: Plan, seed: int, start: Population | None) -> _Compiled:
         first = beside.submit(beginning.compile)
         blank = jax.tree.map(lambda leaf: np.zeros((*leaf.shape[:-1], 1), leaf.dtype), shapes.archive.population)
         in_order = blank.replace(code=np.arange(len(blank.code), dtype=np.int32)[:, None])
-        exact = beside.submit(exact_schedules, plan.problem, in_order)
+        exact = beside.submit(plan.problem.schedules, in_order)
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=everywhere), shapes)
         advancing = _jitted(advance, devices).lower(*inputs, shapes, Chunk.of(0, 0, 0, 0, plan.goal))
         step = partial(advancing.compile(), *inputs)
@@ -158,7 +164,7 @@ def _search(
         logbook.note(search.archive.costs)
 
     def at_bound() -> bool:
-        return bool((np.asarray(search.archive.costs) <= goal).all(0).any())
+        return bool(reached(np.asarray(search.archive.costs), goal))
 
     stopped_by, length, each, stored_at = "budget", 1, 0.0, logbook.seconds
     try:

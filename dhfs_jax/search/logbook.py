@@ -10,6 +10,7 @@ import moocore
 import numpy as np
 
 from dhfs_jax import __version__
+from dhfs_jax.search.scaling import scaled_together
 
 _MOST_ENTRIES = 200
 
@@ -33,9 +34,7 @@ class Logbook:
         """The hypervolume is taken from 1.1, with all recorded fronts together spanning 0 to 1."""
         entries = [entry for entry in self.entries if entry[2]]
         fronts = [np.array(entry[2]) for entry in entries]
-        pooled = np.concatenate(fronts or [signs[None]])
-        low, span = pooled.min(0), np.ptp(pooled, axis=0)
-        scaled = [(front - low) / np.where(span > 0, span, 1) for front in fronts]
+        scaled = scaled_together(fronts)
         return {
             "seconds": [entry[0] for entry in entries],
             "evaluations": [entry[1] for entry in entries],

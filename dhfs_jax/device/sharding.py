@@ -10,7 +10,8 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from dhfs_jax.evaluation.columns import Tree, on_cpu, take
+from dhfs_jax.device.profile import on_cpu
+from dhfs_jax.device.trees import Tree, take
 
 AXIS = "individual"
 # Operations (individuals × jobs × stages) to decode at once: a CPU's block stays in cache, a GPU's fills the chip.

@@ -10,13 +10,13 @@ import numpy as np
 from dhfs_jax.algorithms.base import Algorithm
 from dhfs_jax.algorithms.options import options_of
 from dhfs_jax.algorithms.registry import build_algorithm
-from dhfs_jax.budget import Budget
 from dhfs_jax.errors import located
 from dhfs_jax.evaluation.objectives import ObjectiveLike, resolve_objectives
-from dhfs_jax.evaluation.problem import Problem, rules_of
+from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.bounds import bounds
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import require_within
+from dhfs_jax.search.budget import Budget
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,9 @@ def make_plan(
 ) -> Plan:
     """A decoding rule comes from the user, or else the instance, or else the algorithm."""
     name, method = build_algorithm(algorithm, options)
-    budget = Budget(**limits) if any(limit is not None for limit in limits.values()) else method.default_budget
+    budget = (
+        Budget(**limits) if any(limit is not None for limit in limits.values()) else Budget(**method.default_budget)
+    )
     chosen = resolve_objectives(instance, objectives)
     preferred = method.decoding(instance, tuple(objective.name for objective in chosen))
     rules: dict[str, Any] = {
@@ -69,7 +71,7 @@ def make_plan(
         "objectives": list(problem.objectives),
         **budget.given,
         **rules,
-        "right_shift": rules_of(problem).right_shift,
+        "right_shift": problem.evaluator.right_shift,
         "scenarios": scenarios,
         "risk": risk if isinstance(risk, str) else dict(risk),
     }

@@ -1,0 +1,45 @@
+"""Primitives on arrays with a column per individual. Indices must be in range: nothing tests them."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Int, Shaped
+
+
+def lookup(table: Array, *indices: Array | int) -> Array:
+    """table[indices], through one flat index."""
+    flat = indices[0]
+    for size, index in zip(table.shape[1:], indices[1:], strict=True):
+        flat = flat * size + index
+    return table.reshape(-1).at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def gather(values: Shaped[Array, "row individual"], rows: Int[Array, "... individual"]) -> Array:
+    """From each column, the entries at that column's `rows`."""
+    return lookup(values, rows, jnp.arange(values.shape[1], dtype=jnp.int32))
+
+
+def scatter(values: Shaped[Array, "row individual"], rows: Int[Array, "row individual"]) -> Array:
+    """Move each entry to its row. Each column of `rows` is a permutation."""
+    flat = (rows * rows.shape[1] + jnp.arange(rows.shape[1], dtype=jnp.int32)).reshape(-1)
+    target = jnp.zeros(rows.size, values.dtype).at[flat]
+    moved = jnp.broadcast_to(values, rows.shape).reshape(-1)
+    return target.set(moved, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False).reshape(
+        rows.shape
+    )
+
+
+def positions(length: int) -> Int[Array, "position 1"]:
+    return jnp.arange(length, dtype=jnp.int32)[:, None]
+
+
+def row(values: Array, index: Array) -> Array:
+    return lax.dynamic_index_in_dim(values, index, keepdims=False, allow_negative_indices=False)
+
+
+def set_row(values: Array, index: Array, new: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(values, new, index, 0, allow_negative_indices=False)
+
+
+def shifted(values: Array, first: Array | float) -> Array:
+    """Each row's predecessor, and `first` before the first row."""
+    return jnp.concatenate([jnp.full_like(values[:1], first), values[:-1]])

@@ -1,0 +1,131 @@
+"""The record inside a `Problem`: a shop, its objectives and its rules. Kernels, operators and algorithms take this."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax.struct import PyTreeNode, field
+from jax import Array
+from jaxtyping import Float
+
+from dhfs_jax.device.columns import scatter
+from dhfs_jax.device.loops import in_blocks
+from dhfs_jax.device.reductions import largest
+from dhfs_jax.device.sharding import block_size, spread
+from dhfs_jax.device.trees import choose, tile
+from dhfs_jax.errors import InputError
+from dhfs_jax.evaluation.general import Operations, decode_general, outcome_of
+from dhfs_jax.evaluation.objectives import BuiltIn, Objective, Timetable
+from dhfs_jax.evaluation.outcome import Outcome, Variant
+from dhfs_jax.evaluation.population import Costs, Population, job_of, line_of
+from dhfs_jax.evaluation.register import decode_register
+from dhfs_jax.evaluation.right_shift import shift_right
+from dhfs_jax.evaluation.scenarios import Risk
+from dhfs_jax.evaluation.shop import Shop
+
+
+class Evaluator(PyTreeNode):
+    """`risks` has a measure for each objective where the shop's variants are scenarios."""
+
+    shop: Shop
+    objectives: tuple[BuiltIn | Objective, ...] = field(pytree_node=False)
+    right_shift: bool = field(pytree_node=False)
+    risks: tuple[Risk, ...] | None = field(pytree_node=False)
+    devices: int = field(pytree_node=False)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(objective.name for objective in self.objectives)
+
+    @property
+    def signs(self) -> np.ndarray:
+        return np.array([-1 if objective.maximise else 1 for objective in self.objectives], np.float32)
+
+    @property
+    def scenarios(self) -> int:
+        """How many decodings an individual takes."""
+        return 1 if self.risks is None else self.shop.variants
+
+    @property
+    def block(self) -> int:
+        """How many individuals to decode at once."""
+        return max(1, block_size(self.shop.jobs * self.shop.stages) // self.scenarios)
+
+    def devices_for(self, individuals: int) -> int:
+        """Small populations stay on one device, where no time goes to waiting for the others."""
+        return self.devices if individuals >= self.devices * self.block else 1
+
+    def values(self, population: Population) -> Float[Array, "individual objective"]:
+        return self.costs(population).T * self.signs
+
+    def costs(self, population: Population) -> Costs:
+        """Objectives to minimise, on as many devices as pay."""
+        return spread(local_costs, self, population, self.devices_for(len(population)))
+
+    def decode(
+        self, population: Population, variant: Variant = 0, *, timetables: bool = False
+    ) -> tuple[Outcome, Any, Costs]:
+        """One block's outcome, its operations (if the general kernel was needed or `timetables` asks), and costs."""
+        shop = self.shop
+        if population.backward is not None and shop.mirrored:
+            variant = population.backward.astype(jnp.int32)
+        custom = any(isinstance(objective, Objective) for objective in self.objectives)
+        if shop.ticks is not None and not (timetables or custom or self.right_shift or population.machine is not None):
+            outcome = decode_register(shop, population, variant)
+            return outcome, None, self._costs_of(outcome, None)
+
+        operations = plain = decode_general(shop, population, variant)
+        if self.right_shift:
+            keep = any(isinstance(item, BuiltIn) and not item.allows_later_completions for item in self.objectives)
+            operations = shift_right(shop, plain, keep)
+            if custom:  # nothing is known of a researcher's objective, so compare
+                before, after = (self._costs_of(outcome_of(shop, ops, variant), ops) for ops in (plain, operations))
+                operations = choose((after <= before).all(0), operations, plain)
+        outcome = outcome_of(shop, operations, variant)
+        return outcome, operations, self._costs_of(outcome, operations)
+
+    def _costs_of(self, outcome: Outcome, operations: Any) -> Costs:
+        values = []
+        for objective in self.objectives:
+            if isinstance(objective, BuiltIn):
+                value = objective.function(outcome)
+            else:
+                value = jax.vmap(objective.function, -1)(_timetables(self.shop, operations))
+                if jnp.ndim(value) != 1:
+                    raise InputError(
+                        f'objective "{objective.name}" must return one number, found shape {value.shape[1:]}'
+                    )
+            values.append((-1 if objective.maximise else 1) * value.astype(outcome.completion.dtype))
+        return jnp.stack(values) if values else outcome.completion[:0]
+
+
+@jax.jit  # so that a search which evaluates in several places traces the kernels once
+def local_costs(evaluator: Evaluator, population: Population) -> Costs:
+    """The costs, on this device alone."""
+    return in_blocks(partial(_block_costs, evaluator), population, evaluator.block)
+
+
+def _block_costs(evaluator: Evaluator, population: Population) -> Costs:
+    if evaluator.risks is None:
+        result = evaluator.decode(population)[2]
+    else:  # every individual in every scenario, side by side as one wider population
+        count = evaluator.scenarios
+        variant = jnp.repeat(jnp.arange(count, dtype=jnp.int32), len(population))
+        each = evaluator.decode(tile(population, count), variant)[2].reshape(-1, count, len(population))
+        result = jnp.stack([risk(costs) for risk, costs in zip(evaluator.risks, each, strict=True)])
+    return worst_if_invalid(evaluator.shop, population, result)
+
+
+def worst_if_invalid(shop: Shop, population: Population, result: Costs) -> Costs:
+    if shop.eligible is not None:
+        result = jnp.where(largest(~shop.allows(population.line, population.sequence)), jnp.inf, result)
+    return jnp.where(jnp.isnan(result), jnp.inf, result)
+
+
+def _timetables(shop: Shop, operations: Operations) -> Timetable:
+    job = job_of(operations.code)
+    by_job = jax.vmap(scatter, out_axes=1)
+    start, end = (by_job(times, job) / shop.unit for times in (operations.start, operations.end))
+    return Timetable(scatter(line_of(operations.code[0]), job[0]), by_job(operations.machine, job), start, end)
