@@ -56,9 +56,5 @@ def dhfs_command(capsys):
 
 @pytest.fixture
 def as_on_a_gpu(monkeypatch):
-    """Makes the package take the branches that it takes off the CPU. Traces made either way must not mix."""
-    import jax
-
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    with jax.default_matmul_precision("highest"):  # a key of JAX's trace caches
-        yield
+    """Shapes the package's programs for a GPU. They still run here."""
+    monkeypatch.setenv("DHFS_DEVICE_PROFILE", "gpu")

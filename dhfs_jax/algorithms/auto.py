@@ -8,7 +8,7 @@ from jax import Array
 
 from dhfs_jax.algorithms.base import Algorithm, Limits, Run
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, count, derived
-from dhfs_jax.device.profile import on_cpu
+from dhfs_jax.device.profile import profile
 from dhfs_jax.device.reductions import place_of_largest
 from dhfs_jax.device.sharding import spread
 from dhfs_jax.device.trees import join, stretch, take
@@ -74,7 +74,7 @@ class Auto(Algorithm):
         scenarios = 1 if problem.evaluator.risks is None else shop.variants
         chains = 1 if self.tables else (2, 4, 8, 8)[objectives - 1]
         lanes = max(4 * chains, min(128, 32 * chains) * min(scenarios, 4) // scenarios)
-        if not on_cpu():
+        if not profile().loops_are_cheap:
             lanes = max(lanes, problem.evaluator.block)
             chains = max(chains, min(lanes // 256, 64))
         allowed = (budget.evaluations or 10**15) // (_FEWEST_GENERATIONS * self._passes)

@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 
 import dhfs_jax as dhfs
 from dhfs_jax.cli.terminal import Quiet, print_table
-from dhfs_jax.device.tuning import active_flags, use_compilation_cache
+from dhfs_jax.device.tuning import use_compilation_cache
 from dhfs_jax.errors import notify
 
 
@@ -39,14 +39,17 @@ def info() -> None:
     import jax
 
     from dhfs_jax.algorithms.registry import ALGORITHMS
+    from dhfs_jax.device.compiler import compiler_options
+    from dhfs_jax.device.profile import device_count, profile
     from dhfs_jax.evaluation.objectives import BUILT_IN
     from dhfs_jax.search.logbook import environment
 
     use_compilation_cache()
-    facts = environment(jax.local_device_count())
+    facts = environment(device_count())
     print(*(f"{name}: {version}" for name, version in facts["versions"].items()), sep="\n")
     print("devices: {count} × {kind} ({platform})".format(**facts["device"]))
-    print(*(f"tuning: {flag}: {'on' if active else 'off'}" for flag, active in active_flags().items()), sep="\n")
+    print(f"device profile: {profile().name}")
+    print(f"CPU compiler tuning: {'on' if compiler_options(searching=False) else 'off'}")
     print(f"compilation cache: {jax.config.values['jax_compilation_cache_dir'] or 'off'}")
     print(f"algorithms: {', '.join(ALGORITHMS)}, evosax:NAME\nobjectives: {', '.join(BUILT_IN)}")
     if jax.default_backend() == "cpu" and (shutil.which("nvidia-smi") or Path("/dev/nvidia0").exists()):

@@ -1,5 +1,9 @@
 """Primitives on arrays with a column per individual. Indices must be in range: nothing tests them."""
 
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Int, Shaped
@@ -43,3 +47,18 @@ def set_row(values: Array, index: Array, new: Array) -> Array:
 def shifted(values: Array, first: Array | float) -> Array:
     """Each row's predecessor, and `first` before the first row."""
     return jnp.concatenate([jnp.full_like(values[:1], first), values[:-1]])
+
+
+def at_least(first: Array, second: Array | float) -> Array:
+    """A maximum that need not pass NaN on, which makes it one instruction."""
+    return jnp.where(first > second, first, second)
+
+
+def one_among(options: Sequence[Any] | Array, index: Array) -> Array:
+    """options[index] by a chain of selects, which vectorises where a gather does not."""
+    return reduce(lambda kept, own: jnp.where(index == own, options[own], kept), range(1, len(options)), options[0])
+
+
+def small_lookup(table: Array, index: Array | int) -> Array:
+    """table[index], for a vector that is often short enough for selects."""
+    return one_among(table, jnp.asarray(index)) if len(table) <= 4 else lookup(table, index)

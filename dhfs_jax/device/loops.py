@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dhfs_jax.device.columns import row
-from dhfs_jax.device.profile import on_cpu
+from dhfs_jax.device.profile import profile
 from dhfs_jax.device.trees import Tree
 
 
@@ -19,7 +18,7 @@ def settled(*arrays: Array) -> tuple[Array, ...]:
     JAX 0.10 drops `optimization_barrier` before it fuses, but nothing fuses through a loop. This one never runs.
     The scalar in its carry keeps JAX 0.10 from splitting the loop over threads, which gives invalid LLVM IR.
     """
-    if not on_cpu():
+    if not profile().loops_are_cheap:
         return arrays
     lowest: Any = np.int32(np.iinfo(np.int32).min)
     return lax.while_loop(
@@ -32,9 +31,32 @@ def repeat(count: int, step: Callable[[Array, Tree], Tree], start: Tree) -> Tree
     return lax.fori_loop(np.int32(0), np.int32(count), step, start)
 
 
-def fold(step: Callable[..., Tree], start: Tree, *arrays: Array) -> Tree:
-    """Reduce over rows, one vector operation a row. XLA's own CPU reduction walks down each column instead."""
-    return repeat(len(arrays[0]), lambda index, carry: step(carry, *(row(a, index) for a in arrays)), start)
+def _unrolled(length: int, work: int) -> int:
+    """How many steps a turn takes. Steps left over would be compiled a second time, so few should be."""
+    most = min(max(1, profile().turn_work // work), max(1, length))
+    return min(range(most, most * 2 // 3, -1), key=lambda steps: length % steps)
+
+
+def whole_turns(length: int, work: int) -> int:
+    """A length from `length` up that leaves no steps over, for a `sweep` to which more steps do no harm."""
+    turns = -(-length // max(1, profile().turn_work // work))
+    return turns * -(-length // turns)
+
+
+def sweep(
+    step: Callable[[Tree, Any], tuple[Tree, Any]], start: Tree, rows: Any, *, work: int, reverse: bool = False
+) -> tuple[Tree, Any]:
+    """`lax.scan` down the rows, for a step of about `work` vector operations.
+
+    XLA fuses straight code on vectors into one kernel, so a GPU takes many steps in a turn. The carry should be a tuple
+    of vectors, not one stacked array, and results that are carried cost less than rows that are written.
+    """
+    return lax.scan(step, start, rows, reverse=reverse, unroll=_unrolled(len(jax.tree.leaves(rows)[0]), work))
+
+
+def fold(step: Callable[..., Tree], start: Tree, *arrays: Array, work: int = 10) -> Tree:
+    """Reduce over rows, in their order."""
+    return sweep(lambda carry, rows: (step(carry, *rows), None), start, arrays, work=work)[0]
 
 
 def in_blocks(function: Callable[[Any], Tree], tree: Any, most: int) -> Tree:

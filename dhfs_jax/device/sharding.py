@@ -1,4 +1,4 @@
-"""Spreading individuals over devices, and cutting them into blocks that suit each device."""
+"""Spreading individuals over devices."""
 
 from collections.abc import Callable
 from functools import cache
@@ -10,21 +10,9 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from dhfs_jax.device.profile import on_cpu
 from dhfs_jax.device.trees import Tree, take
 
 AXIS = "individual"
-# Operations (individuals × jobs × stages) to decode at once: a CPU's block stays in cache, a GPU's fills the chip.
-_BLOCK_OPERATIONS = {"cpu": 2**18, "other": 2**25}
-_FEWEST_ON_CPU = 128
-_MOST_ON_CPU = 256
-
-
-def block_size(operations: int) -> int:
-    """How many individuals to decode at once, if each has this many operations."""
-    fitting = _BLOCK_OPERATIONS["cpu" if on_cpu() else "other"] // operations
-    size = 2 ** max(fitting, 1).bit_length() // 2
-    return int(np.clip(size, _FEWEST_ON_CPU, _MOST_ON_CPU)) if on_cpu() else int(np.clip(size, 32, 2**16))
 
 
 @cache

@@ -17,18 +17,17 @@ _Value = TypeVar("_Value")
 
 # XLA aborts on a flag it does not know, so flags go only to versions that are known to have them.
 _NEWEST_KNOWN_JAXLIB = (0, 12)
-_XLA_FLAGS = {
-    # Compile each loop as one kernel, instead of interpreting its body step by step. Keep short loops whole, too:
-    # LLVM vectorises a loop over individuals, but not the straight code that it would unroll that loop into.
-    "--xla_backend_extra_options": (
-        "xla_cpu_small_while_loop_byte_threshold=1000000000,xla_cpu_disable_loop_unrolling=1"
-    ),
-    "--xla_cpu_prefer_vector_width": "512",
-}
+# JAX 0.10 interprets the body of any loop that touches over 1 kB a turn. The package's own programs are not bound by
+# that (see `compiler`), but a kernel inside a user's `jax.jit` is. Larger loops are left as they were.
+_SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 
 
-# A maximum that need not pass NaN on is one instruction. That changes results, so it is set for searches alone.
-SEARCH_COMPILER_OPTIONS = {"xla_cpu_enable_fast_min_max": True}
+def _jaxlib() -> tuple[int, ...]:
+    return tuple(int(part) for part in version("jaxlib").split(".")[:2])
+
+
+def jaxlib_is_known() -> bool:
+    return _jaxlib() <= _NEWEST_KNOWN_JAXLIB
 
 
 def core_count() -> int:
@@ -41,24 +40,16 @@ def _jax_has_started() -> bool:
 
 
 def tune() -> None:
-    """Give JAX one CPU device per core, and the compiler flags that suit the kernels."""
+    """Give JAX one CPU device per core."""
     if _jax_has_started():
         return
     flags = os.environ.get("XLA_FLAGS", "")
-    if tuple(int(part) for part in version("jaxlib").split(".")[:2]) <= _NEWEST_KNOWN_JAXLIB:
-        flags += "".join(f" {name}={value}" for name, value in _XLA_FLAGS.items() if name not in flags)
+    if _jaxlib() < (0, 12) and _SMALL_LOOPS.partition("=")[0] not in flags:
+        flags += f" {_SMALL_LOOPS}"
     # JAX_NUM_CPU_DEVICES and jax_num_cpu_devices both override this flag.
     if "--xla_force_host_platform_device_count" not in flags:
         flags += f" --xla_force_host_platform_device_count={core_count()}"
     os.environ["XLA_FLAGS"] = flags.strip()
-
-
-def active_flags() -> dict[str, bool]:
-    """Which of the package's compiler flags this process runs with."""
-    flags = os.environ.get("XLA_FLAGS", "")
-    return {
-        f"{name}={value}": value in flags.partition(name)[2].partition(" ")[0] for name, value in _XLA_FLAGS.items()
-    }
 
 
 def in_32_bits(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:

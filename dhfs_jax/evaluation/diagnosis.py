@@ -9,10 +9,10 @@ from jaxtyping import Float
 from dhfs_jax.device.columns import gather, lookup, positions, scatter
 from dhfs_jax.device.loops import in_blocks
 from dhfs_jax.device.reductions import total
+from dhfs_jax.device.sharding import spread
 from dhfs_jax.evaluation.evaluator import Evaluator, local_costs
-from dhfs_jax.evaluation.general import operation_energy
-from dhfs_jax.evaluation.outcome import PerPosition
-from dhfs_jax.evaluation.population import Costs, Population, job_of
+from dhfs_jax.evaluation.outcome import LINE_FINISHES, PerPosition
+from dhfs_jax.evaluation.population import Costs, Population
 
 PerLine = Float[Array, "line individual"]
 
@@ -31,17 +31,21 @@ def by_line(population: Population, lines: int, values: PerPosition) -> PerLine:
 
 
 def diagnose(evaluator: Evaluator, population: Population) -> Diagnosis:
+    return spread(_on_one_device, evaluator, population, evaluator.sharers(len(population)))
+
+
+def _on_one_device(evaluator: Evaluator, population: Population) -> Diagnosis:
     shop, certain = evaluator.shop, evaluator.replace(risks=None)
 
     def block(population: Population) -> Diagnosis:
-        outcome, operations, costs = certain.decode(population)
-        late = outcome.completion if shop.due_date is None else outcome.tardiness
+        outcome, operations, costs = certain.decode(population, tallies=[LINE_FINISHES])
+        late = outcome.jobs.completion if shop.due_date is None else outcome.jobs.tardiness
         if shop.fifo:
-            late = gather(scatter(late, job_of(outcome.code)), population.sequence)
+            late = gather(scatter(late, outcome.jobs.job), population.sequence)
         if operations is None or not shop.power:
             energy = lookup(shop.work, population.line, population.sequence)
-        else:
-            energy = operation_energy(shop, operations)
+        else:  # a position belongs to the same line in each stage
+            energy = total(operations.energy)
         return Diagnosis(costs, late, outcome.line_finish, by_line(population, shop.lines, energy))
 
     found = in_blocks(block, population, certain.block)

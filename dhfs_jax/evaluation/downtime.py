@@ -1,43 +1,78 @@
-"""Arithmetic on a machine's downtime windows, for many individuals at once."""
+"""Arithmetic on a machine's downtime windows, for many individuals at once.
+
+A machine's *up time* at some moment is that moment less all its downtime before. Work takes up time, so its end is one
+search away, however many windows it spans.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
-from jaxtyping import Float
 
-from dhfs_jax.device.columns import lookup
-from dhfs_jax.device.loops import fold
+from dhfs_jax.device.columns import at_least, lookup
 
 
 class Windows(NamedTuple):
-    """One stage's windows, in order of time, and the machine of each operation among the tables' columns."""
+    """Each machine's windows in order of time, from slot 1. Slot 0 is an empty one, and spare slots never begin.
 
-    table: Float[Array, "2 window machine"]
-    machine: Array
+    The arrays are [stage, variant, line, machine, slot], or one stage's part. The number of slots is a power of two.
+    """
 
-    def _sweep(self, step: Callable[[Array, Array, Array], Array], start: Array) -> Array:
-        return fold(
-            lambda carry, begin, length: step(carry, lookup(begin, self.machine), lookup(length, self.machine)),
-            start,
-            *self.table,
-        )
+    begin: Array
+    end: Array
+    lost: Array  # all downtime up to the window's end
+    up_time: Array  # at its beginning
+
+    def of(self, machine: Array) -> "Calendar":
+        """`machine` counts through one stage's variants, lines and machines."""
+        return Calendar(Windows(*(table.reshape(-1) for table in self)), machine * self.begin.shape[-1], self.depth)
+
+    @property
+    def depth(self) -> int:
+        return self.begin.shape[-1].bit_length() - 1
+
+
+class Calendar(NamedTuple):
+    """The windows of one machine for each individual."""
+
+    windows: Windows
+    first: Array
+    depth: int
+
+    def _last(self, table: Array, holds: Callable[[Array], Array]) -> Array:
+        """By bisection, the last slot whose entry passes the test; else slot 0."""
+        slot = self.first
+        for level in reversed(range(self.depth)):
+            slot = jnp.where(holds(lookup(table, slot + 2**level)), slot + 2**level, slot)
+        return slot
+
+    def _last_begun(self, time: Array) -> Array:
+        return self._last(self.windows.begin, lambda begin: begin <= time)
 
     def next_up(self, time: Array) -> Array:
         """`time`, or the end of the window that it falls in."""
-        return self._sweep(
-            lambda t, begin, length: jnp.where((begin <= t) & (t < begin + length), begin + length, t), time
-        )
+        return at_least(time, lookup(self.windows.end, self._last_begun(time)))
 
-    def finish(self, start: Array, duration: Array) -> Array:
-        """Windows come in order, so each one that opens before the end so far moves the end by its length."""
-        return self._sweep(
-            lambda end, begin, length: end + length * ((start < begin) & (begin < end)), start + duration
-        )
+    def lost_before(self, time: Array) -> Array:
+        slot = self._last_begun(time)
+        return lookup(self.windows.lost, slot) - at_least(lookup(self.windows.end, slot) - time, 0)
 
-    def down(self, since: Array, until: Array) -> Array:
-        def add(total: Array, begin: Array, length: Array) -> Array:
-            return total + jnp.maximum(0, jnp.minimum(until, begin + length) - jnp.maximum(since, begin))
+    def work(self, earliest: Array, duration: Array) -> tuple[Array, Array, Array]:
+        """When work that may start at `earliest` starts and ends, and the downtime before its start."""
+        slot = self._last_begun(earliest)
+        start, before = at_least(earliest, lookup(self.windows.end, slot)), lookup(self.windows.lost, slot)
+        needed = start - before + duration
+        through = lookup(self.windows.lost, self._last(self.windows.up_time, lambda up_time: up_time < needed))
+        return start, start + duration + at_least(through - before, 0), before
 
-        return self._sweep(add, jnp.zeros_like(since))
+
+def windows_of(spans: np.ndarray) -> list[np.ndarray]:
+    """The arrays of `Windows`, from [2, ..., window] beginnings and ends, in which spare windows are infinite."""
+    slots = 2 ** spans.shape[-1].bit_length()
+    padded = np.full((*spans.shape[:-1], slots), np.inf)
+    padded[..., 0], padded[..., 1 : 1 + spans.shape[-1]] = 0, spans
+    begin, end = padded
+    length = np.nan_to_num(end, posinf=0) - np.nan_to_num(begin, posinf=0)
+    return [begin, end, length.cumsum(-1), begin - (length.cumsum(-1) - length)]

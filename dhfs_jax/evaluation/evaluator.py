@@ -1,5 +1,6 @@
 """The record inside a `Problem`: a shop, its objectives and its rules. Kernels, operators and algorithms take this."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -12,13 +13,14 @@ from jaxtyping import Float
 
 from dhfs_jax.device.columns import scatter
 from dhfs_jax.device.loops import in_blocks
+from dhfs_jax.device.profile import PROFILES
 from dhfs_jax.device.reductions import largest
-from dhfs_jax.device.sharding import block_size, spread
+from dhfs_jax.device.sharding import spread
 from dhfs_jax.device.trees import choose, tile
 from dhfs_jax.errors import InputError
 from dhfs_jax.evaluation.general import Operations, decode_general, outcome_of
 from dhfs_jax.evaluation.objectives import BuiltIn, Objective, Timetable
-from dhfs_jax.evaluation.outcome import Outcome, Variant
+from dhfs_jax.evaluation.outcome import Outcome, Tally, Variant
 from dhfs_jax.evaluation.population import Costs, Population, job_of, line_of
 from dhfs_jax.evaluation.register import decode_register
 from dhfs_jax.evaluation.right_shift import shift_right
@@ -51,21 +53,25 @@ class Evaluator(PyTreeNode):
     @property
     def block(self) -> int:
         """How many individuals to decode at once."""
-        return max(1, block_size(self.shop.jobs * self.shop.stages) // self.scenarios)
+        return max(1, PROFILES[self.shop.profile].block(self.shop.jobs * self.shop.stages) // self.scenarios)
 
     def devices_for(self, individuals: int) -> int:
-        """Small populations stay on one device, where no time goes to waiting for the others."""
-        return self.devices if individuals >= self.devices * self.block else 1
+        """As many devices as get a whole block. With less, more time would go to waiting than is saved."""
+        return max(1, min(self.devices, individuals // self.block))
+
+    def sharers(self, individuals: int) -> int:
+        """A program holds its devices from start to end. So work that is worth dividing is divided among all."""
+        return self.devices if self.devices_for(individuals) > 1 else 1
 
     def values(self, population: Population) -> Float[Array, "individual objective"]:
         return self.costs(population).T * self.signs
 
     def costs(self, population: Population) -> Costs:
         """Objectives to minimise, on as many devices as pay."""
-        return spread(local_costs, self, population, self.devices_for(len(population)))
+        return spread(local_costs, self, population, self.sharers(len(population)))
 
     def decode(
-        self, population: Population, variant: Variant = 0, *, timetables: bool = False
+        self, population: Population, variant: Variant = 0, *, timetables: bool = False, tallies: Sequence[Tally] = ()
     ) -> tuple[Outcome, Any, Costs]:
         """One block's outcome, its operations (if the general kernel was needed or `timetables` asks), and costs."""
         shop = self.shop
@@ -73,7 +79,8 @@ class Evaluator(PyTreeNode):
             variant = population.backward.astype(jnp.int32)
         custom = any(isinstance(objective, Objective) for objective in self.objectives)
         if shop.ticks is not None and not (timetables or custom or self.right_shift or population.machine is not None):
-            outcome = decode_register(shop, population, variant)
+            own = [tally for item in self.objectives if isinstance(item, BuiltIn) for tally in item.tallies]
+            outcome = decode_register(shop, population, variant, list(dict.fromkeys([*own, *tallies])))
             return outcome, None, self._costs_of(outcome, None)
 
         operations = plain = decode_general(shop, population, variant)
@@ -97,8 +104,8 @@ class Evaluator(PyTreeNode):
                     raise InputError(
                         f'objective "{objective.name}" must return one number, found shape {value.shape[1:]}'
                     )
-            values.append((-1 if objective.maximise else 1) * value.astype(outcome.completion.dtype))
-        return jnp.stack(values) if values else outcome.completion[:0]
+            values.append((-1 if objective.maximise else 1) * value.astype(outcome.jobs.completion.dtype))
+        return jnp.stack(values) if values else outcome.jobs.completion[:0]
 
 
 @jax.jit  # so that a search which evaluates in several places traces the kernels once

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from dhfs_jax.device.compiler import kernel
 from dhfs_jax.device.trees import take
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.population import Population, job_of, line_of
@@ -14,7 +15,7 @@ from dhfs_jax.model.schedule import Schedule
 _BLOCK = 64
 
 
-@jax.jit
+@kernel
 def _block(evaluator: Evaluator, population: Population) -> tuple[Array, ...]:
     operations = evaluator.decode(population, timetables=True)[1]
     return operations.code, operations.machine, operations.start, operations.end

@@ -1,4 +1,7 @@
-"""The kernel for the whole model. It tracks each machine, and works in the shop's own floating-point type."""
+"""The kernel for the whole model. It tracks each machine, and works in the shop's own floating-point type.
+
+It takes one stage after another, so one stage's code is compiled. Each machine's state is a vector of its own.
+"""
 
 from functools import reduce
 from typing import Any, NamedTuple
@@ -6,29 +9,33 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.device.columns import gather, lookup, positions, row, set_row, shifted
-from dhfs_jax.device.loops import repeat
-from dhfs_jax.device.reductions import total
-from dhfs_jax.evaluation.downtime import Windows
-from dhfs_jax.evaluation.outcome import Outcome, PerPosition, Variant, power_of, table_entry
+from dhfs_jax.device.columns import at_least, gather, lookup, one_among, positions, small_lookup
+from dhfs_jax.device.loops import sweep
+from dhfs_jax.device.reductions import sorted_within, total
+from dhfs_jax.device.trees import choose
+from dhfs_jax.evaluation.downtime import Calendar, Windows
+from dhfs_jax.evaluation.outcome import Finished, Outcome, PerPosition, Variant, power_of, table_entry
 from dhfs_jax.evaluation.population import Population, Positions, job_of, line_of
+from dhfs_jax.evaluation.resources import Resources, resources_free
 from dhfs_jax.evaluation.shop import Shop
 
 UNUSED = -1.0
 
 
 class Operations(NamedTuple):
-    """[stage, position, individual] arrays. Each stage's positions are in the order in which it took the jobs."""
+    """[stage, position, individual] arrays. Each stage's positions are in the order in which it took the jobs.
 
-    code: Array
+    Only those that are read get written.
+    """
+
+    code: Any
     machine: Array
     start: Array
     end: Array
     duration: Array
     setup: Array
-    idle: Array
-    waiting: Array
-    down: Array
+    is_first: Array  # on its machine
+    energy: Array  # the operation's, with that of the gap before it
 
 
 class _Stage(NamedTuple):
@@ -36,177 +43,141 @@ class _Stage(NamedTuple):
 
     time: Array
     machines: Array
-    setup: Any
-    stock: Any
-    users: Any
-    downtime: Any
-    named: Any
+    setup: Array | None
+    power: dict[str, Array]
+    resources: Resources | None
+    downtime: Windows | None
+    named: Array | None
     is_first: Array
+
+
+class _Machines(NamedTuple):
+    line: Array
+    free: list[Array]
+    last_kind: list[Array]  # empty without setups
+
+
+class _Job(NamedTuple):
+    line: Array
+    arrival: Array
+    times: list[Array]  # on each machine, or one for all
+    kind: Array | None
+    named: Array | None
 
 
 def decode_general(shop: Shop, population: Population, variant: Variant) -> Operations:
     def step(carry: tuple[Array, Array], stage: _Stage) -> tuple[tuple[Array, Array], Operations]:
         code, arrival = carry
-        if shop.fifo:
-            code, arrival = _by_arrival(code, arrival, stage.is_first | in_order)
-        operations = _decode_stage(shop, stage, code, arrival, variant)
+        if shop.fifo:  # each line's jobs by arrival, then by job. A run of one job keeps its place.
+            run = jnp.where(stage.is_first | in_order, positions(shop.jobs), line_of(code))
+            arrival, code = sorted_within(run, arrival, code)
+        operations = _Kernel(shop, stage, variant).run(code, arrival)
         return (code, operations.end), operations
 
     code, in_order = population.code, False if population.in_order is None else population.in_order
     release = jnp.zeros(code.shape, shop.time.dtype) if shop.release is None else lookup(shop.release, job_of(code))
-    tables = (shop.time, shop.machines, shop.setup, shop.resource_stock, shop.resource_users, shop.downtime)
+    tables = (shop.time, shop.machines, shop.setup, shop.power, shop.resources, shop.downtime)
     return lax.scan(step, (code, release), _Stage(*tables, population.machine, jnp.arange(shop.stages) == 0))[1]
 
 
-def operation_energy(shop: Shop, operations: Operations) -> PerPosition:
-    """Summed over the stages. A position belongs to the same line in each."""
-    times = {
-        "processing_power": operations.duration,
-        "idle_power": operations.idle,
-        "waiting_power": operations.waiting,
-        "breakdown_power": operations.down,
-    }
-    line = line_of(operations.code[0])
-    energy = jnp.zeros_like(operations.end[0])
-    for name, table in shop.power.items():
-        for stage in range(shop.stages):
-            energy += power_of(table[stage], line, operations.machine[stage]) * times[name][stage]
-    return energy
-
-
 def outcome_of(shop: Shop, operations: Operations, variant: Variant) -> Outcome:
-    setup_time, energy = total(reduce(jnp.add, operations.setup)), total(operation_energy(shop, operations))
-    return Outcome(shop, operations.code[-1], operations.end[-1], setup_time, energy, variant)
+    line, job = line_of(operations.code[-1]), job_of(operations.code[-1])
+    setup_time, energy = (total(rows.reshape(-1, job.shape[1])) for rows in (operations.setup, operations.energy))
+    jobs = Finished(shop, line, job, table_entry(shop, variant, line, job), operations.end[-1])
+    return Outcome(jobs, setup_time, energy, {})
 
 
-def _by_arrival(code: Positions, arrival: PerPosition, keep: Array) -> tuple[Positions, PerPosition]:
-    """Sort each line's jobs by arrival, then by job. A job overtakes few others, so odd-even exchange ends soon."""
-    odd = positions(len(code)) % 2 == 1
-
-    def later(values: Array) -> Array:
-        return jnp.concatenate([values[1:], values[-1:]])
-
-    def inverted(code: Array, arrival: Array) -> Array:
-        ahead = (later(arrival) < arrival) | ((later(arrival) == arrival) & (later(code) < code))
-        return ahead & (line_of(later(code)) == line_of(code)) & ~keep
-
-    def exchange(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        *arrays, wrong, parity = carry
-        swap = wrong & (odd == parity)
-        arrays = [jnp.where(swap, later(a), jnp.where(shifted(swap, False), shifted(a, 0), a)) for a in arrays]
-        return *arrays, inverted(*arrays), ~parity
-
-    start: tuple[Array, ...] = (code, arrival, inverted(code, arrival), jnp.array(False))
-    code, arrival, _, _ = lax.while_loop(lambda carry: carry[2].any(), exchange, start)
-    return code, arrival
-
-
-def _first_least(keys: Array) -> Array:
-    best, choice = keys[0], jnp.zeros(keys.shape[1:], jnp.int32)
-    for machine in range(1, len(keys)):
-        choice = jnp.where(keys[machine] < best, machine, choice)
-        best = jnp.minimum(best, keys[machine])
+def _first_least(keys: list[Array]) -> Array:
+    best, choice = keys[0], jnp.zeros(keys[0].shape, jnp.int32)
+    for machine, key in enumerate(keys[1:], 1):
+        best, choice = jnp.where(key < best, key, best), jnp.where(key < best, machine, choice)
     return choice
 
 
-def of_machine(values: Array, machine: Array) -> Array:
-    """values[machine] by a chain of selects, which vectorises where a gather does not."""
-    return reduce(lambda kept, m: jnp.where(machine == m, values[m], kept), range(1, len(values)), values[0])
+class _Kernel:
+    def __init__(self, shop: Shop, stage: _Stage, variant: Variant) -> None:
+        self.shop, self.stage, self.variant, self.width = shop, stage, variant, max(shop.most_machines)
+        self.held_up = None if stage.resources is None else stage.resources.held_up(self.width)
+        self.times = [table.reshape(-1) for table in stage.time]
+        self.no_kind = 0 if stage.setup is None else stage.setup.shape[1]
 
+    def calendar(self, line: Array, machine: Array | int) -> Calendar:
+        assert self.stage.downtime is not None
+        return self.stage.downtime.of((self.variant * self.shop.lines + line) * self.width + machine)
 
-def _resources_free(stage: _Stage, line: Array, free: Array, machine: Array) -> Array:
-    """When every resource that `machine` needs has a unit to spare for good.
+    def setup(self, last_kind: Array, job: _Job) -> Array:
+        assert self.stage.setup is not None and job.kind is not None
+        return lookup(self.stage.setup, last_kind, job.kind)
 
-    Until a machine's free time, every machine that is free no sooner counts as a holder. If these use up a needed
-    resource, the start cannot be before that time.
-    """
-    holders = reduce(jnp.bitwise_or, ((other >= free).astype(jnp.int32) << m for m, other in enumerate(free)))
+    def pick(self, machines: _Machines, job: _Job) -> Array:
+        """The named machine, or else the one that is free first or that finishes first."""
+        shop, stage, keys = self.shop, self.stage, []
+        count = small_lookup(stage.machines, job.line) if shop.lines_differ_in_machines else stage.machines[0]
+        for machine, free in enumerate(machines.free):
+            key, time = at_least(free, 0), job.times[machine % len(job.times)]
+            if shop.finish_first:
+                key = at_least(
+                    key if job.kind is None else key + self.setup(machines.last_kind[machine], job), job.arrival
+                )
+                key = key + time if stage.downtime is None else self.calendar(job.line, machine).work(key, time)[1]
+            elif stage.downtime is not None:  # a machine that is down when the job could start is free after the repair
+                wanted = at_least(key, job.arrival)
+                repaired = self.calendar(job.line, machine).next_up(wanted)
+                key = jnp.where(repaired > wanted, repaired, key)
+            if job.named is not None:
+                key = jnp.where(job.named == machine, -1, key)
+            usable = machine < count if len(job.times) == 1 else (machine < count) & (time < jnp.inf)
+            keys.append(jnp.where(usable, key, jnp.inf))
+        return _first_least(keys)
 
-    def block(resource: Array, blocked: Array) -> Array:
-        users, stock = lookup(row(stage.users, resource), line), lookup(row(stage.stock, resource), line)
-        return blocked | ((users >> machine & 1 == 1) & (lax.population_count(users & holders) >= stock))
-
-    blocked = repeat(len(stage.users), block, jnp.zeros(free.shape, bool))
-    return reduce(jnp.maximum, jnp.where(blocked, free, 0))
-
-
-def _decode_stage(shop: Shop, stage: _Stage, code: Positions, arrival: PerPosition, variant: Variant) -> Operations:
-    width = max(shop.most_machines)
-    slots = positions(width)
-    line, job = line_of(code), job_of(code)
-    entry = table_entry(shop, variant, line, job)
-    times = [lookup(table.reshape(-1), entry) for table in stage.time]
-    present = lookup(stage.machines, line) if shop.lines_differ_in_machines else None
-    continues = line == shifted(line, -1)
-    kind = None if shop.setup_kind is None else lookup(shop.setup_kind, job)
-    named = None if stage.named is None else gather(stage.named, job)
-
-    def windows(line: Array, machine: Array) -> Windows:
-        table = stage.downtime.reshape(*stage.downtime.shape[:2], -1)
-        return Windows(table, (variant * shop.lines + line) * width + machine)
-
-    def pick(position: Array, free: Array, last: Array) -> Array:
-        ready, time = row(arrival, position), jnp.stack([row(t, position) for t in times])
-        key = jnp.maximum(free, 0)
-        if shop.finish_first:
-            setup = 0 if kind is None else lookup(stage.setup, last, row(kind, position))
-            key = jnp.maximum(key + setup, ready)
-        if stage.downtime is not None:  # a machine that is down when the job could start is free after the repair
-            own = windows(row(line, position), slots)
-            wanted = jnp.maximum(key, ready)
-            repaired = own.next_up(wanted)
-            key = own.finish(repaired, time) if shop.finish_first else jnp.where(repaired > wanted, repaired, key)
-        elif shop.finish_first:
-            key += time
-        if named is not None:
-            key = jnp.where(slots == row(named, position), -1, key)
-        count = stage.machines[0] if present is None else row(present, position)
-        return _first_least(jnp.where((slots < count) & (time < jnp.inf), key, jnp.inf))
-
-    def step(position: Array, carry: tuple[Array, Array, dict[str, Array]]) -> tuple[Array, Array, dict[str, Array]]:
-        free, last, table = carry[0], carry[1], dict(carry[2])
-
-        def store(name: str, values: Array) -> Array:
-            """Reading back what was stored keeps XLA from computing it again for each use."""
-            table[name] = set_row(table[name], position, values)
-            return row(table[name], position)
-
-        machine = store("machine", pick(position, free, last))
-        previous = store("previous", of_machine(free, machine))
-        duration = store("duration", of_machine(jnp.stack([row(t, position) for t in times]), machine))
-        start = jnp.maximum(previous, 0)
-        if kind is not None:
-            start += store("setup", lookup(stage.setup, of_machine(last, machine), row(kind, position)))
-            last = jnp.where(slots == machine, row(kind, position), last)
-        start = jnp.maximum(start, row(arrival, position))
-        if stage.users is not None:
-            start = jnp.maximum(start, _resources_free(stage, row(line, position), free, machine))
-        if stage.downtime is None:
-            end = store("start", start) + duration
+    def operate(self, machines: _Machines, job: _Job) -> tuple[_Machines, Operations]:
+        """One job passes the stage."""
+        machine, zeros = self.pick(machines, job), jnp.zeros_like(job.arrival)
+        previous, duration = one_among(machines.free, machine), one_among(job.times, machine)
+        setup = zeros if job.kind is None else self.setup(one_among(machines.last_kind, machine), job)
+        start = possible = at_least(at_least(previous, 0) + setup, job.arrival)
+        if self.held_up is not None:
+            start = at_least(start, resources_free(self.held_up, job.line, machines.free, machine))
+        is_first, down, end = previous == UNUSED, zeros, start + duration
+        if self.stage.downtime is None:
+            gap, waiting = jnp.where(is_first, 0, start - previous), start - possible
         else:
-            own = windows(row(line, position), machine)
-            end = own.finish(store("start", own.next_up(start)), duration)
-        free = jnp.where(slots == machine, store("end", end), free)
-        goes_on = row(continues, jnp.minimum(position + 1, shop.jobs - 1))
-        return jnp.where(goes_on, free, UNUSED), jnp.where(goes_on, last, no_kind), table
+            calendar = self.calendar(job.line, machine)
+            start, end, lost = calendar.work(start, duration)
+            down = jnp.where(is_first, 0, lost - calendar.lost_before(previous))
+            gap = jnp.where(is_first, 0, start - previous) - down
+            waiting = zeros if self.held_up is None else start - possible - (lost - calendar.lost_before(possible))
+            down += end - start - duration
+        times = {
+            "processing_power": duration,
+            "idle_power": gap if self.held_up is None else gap - jnp.where(is_first, 0, waiting),
+            "waiting_power": waiting,
+            "breakdown_power": down,
+        }
+        used = (power_of(table, job.line, machine) * times[name] for name, table in self.stage.power.items())
+        machines = _Machines(
+            job.line,
+            [jnp.where(machine == own, end, free) for own, free in enumerate(machines.free)],
+            [jnp.where(machine == own, job.kind, kind) for own, kind in enumerate(machines.last_kind)],  # type: ignore[arg-type]
+        )
+        return machines, Operations(None, machine, start, end, duration, setup, is_first, reduce(jnp.add, used, zeros))
 
-    no_kind = 0 if stage.setup is None else stage.setup.shape[1]
-    zeros = jnp.zeros_like(arrival)
-    table = dict.fromkeys(("previous", "duration", "setup", "start", "end"), zeros) | {"machine": jnp.zeros_like(code)}
-    lanes = (width, code.shape[1])
-    _, _, table = repeat(
-        shop.jobs, step, (jnp.full(lanes, UNUSED, zeros.dtype), jnp.full(lanes, no_kind, jnp.int32), table)
-    )
+    def step(self, machines: _Machines, rows: tuple[Array, Array]) -> tuple[_Machines, Operations]:
+        shop, (code, arrival) = self.shop, rows
+        line, number = line_of(code), job_of(code)
+        entry = table_entry(shop, self.variant, line, number)
+        kind = None if shop.setup_kind is None else lookup(shop.setup_kind, number)
+        named = None if self.stage.named is None else gather(self.stage.named, number)
+        if shop.lines > 1:
+            machines = choose(line == machines.line, machines, self.unused(line, arrival))
+        return self.operate(machines, _Job(line, arrival, [lookup(table, entry) for table in self.times], kind, named))
 
-    previous, machine, start = table.pop("previous"), table["machine"], table["start"]
-    since = jnp.where(previous == UNUSED, start, previous)
-    possible = jnp.maximum(arrival, jnp.maximum(previous, 0) + table["setup"])
-    idle, waiting, down = start - since, start - possible, zeros
-    if stage.downtime is not None:
-        own = windows(line, machine)
-        down = own.down(since, start)
-        idle, waiting = idle - down, waiting - own.down(possible, start)
-        down += table["end"] - start - table["duration"]
-    if stage.users is None:
-        waiting = zeros
-    return Operations(code, **table, idle=idle - jnp.where(previous == UNUSED, 0, waiting), waiting=waiting, down=down)
+    def unused(self, line: Array, time: Array) -> _Machines:
+        kinds = [] if self.stage.setup is None else [jnp.full_like(line, self.no_kind)] * self.width
+        return _Machines(line, [jnp.full_like(time, UNUSED)] * self.width, kinds)
+
+    def run(self, code: Positions, arrival: PerPosition) -> Operations:
+        searches = 0 if self.stage.downtime is None else self.stage.downtime.depth * (self.width + 4)
+        work = 20 + self.width * (12 + 10 * (self.held_up is not None)) + 4 * searches
+        start = self.unused(line_of(code[0]), arrival[0])
+        return sweep(self.step, start, (code, arrival), work=work)[1]._replace(code=code)

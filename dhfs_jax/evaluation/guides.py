@@ -9,13 +9,8 @@ from jax import Array
 from dhfs_jax.device.loops import in_blocks
 from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.evaluator import Evaluator, local_costs, worst_if_invalid
-from dhfs_jax.evaluation.outcome import Outcome
+from dhfs_jax.evaluation.outcome import LINE_FINISHES, Outcome, Tally
 from dhfs_jax.evaluation.population import Costs, Population
-from dhfs_jax.evaluation.shop import Shop
-
-
-def _typical_work(shop: Shop) -> Array:
-    return jnp.mean(shop.work, where=shop.work < jnp.inf) + 1e-9
 
 
 def _makespan(outcome: Outcome, makespan: Array) -> Array:
@@ -26,24 +21,28 @@ def _makespan(outcome: Outcome, makespan: Array) -> Array:
     shop = outcome.shop
     if shop.lines == 1:
         return makespan
-    softness = jnp.where((shop.work == shop.work[0]).all(), 4, 0.3) * _typical_work(shop) / shop.stages / shop.unit
+    softness = jnp.where(shop.lines_alike, 4, 0.3) * shop.typical_work / shop.stages / shop.unit
     nearness = jnp.exp((outcome.line_finish / shop.unit - makespan) / softness)
     return makespan + 0.8 * softness * jnp.log(total(nearness))
 
 
+# A job that is only just late counts for less.
+_SOFT_COUNT = Tally(lambda jobs: jobs.tardiness / (jobs.tardiness + jobs.shop.typical_work))
+_SQUARES = Tally(lambda jobs: jobs.tardiness**2)
+
+
 def _tardy_jobs(outcome: Outcome, count: Array) -> Array:
-    """A job that is only just late counts for less."""
-    return count + total(outcome.tardiness / (outcome.tardiness + _typical_work(outcome.shop)))
+    return count + outcome.tally(_SOFT_COUNT)
 
 
 def _max_tardiness(outcome: Outcome, most: Array) -> Array:
-    return most + jnp.sqrt(total(outcome.tardiness**2) / outcome.shop.jobs) / outcome.shop.unit
+    return most + jnp.sqrt(outcome.tally(_SQUARES) / outcome.shop.jobs) / outcome.shop.unit
 
 
-_GUIDES: dict[str, Callable[[Outcome, Array], Array]] = {
-    "makespan": _makespan,
-    "tardy_jobs": _tardy_jobs,
-    "max_tardiness": _max_tardiness,
+_GUIDES: dict[str, tuple[Callable[[Outcome, Array], Array], Tally]] = {
+    "makespan": (_makespan, LINE_FINISHES),
+    "tardy_jobs": (_tardy_jobs, _SOFT_COUNT),
+    "max_tardiness": (_max_tardiness, _SQUARES),
 }
 
 
@@ -54,7 +53,8 @@ def costs_and_guides(evaluator: Evaluator, population: Population) -> tuple[Cost
 
 
 def _block(evaluator: Evaluator, population: Population) -> tuple[Costs, Costs]:
-    outcome, _, costs = evaluator.decode(population)
+    tallies = [_GUIDES[name][1] for name in evaluator.names if name in _GUIDES]
+    outcome, _, costs = evaluator.decode(population, tallies=tallies)
     costs = worst_if_invalid(outcome.shop, population, costs)
     named = zip(evaluator.names, costs, strict=True)
-    return costs, jnp.stack([_GUIDES[name](outcome, cost) if name in _GUIDES else cost for name, cost in named])
+    return costs, jnp.stack([_GUIDES[name][0](outcome, cost) if name in _GUIDES else cost for name, cost in named])

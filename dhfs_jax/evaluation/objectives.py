@@ -9,11 +9,9 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from dhfs_jax.device.columns import lookup
-from dhfs_jax.device.loops import fold
 from dhfs_jax.device.reductions import total
 from dhfs_jax.errors import InputError, require_known
-from dhfs_jax.evaluation.outcome import Outcome, PerIndividual, longest
-from dhfs_jax.evaluation.population import job_of
+from dhfs_jax.evaluation.outcome import LINE_FINISHES, Outcome, PerIndividual, Tally, latest, longest
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import MOST_OBJECTIVES
 
@@ -47,20 +45,26 @@ class BuiltIn:
     needs: str | None = None  # the Instance attribute without which it has no meaning
     maximise: bool = False
     allows_later_completions: bool = True  # whether it stays as good if a job that is not a line's last ends on time
+    tallies: tuple[Tally, ...] = ()  # those that it reads, for a kernel to carry
+
+
+_MAKESPAN = Tally(lambda jobs: jobs.completion, is_maximum=True)
+_COMPLETIONS = Tally(lambda jobs: jobs.completion)
+_TARDINESS = Tally(lambda jobs: jobs.tardiness)
+_WEIGHTED_TARDINESS = Tally(lambda jobs: jobs.tardiness * jobs.weight)
+_MAX_TARDINESS = Tally(lambda jobs: jobs.tardiness, is_maximum=True)
+_TARDY_JOBS = Tally(lambda jobs: (jobs.tardiness > 0).astype(jobs.completion.dtype))
+
+
+def _time(name: str, tally: Tally, needs: str | None = None) -> BuiltIn:
+    return BuiltIn(name, lambda outcome: outcome.tally(tally) / outcome.shop.unit, needs, tallies=(tally,))
 
 
 def _factory_finishes(outcome: Outcome) -> tuple[Array, Array]:
     """[factory, individual]: the mean and the latest of the lines' finishes."""
     member = outcome.shop.factory_lines
-    finish = outcome.line_finish
-    zeros = jnp.zeros((len(member), finish.shape[1]), finish.dtype)
-
-    def step(carry: tuple[Array, Array], owner: Array, time: Array) -> tuple[Array, Array]:
-        own = owner[:, None] * time
-        return carry[0] + own, jnp.maximum(carry[1], own)
-
-    summed, latest = fold(step, (zeros, zeros), member.T, finish)
-    return summed / member.sum(1, keepdims=True).astype(finish.dtype), latest
+    own = jnp.where(member.T[:, :, None], outcome.line_finish[:, None], 0)
+    return total(own) / member.sum(1, keepdims=True).astype(own.dtype), longest(own)
 
 
 def _energy(outcome: Outcome) -> PerIndividual:
@@ -71,45 +75,48 @@ def _energy(outcome: Outcome) -> PerIndividual:
 
 
 def _workload_balance(outcome: Outcome) -> PerIndividual:
-    mean, latest = _factory_finishes(outcome)
-    return total(mean / jnp.where(latest > 0, latest, 1)) / len(mean)
+    mean, last = _factory_finishes(outcome)
+    return total(mean / jnp.where(last > 0, last, 1)) / len(mean)
 
 
 def _flow_time(outcome: Outcome) -> PerIndividual:
-    release = 0 if outcome.shop.release is None else lookup(outcome.shop.release, job_of(outcome.code))
-    return total(outcome.completion - release) / outcome.shop.unit
+    """Releases come off job by job: the difference of two large sums would lose digits."""
+    shop, jobs = outcome.shop, outcome.jobs
+    if shop.release is None:
+        return outcome.tally(_COMPLETIONS) / shop.unit
+    return total(jobs.completion - lookup(shop.release, jobs.job)) / shop.unit
 
 
 def _order_latest(outcome: Outcome, *arrays: Array) -> list[Array]:
     order, due = outcome.shop.order, outcome.shop.order_due_date
     assert order is not None and due is not None
-    return outcome.latest(lookup(order, job_of(outcome.code)), len(due), arrays)
+    return latest(lookup(order, outcome.jobs.job), len(due), *arrays)
 
 
 def _order_spread(outcome: Outcome) -> PerIndividual:
-    makespan = longest(outcome.completion)
-    last, before_makespan = _order_latest(outcome, outcome.completion, makespan - outcome.completion)
+    makespan = longest(outcome.jobs.completion)
+    last, before_makespan = _order_latest(outcome, outcome.jobs.completion, makespan - outcome.jobs.completion)
     return total(last - (makespan - before_makespan)) / len(last) / outcome.shop.unit
 
 
 def _order_earliness_tardiness(outcome: Outcome) -> PerIndividual:
     assert outcome.shop.order_due_date is not None
-    (last,) = _order_latest(outcome, outcome.completion)
+    (last,) = _order_latest(outcome, outcome.jobs.completion)
     return total(jnp.nan_to_num(jnp.abs(last - outcome.shop.order_due_date[:, None]))) / outcome.shop.unit
 
 
 BUILT_IN = {
     objective.name: objective
     for objective in (
-        BuiltIn("makespan", lambda o: longest(o.completion) / o.shop.unit),
-        BuiltIn("total_tardiness", lambda o: total(o.tardiness) / o.shop.unit, "due_date"),
-        BuiltIn("weighted_tardiness", lambda o: total(o.tardiness * o.weight) / o.shop.unit, "due_date"),
-        BuiltIn("max_tardiness", lambda o: longest(o.tardiness) / o.shop.unit, "due_date"),
-        BuiltIn("tardy_jobs", lambda o: total(o.tardiness > 0).astype(o.completion.dtype), "due_date"),
-        BuiltIn("flow_time", _flow_time, allows_later_completions=False),
+        _time("makespan", _MAKESPAN),
+        _time("total_tardiness", _TARDINESS, "due_date"),
+        _time("weighted_tardiness", _WEIGHTED_TARDINESS, "due_date"),
+        _time("max_tardiness", _MAX_TARDINESS, "due_date"),
+        BuiltIn("tardy_jobs", lambda o: o.tally(_TARDY_JOBS), "due_date", tallies=(_TARDY_JOBS,)),
+        BuiltIn("flow_time", _flow_time, allows_later_completions=False, tallies=(_COMPLETIONS,)),
         BuiltIn("setup_time", lambda o: o.setup_time / o.shop.unit, "setup_time"),
-        BuiltIn("energy", _energy, "power"),
-        BuiltIn("workload_balance", _workload_balance, maximise=True),
+        BuiltIn("energy", _energy, "power", tallies=(LINE_FINISHES,)),
+        BuiltIn("workload_balance", _workload_balance, maximise=True, tallies=(LINE_FINISHES,)),
         BuiltIn("order_spread", _order_spread, "order", allows_later_completions=False),
         BuiltIn("order_earliness_tardiness", _order_earliness_tardiness, "order_due_date", False, False),
     )

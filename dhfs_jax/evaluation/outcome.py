@@ -1,21 +1,23 @@
 """What either kernel tells the objectives about a decoded block of individuals."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float, Int
 
-from dhfs_jax.device.columns import lookup, positions
-from dhfs_jax.device.loops import fold
-from dhfs_jax.device.reductions import largest
-from dhfs_jax.evaluation.population import Positions, job_of, line_of
+from dhfs_jax.device.columns import at_least, lookup, small_lookup
+from dhfs_jax.device.reductions import largest, largest_by_group, total
+from dhfs_jax.evaluation.population import Positions
 from dhfs_jax.evaluation.shop import WEIGHT_STEP, Shop
 
 PerPosition = Float[Array, "position individual"]
 PerIndividual = Float[Array, " individual"]
 Variant = Int[Array, " individual"] | int
+
+_FEW_LINES = 8  # whose finishes a kernel carries
 
 
 def table_entry(shop: Shop, variant: Variant, line: Array, job: Array) -> Array:
@@ -24,67 +26,90 @@ def table_entry(shop: Shop, variant: Variant, line: Array, job: Array) -> Array:
 
 
 def power_of(table: Array, line: Array, machine: Array | int = 0) -> Array:
-    """From one stage's [line, machine] table, which is a single number where all machines are alike."""
-    if table.size == 1:
-        return table[0, 0]
-    return lookup(table, line * (table.shape[0] > 1), machine * (table.shape[1] > 1))
+    """From one stage's [line, machine] table, in which an axis has length 1 if power does not vary along it."""
+    lines, machines = table.shape
+    return small_lookup(table.reshape(-1), (line * machines if lines > 1 else 0) + (machine if machines > 1 else 0))
 
 
 def _bits(times: Array) -> Array:
     """Numbers that are not negative order as their bits do, and whole numbers compare several times faster."""
-    return times.view(f"int{8 * times.dtype.itemsize}")
+    return lax.bitcast_convert_type(times, f"int{8 * times.dtype.itemsize}")
 
 
 def longest(times: PerPosition) -> PerIndividual:
     return largest(_bits(times)).view(times.dtype)
 
 
-class Outcome(NamedTuple):
-    """Times are in ticks. Positions are in the last stage's order. XLA drops what no objective reads."""
+def latest(group: Positions, groups: int, *arrays: PerPosition) -> list[Array]:
+    """For each array of times, the largest entry of each group; 0 for an empty one."""
+    return [part.view(arrays[0].dtype) for part in largest_by_group(group, groups, [_bits(own) for own in arrays])]
+
+
+class Finished(NamedTuple):
+    """Jobs that have left the last stage: one for each individual, or a row of them for each position."""
 
     shop: Shop
-    code: Positions
-    completion: PerPosition
-    setup_time: PerIndividual
-    machine_energy: PerIndividual
-    variant: Variant
+    line: Array
+    job: Array
+    entry: Array
+    completion: Array
 
     @property
-    def due_date(self) -> PerPosition:
-        return self._of_job("due_date", 1)
-
-    @property
-    def weight(self) -> PerPosition | float:
+    def weight(self) -> Array | float:
         return 1.0 if self.shop.weight is None else self._of_job("weight", WEIGHT_STEP)
 
     @property
-    def tardiness(self) -> PerPosition:
-        return jnp.maximum(_bits(self.completion - self.due_date), 0).view(self.completion.dtype)
+    def tardiness(self) -> Array:
+        return at_least(self.completion - self._of_job("due_date", 1), 0)
+
+    def _of_job(self, name: str, step: float) -> Array:
+        ticks = self.shop.ticks
+        if ticks is None or name not in ticks:
+            return lookup(getattr(self.shop, name), self.job)
+        return ticks.get(name, self.entry).astype(self.completion.dtype) * step
+
+
+class Tally(NamedTuple):
+    """A sum or a maximum over the jobs, which a kernel can carry along instead of writing a row for each job.
+
+    `term` gives an array or a list of them. It is never negative, and it is 0 for a completion time of 0.
+    """
+
+    term: Callable[[Finished], Any]
+    is_maximum: bool = False
+
+    def extended(self, so_far: Any, finished: Finished) -> Any:
+        return jax.tree.map(at_least if self.is_maximum else jnp.add, so_far, self.term(finished))
+
+    def over_rows(self, finished: Finished) -> Any:
+        return jax.tree.map(longest if self.is_maximum else total, self.term(finished))
+
+
+def _own_lines(jobs: Finished) -> list[Array]:
+    lines = range(jobs.shop.lines if jobs.shop.lines <= _FEW_LINES else 0)
+    return [jnp.where(jobs.line == line, jobs.completion, 0) for line in lines]
+
+
+LINE_FINISHES = Tally(_own_lines, is_maximum=True)
+
+
+class Outcome(NamedTuple):
+    """Times are in ticks. Positions are in the last stage's order. XLA drops what no objective reads."""
+
+    jobs: Finished
+    setup_time: PerIndividual
+    machine_energy: PerIndividual
+    carried: Mapping[Tally, Any]
+
+    @property
+    def shop(self) -> Shop:
+        return self.jobs.shop
+
+    def tally(self, tally: Tally) -> Any:
+        return self.carried[tally] if tally in self.carried else tally.over_rows(self.jobs)
 
     @property
     def line_finish(self) -> Float[Array, "line individual"]:
-        return self.latest(line_of(self.code), self.shop.lines, [self.completion])[0]
-
-    @staticmethod
-    def latest(group: Positions, groups: int, arrays: Sequence[PerPosition]) -> list[Array]:
-        """For each array of times, the largest entry of each group; 0 for an empty one."""
-        kind, lanes, bits = arrays[0].dtype, group.shape[1], [_bits(values) for values in arrays]
-        zeros = jnp.zeros((groups, lanes), bits[0].dtype)
-        if groups > 12:  # beyond this, a scatter costs less than a comparison with every group
-            slots = zeros.ravel().at[(group * lanes + jnp.arange(lanes, dtype=jnp.int32)).ravel()]
-            found = [slots.max(own.ravel(), mode="promise_in_bounds", wrap_negative_indices=False) for own in bits]
-        else:
-
-            def step(best: list[Array], current: Array, *values: Array) -> list[Array]:
-                own = current == positions(groups)
-                return [jnp.maximum(old, jnp.where(own, new, 0)) for old, new in zip(best, values, strict=True)]
-
-            found = fold(step, [zeros] * len(arrays), group, *bits)
-        return [part.reshape(groups, lanes).view(kind) for part in found]
-
-    def _of_job(self, name: str, step: float) -> PerPosition:
-        ticks, job = self.shop.ticks, job_of(self.code)
-        if ticks is None or name not in ticks:
-            return lookup(getattr(self.shop, name), job)
-        entry = table_entry(self.shop, self.variant, line_of(self.code), job)
-        return ticks.get(name, entry).astype(self.completion.dtype) * step
+        if self.carried.get(LINE_FINISHES):
+            return jnp.stack(self.carried[LINE_FINISHES])
+        return latest(self.jobs.line, self.shop.lines, self.jobs.completion)[0]

@@ -4,11 +4,11 @@ from typing import Any
 
 import jax.numpy as jnp
 from flax.struct import PyTreeNode
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.device.columns import gather, positions, scatter
-from dhfs_jax.device.reductions import total
+from dhfs_jax.device.reductions import grouped, total
 from dhfs_jax.device.trees import take
 
 JOB_BITS = 16
@@ -53,12 +53,7 @@ class Population(PyTreeNode):
         if lines == 1:
             return cls(sequence)
         line = gather(jnp.asarray(line_by_job, jnp.int32), sequence)
-
-        def place(cursor: Array, current: Array) -> tuple[Array, Array]:  # a counting sort, stable within a line
-            return cursor + (current == positions(lines)), gather(cursor, current)
-
-        _, target = lax.scan(place, total(line[:, None] < positions(lines)), line)
-        return cls(scatter(encode(line, sequence), target))
+        return cls(grouped(line, lines, encode(line, sequence)))
 
     @property
     def sequence(self) -> Positions:

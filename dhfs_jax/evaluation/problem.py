@@ -10,8 +10,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from dhfs_jax.device.compiler import is_tracing, kernel
 from dhfs_jax.device.loops import in_blocks
-from dhfs_jax.device.sharding import block_size, replicated, spread
+from dhfs_jax.device.profile import device_count, profile
+from dhfs_jax.device.sharding import replicated, spread
 from dhfs_jax.errors import InputError, require_count, require_known
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.exact import exact_schedules
@@ -62,8 +64,8 @@ class Problem:
         require_known("dispatch rule", self.dispatch, DISPATCH_RULES)
         require_known("machine rule", machine_rule, MACHINE_RULES)
         require_count("scenarios", scenarios, 0, LIMITS["scenarios"])
-        devices = jax.local_device_count() if devices is None else devices
-        require_count("devices", devices, 1, jax.local_device_count())
+        devices = device_count() if devices is None else devices
+        require_count("devices", devices, 1, device_count())
         risks = _risks(risk, [objective.name for objective in chosen])
         if scenarios and right_shift:
             raise InputError("the right shift needs known times, so it cannot be combined with scenarios")
@@ -95,7 +97,7 @@ class Problem:
         """Uniformly random sequences and eligible lines."""
         require_count("population", size, 1, LIMITS["numbers in a population"])
         require_within("numbers in a population", size * self.evaluator.shop.jobs)
-        return _random_population(self.evaluator.shop, key, size, self.evaluator.devices_for(size))
+        return _random_population(self.evaluator.shop, key, size, self.evaluator.sharers(size))
 
     def population(self, sequence: Any, line: Any = 0, machine: Any = None) -> Population:
         """From [individual, position] job sequences, [individual, job] lines and [individual, job, stage] machines.
@@ -130,8 +132,7 @@ class Problem:
             raise InputError(
                 f"the population has {population.code.shape[0]} jobs, the problem {self.evaluator.shop.jobs}"
             )
-        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in (population.code, self.evaluator.shop.time))
-        everywhere = not traced and self.evaluator.devices_for(len(population)) > 1
+        everywhere = not is_tracing() and self.evaluator.sharers(len(population)) > 1
         return _evaluate(self._on_every_device if everywhere else self.evaluator, population)
 
     def schedules(self, population: Population) -> list[Schedule]:
@@ -161,17 +162,17 @@ def _risks(risk: str | Mapping[str, str], names: list[str]) -> tuple[Risk, ...]:
     return tuple(Risk.parse(by_name.get(name, "mean")) for name in names)
 
 
-@partial(jax.jit, static_argnums=(2, 3))
+@partial(kernel, static_argnums=(2, 3))
 def _random_population(shop: Shop, key: Array, size: int, devices: int) -> Population:
     def block(shared: tuple[Shop, Array], numbers: Array) -> Population:
         shop, key = shared
         return from_keys(shop, jax.random.uniform(jax.random.fold_in(key, numbers[0]), (2 * shop.jobs, len(numbers))))
 
     def share(shared: tuple[Shop, Array], numbers: Array) -> Population:
-        return in_blocks(partial(block, shared), numbers, block_size(4 * shop.jobs))
+        return in_blocks(partial(block, shared), numbers, profile().block(4 * shop.jobs))
 
     return spread(share, (shop, key), jnp.arange(size), devices)
 
 
-_from_keys = jax.jit(from_keys)
-_evaluate = jax.jit(Evaluator.values)
+_from_keys = kernel(from_keys)
+_evaluate = kernel(Evaluator.values)

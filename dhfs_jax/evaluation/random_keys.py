@@ -5,7 +5,7 @@ from jax import Array
 from jaxtyping import Float
 
 from dhfs_jax.device.columns import lookup, positions, scatter
-from dhfs_jax.device.reductions import ranks
+from dhfs_jax.device.reductions import sorted_by
 from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.shop import Shop
 
@@ -23,7 +23,7 @@ def eligible_line(shop: Shop, job: Array, key: Array) -> Array:
 
 def sequence_from(priority: Array) -> Array:
     """The jobs of each column, from the least key to the greatest."""
-    return scatter(positions(len(priority)), ranks(priority))
+    return sorted_by(priority, positions(len(priority)))
 
 
 def from_keys(shop: Shop, keys: Keys) -> Population:

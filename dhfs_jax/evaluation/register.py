@@ -1,108 +1,181 @@
-"""The fast kernel, for stages of interchangeable machines. It decodes a stage at a time, in whole ticks.
+"""The fast kernel, for stages of interchangeable machines. It works in whole ticks, on many stages in a step.
 
 A stage's free times stand in a sorted register: a job takes the first, and its end is merged back in. Each time
 carries its line in the high bits. Lines follow one another in a column, so whatever an earlier line left in the
 register is below every time of the current line, and reads as a machine not yet used: one pass serves all lines.
+
+A job ends after the entry that it replaces, so entries leave a register in ascending order. Under fifo each carries
+its job in the low bits, and the next stage takes them as they leave, with no sort. That stage runs a few steps behind,
+one for each machine. Until its first job comes it is fed zeros, and after the last one, times past every line.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from dhfs_jax.device.columns import lookup, row, set_row, shifted
-from dhfs_jax.device.loops import repeat, settled
-from dhfs_jax.device.reductions import total
-from dhfs_jax.evaluation.outcome import Outcome, Variant, power_of, table_entry
-from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
+from dhfs_jax.device.columns import lookup, small_lookup
+from dhfs_jax.device.loops import sweep, whole_turns
+from dhfs_jax.device.profile import profile
+from dhfs_jax.evaluation.outcome import Finished, Outcome, Tally, Variant, power_of, table_entry
+from dhfs_jax.evaluation.population import JOB_BITS, Population, Positions, job_of, line_of
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.evaluation.ticks import job_bits, line_shift
 
 
-def decode_register(shop: Shop, population: Population, variant: Variant) -> Outcome:
-    code = population.code
-    shift, low = line_shift(shop.lines), shop.fifo * job_bits(shop.jobs)
-    line, job = line_of(code), job_of(code)
-    clock = line << shift
-    if shop.release is not None:
-        clock += lookup(shop.release.astype(jnp.int32), job) << low
-    if shop.fifo:
-        clock += job
-    setup_time = energy = jnp.zeros(code.shape[1], jnp.float32)
-    for stage in range(shop.stages):
-        setup = None
-        if shop.setup is not None:
-            setup = _setups(shop, stage, line, job)
-            setup_time += total(setup.astype(jnp.float32))
-        reorder = shop.fifo and shop.most_machines[stage] > 1 and stage < shop.stages - 1
-        entry = table_entry(shop, variant, line, job)
-        clock, by_arrival, energy = _stage(shop, stage, clock, entry, setup, energy, reorder)
-        if reorder:
-            (clock,) = settled(
-                by_arrival if population.in_order is None else jnp.where(population.in_order, clock, by_arrival)
-            )
-            job = clock & (2**low - 1)
-    completion = ((clock & (2**shift - 1)) >> low).astype(jnp.float32)
-    return Outcome(shop, encode(line, job) if shop.fifo else code, completion, setup_time, energy, variant)
+class _Job(NamedTuple):
+    """The job that each individual has at some stage. A filler reads as a job whose table entries are all 0."""
+
+    line: Array
+    number: Array
+    entry: Array
+    is_real: Array | None
 
 
-def _setups(shop: Shop, stage: int, line: Positions, job: Positions) -> Positions:
-    """On a single machine, the previous job is the one before it in the column."""
-    assert shop.setup is not None and shop.setup_kind is not None
-    kind = lookup(shop.setup_kind, job)
-    previous = jnp.where(line == shifted(line, -1), shifted(kind, 0), shop.setup.shape[2])
-    return lookup(shop.setup[stage], previous, kind).astype(jnp.int32)
+class _Carry(NamedTuple):
+    registers: dict[int, list[Array]]
+    leaving: dict[int, Array]  # under mixed dispatch: what the stage after this one takes next
+    previous: tuple[Array, Array] | None  # with setups: the line and the kind of the job before
+    setup_time: Array
+    energy: Array
+    tallies: list[Any]
+
+
+def decode_register(shop: Shop, population: Population, variant: Variant, tallies: Sequence[Tally]) -> Outcome:
+    kernel = _Kernel(shop, variant, population.in_order)
+    code, clock, zeros = population.code, None, jnp.zeros(len(population), jnp.float32)
+    setup_time = energy = zeros
+    for stages in _passes(shop):
+        carry, clock = kernel.run(stages, code, clock, setup_time, energy, tallies if shop.stages - 1 in stages else ())
+        setup_time, energy = carry.setup_time, carry.energy
+    assert clock is not None
+    jobs = kernel.finished(kernel.job(clock, code), clock)
+    return Outcome(jobs, setup_time, energy, dict(zip(tallies, carry.tallies, strict=True)))
+
+
+def _passes(shop: Shop) -> list[range]:
+    """The stages in groups of like size, each with about as many machines as one loop can carry."""
+    count = min(shop.stages, -(-sum(shop.most_machines) // profile().pass_width))
+    return [range(part[0], part[-1] + 1) for part in np.array_split(np.arange(shop.stages), count)]
 
 
 def _merge(register: list[Array], end: Array) -> list[Array]:
     """Drop the first entry and sort `end` in: each new entry is the median of `end` and two neighbours."""
-    floors = [end, *(jnp.maximum(end, entry) for entry in register[1:])]
-    return [*(jnp.minimum(floor, above) for floor, above in zip(floors, register[1:], strict=False)), floors[-1]]
+    floors = [end, *(lax.max(end, entry) for entry in register[1:])]
+    return [*(lax.min(floor, above) for floor, above in zip(floors, register[1:], strict=False)), floors[-1]]
 
 
-def _stage(
-    shop: Shop, stage: int, clock: Positions, entry: Positions, setup: Positions | None, energy: Array, reorder: bool
-) -> tuple[Positions, Positions, Array]:
-    """Turn arrival times into end times. With `reorder`, also return them in ascending order.
+class _Kernel:
+    """A clock is line << shift | time << low | job. Without fifo, `low` is 0 and the job comes from the code."""
 
-    A job ends after the entry that it replaces, so entries leave the register in ascending order. Under fifo each
-    carries its job in the low bits, and that order is the next stage's sequence, with no sort.
-    """
-    assert shop.ticks is not None
-    ticks, machines = shop.ticks, shop.most_machines[stage]
-    shift, low = line_shift(shop.lines), shop.fifo * job_bits(shop.jobs)
-    job_mask = 2**low - 1
-    words = ticks.fetch(stage, entry)
-    present = lookup(shop.machines[stage], clock >> shift) if shop.lines_differ_in_machines else None
+    def __init__(self, shop: Shop, variant: Variant, in_order: Array | None) -> None:
+        assert shop.ticks is not None
+        self.shop, self.ticks, self.variant, self.in_order = shop, shop.ticks, variant, in_order
+        self.shift, self.low = line_shift(shop.lines), shop.fifo * job_bits(shop.jobs)
+        self.job_mask, self.past_every_line = 2**self.low - 1, shop.lines << self.shift
 
-    def finish(position: Array, arrival: Array, free: Array) -> Array:
-        if setup is not None:
-            free = jnp.maximum(free, arrival >> shift << shift) + row(setup, position)
-        start = jnp.maximum(arrival, (free & ~job_mask) | (arrival & job_mask))
-        return start + (ticks.unpack(stage, row(words, position)) << low)
+    def reorders(self, stage: int) -> bool:
+        return self.shop.fifo and self.shop.most_machines[stage] > 1 and stage < self.shop.stages - 1
 
-    def advance(position: Array, register: list[Array], energy: Array, end: Array) -> tuple[list[Array], Array]:
-        line = end >> shift
-        duration = ticks.unpack(stage, row(words, position))
-        gap = jnp.where(register[0] >> low > line << (shift - low), (end >> low) - duration - (register[0] >> low), 0)
-        for name, time in (("processing_power", duration), ("idle_power", gap)):
-            if name in shop.power:
-                energy += power_of(shop.power[name][stage], line) * time
-        if present is not None:  # machines that this line lacks stay busy until the line's times are over
-            never = ((line + 1) << shift) - 1
-            register = [jnp.where(m < row(present, position), free, never) for m, free in enumerate(register)]
-        return _merge(register, end), energy
+    def arrival(self, code: Array) -> Array:
+        clock = line_of(code) << self.shift
+        if self.shop.release is not None:
+            release = lookup(self.shop.release.astype(jnp.int32), job_of(code)) << self.low
+            clock += jnp.where(clock < self.past_every_line, release, 0) if self.shop.fifo else release
+        return clock + job_of(code) if self.shop.fifo else clock
 
-    def step(position: Array, carry: tuple[Array, Any, list[Array], Array]) -> tuple[Array, Any, list[Array], Array]:
-        clock, released, register, energy = carry
-        clock = set_row(clock, position, finish(position, row(clock, position), register[0]))
-        released = set_row(released, position, register[0]) if reorder else None
-        return clock, released, *advance(position, register, energy, row(clock, position))
+    def job(self, clock: Array, code: Array, is_real: Array | None = None) -> _Job:
+        line, number = (clock >> self.shift, clock & self.job_mask) if self.shop.fifo else (line_of(code), job_of(code))
+        entry = table_entry(self.shop, self.variant, line, number)
+        return _Job(line, number, entry if is_real is None else jnp.where(is_real, entry, self.ticks.blank), is_real)
 
-    released = jnp.zeros((shop.jobs + machines, clock.shape[1]), clock.dtype) if reorder else None
-    clock, released, register, energy = repeat(
-        shop.jobs, step, (clock, released, [jnp.zeros_like(clock[0])] * machines, energy)
-    )
-    if released is None:
-        return clock, clock, energy
-    return clock, lax.dynamic_update_slice_in_dim(released, jnp.stack(register), shop.jobs, 0)[machines:], energy
+    def finished(self, job: _Job, clock: Array) -> Finished:
+        completion = (clock & (2**self.shift - 1)) >> self.low
+        return Finished(self.shop, job.line, job.number, job.entry, completion.astype(jnp.float32))
+
+    def operate(
+        self, stage: int, register: list[Array], job: _Job, arrival: Array, duration: Array, setup: Array | None
+    ) -> tuple[list[Array], Array, list[Array]]:
+        """One job passes one stage. Returns the new register, the job's end, and the energy that this takes."""
+        shop, free, low = self.shop, register[0], self.low
+        ready = free if setup is None else lax.max(free, job.line << self.shift) + setup
+        start = lax.max(arrival, (ready & ~self.job_mask) | job.number if low else ready)
+        end = start + (duration << low if low else duration)
+        energy = []
+        if shop.power:
+            was_used = free > (job.line << self.shift) + self.job_mask
+            times = {"processing_power": duration, "idle_power": jnp.where(was_used, (start >> low) - (free >> low), 0)}
+            line = job.line if job.is_real is None else jnp.minimum(job.line, shop.lines - 1)
+            energy = [power_of(shop.power[name][stage], line) * times[name] for name in times if name in shop.power]
+        if shop.lines_differ_in_machines:  # machines that this line lacks stay busy until the line's times are over
+            present, never = small_lookup(shop.machines[stage], job.line), ((job.line + 1) << self.shift) - 1
+            register = [jnp.where(machine < present, free, never) for machine, free in enumerate(register)]
+        return _merge(register, end), end, energy
+
+    def step(
+        self, stages: range, tallies: Sequence[Tally], carry: _Carry, rows: tuple[Array, Array | None]
+    ) -> tuple[_Carry, Array]:
+        shop, (code, given) = self.shop, rows
+        registers, leaving, previous, setup_time, energy, so_far = carry
+        registers, leaving = dict(registers), dict(leaving)
+        clock = self.arrival(code) if given is None else given
+        job = self.job(clock, code, clock < self.past_every_line if shop.fifo else None)
+        setups = dict.fromkeys(stages)
+        if previous is not None:  # on a single machine, the previous job is the one before it in the column
+            assert shop.setup is not None and shop.setup_ticks is not None and shop.setup_kind is not None
+            kinds, kind = shop.setup.shape[2], lookup(shop.setup_kind, job.number)
+            pair = jnp.where(job.line == previous[0], previous[1], kinds) * kinds + kind
+            setups, previous = shop.setup_ticks.several(stages, pair), (job.line, kind)
+            setup_time += reduce(jnp.add, setups.values())
+        words: dict[int, Array] = {}
+        for stage in stages:
+            if (word := self.ticks.word_of(stage)) not in words:
+                words[word] = self.ticks.fetch(stage, job.entry)
+            duration = self.ticks.unpack(stage, words[word])
+            registers[stage], clock, used = self.operate(stage, registers[stage], job, clock, duration, setups[stage])
+            energy = reduce(jnp.add, used, energy)
+            if self.reorders(stage):
+                if self.in_order is None:
+                    clock = carry.registers[stage][0]
+                else:
+                    leaving[stage], clock = jnp.where(self.in_order, clock, registers[stage][0]), carry.leaving[stage]
+                job, words = self.job(clock, code, (clock > 0) & (clock < self.past_every_line)), {}
+        finished = self.finished(job, clock)  # a filler's time is 0
+        so_far = [tally.extended(own, finished) for tally, own in zip(tallies, so_far, strict=True)]
+        return _Carry(registers, leaving, previous, setup_time, energy, so_far), clock
+
+    def run(
+        self,
+        stages: range,
+        code: Positions,
+        clock: Positions | None,
+        setup_time: Array,
+        energy: Array,
+        tallies: Sequence[Tally],
+    ) -> tuple[_Carry, Positions]:
+        """One pass. Returns the clocks after `stages`, in the order in which the next stage takes them."""
+        shop, zeros = self.shop, jnp.zeros_like(code[0])
+        sorting = [stage for stage in stages if self.reorders(stage)]
+        lag = sum(shop.most_machines[stage] for stage in sorting)
+        work = sum(3 + 2 * shop.most_machines[stage] + 12 * (stage in sorting) for stage in stages) + 20
+        spare = whole_turns(shop.jobs + lag, work) - shop.jobs if lag else 0
+        if spare:
+            code = jnp.pad(code, ((0, spare), (0, 0)), constant_values=shop.lines << JOB_BITS)
+            if clock is not None:
+                clock = jnp.pad(clock, ((0, spare), (0, 0)), constant_values=self.past_every_line)
+        nobody = self.finished(_Job(zeros, zeros, zeros, None), zeros)
+        start = _Carry(
+            {stage: [zeros] * shop.most_machines[stage] for stage in stages},
+            dict.fromkeys(() if self.in_order is None else sorting, zeros),
+            None if shop.setup is None else (zeros - 1, zeros),
+            setup_time,
+            energy,
+            [jax.tree.map(jnp.zeros_like, tally.term(nobody)) for tally in tallies],
+        )
+        carry, clock = sweep(partial(self.step, stages, tallies), start, (code, clock), work=work)
+        by_arrival, as_given = (clock[first : first + shop.jobs] for first in (lag, len(sorting)))
+        return carry, by_arrival if self.in_order is None else jnp.where(self.in_order, as_given, by_arrival)

@@ -5,16 +5,18 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.device.columns import gather, lookup, positions, row, scatter, set_row, shifted
-from dhfs_jax.device.loops import repeat
-from dhfs_jax.evaluation.general import Operations, of_machine
+from dhfs_jax.device.columns import at_least, gather, lookup, one_among, scatter
+from dhfs_jax.device.loops import sweep
+from dhfs_jax.device.trees import choose
+from dhfs_jax.evaluation.general import Operations
+from dhfs_jax.evaluation.outcome import power_of
 from dhfs_jax.evaluation.population import job_of, line_of
 from dhfs_jax.evaluation.shop import Shop
 
 
 def can_shift(shop: Shop) -> bool:
     """Under resources or downtime, a later start can break a constraint or cost more, so nothing moves."""
-    return "idle_power" in shop.power and shop.resource_users is None and shop.downtime is None
+    return "idle_power" in shop.power and shop.resources is None and shop.downtime is None
 
 
 def shift_right(shop: Shop, operations: Operations, keep_completions: bool) -> Operations:
@@ -30,31 +32,29 @@ def shift_right(shop: Shop, operations: Operations, keep_completions: bool) -> O
         deadline = jnp.full_like(completion, jnp.inf)
     else:
         deadline = jnp.maximum(completion, lookup(shop.due_date, job_of(code)))
-    slots = positions(max(shop.most_machines))
-    continues = line_of(code) == shifted(line_of(code), -1)
+    width = max(shop.most_machines)
+    unneeded = [jnp.full_like(completion[0], jnp.inf)] * width
 
-    def shift_stage(later: tuple[Array, Array], stage: Operations) -> tuple[Any, Any]:
-        later_code, deadline = later
+    def step(carry: tuple[Array, list[Array]], rows: tuple[Array, ...]) -> tuple[tuple[Array, list[Array]], Array]:
+        """The carry has the time at which each machine must be free for its next operation's setup."""
+        line, machine, old, occupied, deadline = rows
+        needed_at = choose(line == carry[0], carry[1], unneeded)
+        successor = one_among(needed_at, machine)
+        end = jnp.where(successor < jnp.inf, at_least(old, jnp.where(successor < deadline, successor, deadline)), old)
+        return (line, [jnp.where(machine == own, end - occupied, time) for own, time in enumerate(needed_at)]), end
+
+    def shift_stage(later: tuple[Array, Array], own: tuple[Operations, Array]) -> tuple[Any, Any]:
+        (later_code, deadline), (stage, idle_power) = later, own
         if shop.fifo:
             deadline = gather(scatter(deadline, job_of(later_code)), job_of(stage.code))
+        line = line_of(stage.code)
+        rows = (line, stage.machine, stage.end, stage.duration + stage.setup, deadline)
+        end = sweep(step, (line[-1], unneeded), rows, work=10 + 5 * width, reverse=True)[1]
+        delay = end - stage.end
+        # A machine idles from its first start to its last end, so it saves as much as its first operation moves.
+        saved = jnp.where(stage.is_first, delay * power_of(idle_power, line, stage.machine), 0)
+        return (stage.code, stage.start + delay), (stage.start + delay, end, stage.energy - saved)
 
-        def step(count: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            needed_at, successor, end = carry  # when each machine must be free for its next operation's setup
-            position = shop.jobs - 1 - count
-            machine = row(stage.machine, position)
-            successor = set_row(successor, position, of_machine(needed_at, machine))
-            latest, old = jnp.minimum(row(successor, position), row(deadline, position)), row(end, position)
-            end = set_row(end, position, jnp.where(row(successor, position) < jnp.inf, jnp.maximum(old, latest), old))
-            needed = row(end, position) - row(stage.duration, position) - row(stage.setup, position)
-            needed_at = jnp.where(slots == machine, needed, needed_at)
-            return jnp.where(row(continues, position), needed_at, jnp.inf), successor, end
-
-        nothing_follows = jnp.full((len(slots), code.shape[1]), jnp.inf, completion.dtype)
-        _, successor, end = repeat(shop.jobs, step, (nothing_follows, stage.end, stage.end))
-        start = stage.start + (end - stage.end)
-        # The gap after each operation, and the setup before each that has a predecessor, add up to the idle time.
-        idle = jnp.where(successor < jnp.inf, successor - end, 0) + jnp.minimum(stage.idle, stage.setup)
-        return (stage.code, start), (start, end, idle)
-
-    _, (start, end, idle) = lax.scan(shift_stage, (code, deadline), operations, reverse=True)
-    return operations._replace(start=start, end=end, idle=idle)
+    stages = (operations, shop.power["idle_power"])
+    _, (start, end, energy) = lax.scan(shift_stage, (code, deadline), stages, reverse=True)
+    return operations._replace(start=start, end=end, energy=energy)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from jax import Array
 
-from dhfs_jax.device.columns import scatter
-from dhfs_jax.device.reductions import ranks
+from dhfs_jax.device.reductions import sorted_by
 from dhfs_jax.errors import InputError, require_known
 from dhfs_jax.model.bounds import bounds
 from dhfs_jax.model.instance import Instance
@@ -46,9 +45,8 @@ class Risk:
         else:
             weights = np.clip(np.arange(1, count + 1) - self.level * count, 0, 1)
         worst = int(np.flatnonzero(weights)[0])
-        return (scatter(costs, ranks(costs))[worst:] * (weights / weights.sum())[worst:, None].astype(costs.dtype)).sum(
-            0
-        )
+        shares = (weights / weights.sum())[worst:, None].astype(costs.dtype)
+        return (sorted_by(costs, costs)[worst:] * shares).sum(0)
 
 
 def is_uncertain(instance: Instance) -> bool:

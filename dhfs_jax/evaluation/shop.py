@@ -11,6 +11,9 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.device.columns import lookup
+from dhfs_jax.device.profile import profile
+from dhfs_jax.evaluation.downtime import Windows, windows_of
+from dhfs_jax.evaluation.resources import Resources
 from dhfs_jax.evaluation.ticks import Packed, decimal_scale, job_bits, line_shift, width
 from dhfs_jax.model.instance import POWERS, Instance
 
@@ -24,6 +27,7 @@ class Shop(PyTreeNode):
     Variants are copies of the plant that differ in their times and downtime: scenarios, or the mirror image.
     """
 
+    profile: str = field(pytree_node=False)  # so that programs traced for the two profiles are kept apart
     jobs: int = field(pytree_node=False)
     lines: int = field(pytree_node=False)
     most_machines: tuple[int, ...] = field(pytree_node=False)
@@ -39,6 +43,8 @@ class Shop(PyTreeNode):
     factory_lines: Bool[Array, "factory line"]
     eligible: Bool[Array, "line job"] | None
     work: Float[Array, "line job"]  # mean time summed over stages; inf where not eligible
+    typical_work: Float[Array, ""]  # its mean, and above 0
+    lines_alike: Bool[Array, ""]  # in their work
     release: Float[Array, " job"] | None
     due_date: Float[Array, " job"] | None
     weight: Float[Array, " job"] | None
@@ -46,11 +52,11 @@ class Shop(PyTreeNode):
     order_due_date: Float[Array, " order"] | None  # NaN where an order has none
     setup_kind: Int[Array, " job"] | None
     setup: Float[Array, "stage kind+1 kind"] | None  # the last row is the setup before a first job
+    setup_ticks: Packed | None  # the same for the register kernel, with a column for each stage
     power: dict[str, Float[Array, "stage line machine"]]  # an axis along which power is constant has length 1
     standing_power: Float[Array, " factory"] | None
-    resource_stock: Int[Array, "stage resource line"] | None
-    resource_users: Int[Array, "stage resource line"] | None  # a bit for each machine that needs the resource
-    downtime: Float[Array, "stage 2 window variant line machine"] | None  # starts and lengths
+    resources: Resources | None  # with a first axis for the stage
+    downtime: Windows | None
 
     @property
     def stages(self) -> int:
@@ -102,9 +108,9 @@ def build_shop(
     setup = None if first.setup_time is None else np.concatenate([first.setup_time, first.initial_setup[:, None]], 1)
     kind = np.arange(first.jobs) if first.setup_by == "job" else first.product_type
     order_due = np.full(len(first.order_names), np.nan) if first.order_due_date is None else first.order_due_date
-    present = np.ma.masked_invalid(first.processing_time)
-    needs = first.resource_need
+    work = np.ma.masked_invalid(first.processing_time).mean(3).sum(2).filled(np.inf).T * unit
     return Shop(
+        profile=profile().name,
         jobs=first.jobs,
         lines=first.lines,
         most_machines=tuple(first.machines.max(0).tolist()),
@@ -118,7 +124,9 @@ def build_shop(
         machines=on_device(first.machines.T, np.int32),
         factory_lines=on_device(first.factory == np.arange(first.factories)[:, None], bool),
         eligible=None if first.eligible.all() else on_device(first.eligible.T, bool),
-        work=on_device(present.mean(3).sum(2).filled(np.inf).T * unit),
+        work=on_device(work),
+        typical_work=on_device(work[work < np.inf].mean() + 1e-9),
+        lines_alike=on_device((work == work[0]).all(), bool),
         release=on_device(first.release, ticks=True),
         due_date=on_device(due),
         weight=on_device(first.weight),
@@ -126,11 +134,11 @@ def build_shop(
         order_due_date=None if first.order is None else on_device(order_due, ticks=True),
         setup_kind=None if setup is None else on_device(kind, np.int32),
         setup=on_device(setup, ticks=True),
+        setup_ticks=Packed.by_stage(in_ticks(setup)) if packed and setup is not None else None,
         power={name: on_device(table) for name, table in power.items()},
         standing_power=on_device(first.standing_power),
-        resource_stock=None if needs is None else on_device(first.resource_stock.transpose(1, 2, 0), np.int32),
-        resource_users=None if needs is None else on_device(_machine_bits(needs), np.int32),
-        downtime=on_device(windows, ticks=True),
+        resources=None if first.resource_need is None else jax.device_put(_resources(first)),
+        downtime=None if windows is None else Windows(*map(on_device, windows_of(in_ticks(windows)))),
     )
 
 
@@ -148,8 +156,10 @@ def plain_shop(instance: Instance, like: Shop, mirrored: bool, dtype: Any = np.f
     )
 
 
-def _machine_bits(needs: np.ndarray) -> np.ndarray:
-    return np.einsum("lsmr,m->srl", needs, 1 << np.arange(needs.shape[2]))
+def _resources(instance: Instance) -> Resources:
+    needs = instance.resource_need
+    users = np.einsum("lsmr,m->srl", needs, 1 << np.arange(needs.shape[2]))
+    return Resources(instance.resource_stock.transpose(1, 2, 0).astype(np.int32), users.astype(np.int32))
 
 
 def _horizon(instance: Instance, time: np.ndarray, windows: np.ndarray | None) -> float:
@@ -157,7 +167,10 @@ def _horizon(instance: Instance, time: np.ndarray, windows: np.ndarray | None) -
     serial = np.nansum(np.fmax.reduce(time, 1), (0, 3)).max()
     if instance.setup_time is not None:
         serial += instance.jobs * np.maximum(instance.setup_time.max((1, 2)), instance.initial_setup.max(1)).sum()
-    waits = (0 if instance.release is None else instance.release.max(), 0 if windows is None else windows.sum(1).max())
+    waits = (
+        0 if instance.release is None else instance.release.max(),
+        0 if windows is None else windows[windows < np.inf].max(),
+    )
     return float(serial + max(waits))
 
 
@@ -186,7 +199,7 @@ def _power_table(instance: Instance, name: str) -> np.ndarray:
 
 
 def _window_table(variants: Sequence[Instance]) -> np.ndarray | None:
-    """Every machine gets the same number of windows; the spare ones are empty."""
+    """[2, stage, variant, line, machine, window]: beginnings and ends, which are infinite in a spare window."""
     rows = [np.c_[np.full(len(v.downtime), i), v.downtime] for i, v in enumerate(variants) if v.downtime is not None]
     if not rows:
         return None
@@ -195,10 +208,9 @@ def _window_table(variants: Sequence[Instance]) -> np.ndarray | None:
     _, first_of_machine, machine_index = np.unique(places, axis=0, return_index=True, return_inverse=True)
     slot = np.arange(len(places)) - first_of_machine[machine_index]
     plant = variants[0]
-    table = np.zeros((plant.stages, 2, slot.max() + 1, len(variants), plant.lines, plant.machines.max()))
+    table = np.full((2, plant.stages, len(variants), plant.lines, plant.machines.max(), slot.max() + 1), np.inf)
     variant, line, stage, machine = places.T
-    table[stage, 0, slot, variant, line, machine] = windows[:, 4]
-    table[stage, 1, slot, variant, line, machine] = windows[:, 5] - windows[:, 4]
+    table[:, stage, variant, line, machine, slot] = windows[:, 4:].T
     return table
 
 

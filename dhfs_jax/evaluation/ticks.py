@@ -1,6 +1,8 @@
 """Times as whole numbers of ticks, packed several to a word, for the register kernel."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from functools import cache
+from typing import Any
 
 import jax
 import numpy as np
@@ -38,15 +40,24 @@ class Packed(PyTreeNode):
         for name, (values, bits) in columns.items():
             word = next((index for index, taken in enumerate(used) if taken + bits <= 32), len(used))
             if word == len(used):
-                words.append(np.zeros(values.size, np.uint32))
+                words.append(np.zeros(values.size + 1, np.uint32))
                 used.append(0)
-            words[word] |= values.ravel().astype(np.uint32) << used[word]
+            words[word][:-1] |= values.ravel().astype(np.uint32) << used[word]
             places.append((name, (word, used[word], bits)))
             used[word] += bits
         return cls(tuple(jax.device_put(word.view(np.int32)) for word in words), tuple(places))
 
+    @classmethod
+    def by_stage(cls, table: np.ndarray) -> "Packed":
+        return cls.of({stage: (part, width(table)) for stage, part in enumerate(table)})
+
     def __contains__(self, name: Hashable) -> bool:
         return name in dict(self.places)
+
+    @property
+    def blank(self) -> int:
+        """One more entry, which is 0 in every column."""
+        return len(self.words[0]) - 1
 
     def word_of(self, name: Hashable) -> int:
         return dict(self.places)[name][0]
@@ -61,6 +72,10 @@ class Packed(PyTreeNode):
 
     def get(self, name: Hashable, entries: Array) -> Array:
         return self.unpack(name, self.fetch(name, entries))
+
+    def several(self, names: Iterable[Any], entries: Array) -> dict[Any, Any]:
+        words = cache(lambda word: lookup(self.words[word], entries))
+        return {name: self.unpack(name, words(self.word_of(name))) for name in names}
 
 
 def width(values: np.ndarray, least: int = 8) -> int:

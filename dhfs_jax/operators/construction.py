@@ -56,9 +56,9 @@ def built_by_insertion(evaluator: Evaluator, sequence: Positions, criterion: Arr
     def place_next(placed: Array, code: Positions) -> Positions:
         def score(trials: tuple[Positions, Array, Array]) -> tuple[Array, Array]:
             code, criterion, line = trials
-            outcome = plain.decode(Population(code))[0]
-            completion = jnp.where(rows <= placed, outcome.completion, 0)
-            late = 0 * completion if shop.due_date is None else jnp.where(rows <= placed, outcome.tardiness, 0)
+            jobs = plain.decode(Population(code))[0].jobs
+            completion = jnp.where(rows <= placed, jobs.completion, 0)
+            late = 0 * completion if shop.due_date is None else jnp.where(rows <= placed, jobs.tardiness, 0)
             value = jnp.where(criterion == TARDINESS, total(late), total(late > 0))
             return jnp.where(criterion == MAKESPAN, largest(completion), value), largest(
                 completion * (line_of(code) == line)

@@ -5,7 +5,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from dhfs_jax.device.columns import lookup, positions, scatter
-from dhfs_jax.device.reductions import place_of_largest, ranks
+from dhfs_jax.device.reductions import place_of_largest, ranks, sorted_by
 from dhfs_jax.evaluation.population import PerJob, Population, Positions
 from dhfs_jax.evaluation.random_keys import eligible_line, from_keys, sequence_from
 from dhfs_jax.evaluation.shop import Shop
@@ -48,7 +48,7 @@ def sequences_by_rank(shop: Shop, dice: Dice, size: int) -> Positions:
     """DBCEA's Algorithm 2: by the sum of a job's rank in priority and in due date. Equal jobs rank at random."""
     shuffled = random_sequences(shop, dice, size)
     summed = sum(ranks(lookup(key, shuffled)) for key in (-weights(shop), due_dates(shop)))
-    return scatter(shuffled, ranks(jnp.asarray(summed)))
+    return sorted_by(jnp.asarray(summed), shuffled)
 
 
 def least_loaded_lines(shop: Shop, sequence: Positions, own_share: Array | float = 1.0) -> PerJob:

@@ -10,8 +10,9 @@ import jax
 import numpy as np
 
 from dhfs_jax.algorithms.base import Algorithm
+from dhfs_jax.device.compiler import compiler_options
 from dhfs_jax.device.sharding import in_lockstep, replicated
-from dhfs_jax.device.tuning import SEARCH_COMPILER_OPTIONS, in_32_bits
+from dhfs_jax.device.tuning import in_32_bits
 from dhfs_jax.errors import require_count, require_seed
 from dhfs_jax.evaluation.objectives import ObjectiveLike
 from dhfs_jax.evaluation.population import Population, Scored
@@ -96,7 +97,9 @@ class _Compiled(NamedTuple):
 @cache
 def _jitted(function: Callable[..., Any], devices: int) -> Any:
     return jax.jit(
-        in_lockstep(function, devices), out_shardings=replicated(devices), compiler_options=SEARCH_COMPILER_OPTIONS
+        in_lockstep(function, devices),
+        out_shardings=replicated(devices),
+        compiler_options=compiler_options(searching=True),
     )
 
 

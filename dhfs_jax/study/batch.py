@@ -10,9 +10,10 @@ import numpy as np
 from jax import lax
 from jax.sharding import NamedSharding, PartitionSpec
 
-from dhfs_jax.device.profile import on_cpu
+from dhfs_jax.device.compiler import compiler_options
+from dhfs_jax.device.profile import profile
 from dhfs_jax.device.sharding import AXIS, mesh, replicated
-from dhfs_jax.device.tuning import SEARCH_COMPILER_OPTIONS, in_32_bits
+from dhfs_jax.device.tuning import in_32_bits
 from dhfs_jax.errors import InputError
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.search.generations import Chunk, advance, begin, key_of
@@ -28,7 +29,7 @@ _BYTES_PER_OPERATION = 100  # working memory for each operation of each individu
 
 def batch_size(plan: Plan) -> int:
     """A CPU takes a few runs a core. Any other device takes as many as fit in half of its memory."""
-    if on_cpu():
+    if profile().loops_are_cheap:
         return jax.local_device_count() * _RUNS_PER_CPU
     instance, population = plan.problem.instance, plan.algorithm.population
     each = (
@@ -58,7 +59,7 @@ def _batched(function: Callable[..., Any], devices: int, side_by_side: bool) -> 
     sharded = jax.shard_map(
         share, mesh=mesh(devices), in_specs=(PartitionSpec(), each), out_specs=each, check_vma=False
     )
-    return jax.jit(sharded, compiler_options=SEARCH_COMPILER_OPTIONS)
+    return jax.jit(sharded, compiler_options=compiler_options(searching=True))
 
 
 @in_32_bits
@@ -67,7 +68,7 @@ def run_together(
 ) -> list[Result]:
     """The plans differ at most in their algorithm's numbers. Spare slots up to `size` run no generation."""
     plan, devices = plans[0], min(jax.local_device_count(), size)
-    side_by_side = not on_cpu() if side_by_side is None else side_by_side
+    side_by_side = not profile().loops_are_cheap if side_by_side is None else side_by_side
     slots = np.minimum(np.arange(size + -size % devices), len(plans) - 1)
 
     def stacked(trees: Sequence[Any]) -> Any:

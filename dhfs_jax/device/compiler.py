@@ -1,0 +1,77 @@
+"""Compiler settings that hold for the package's own programs, and for nobody else's."""
+
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any
+
+import jax
+
+from dhfs_jax.device.tuning import jaxlib_is_known
+
+# What XLA's CPU back end calls its extra options. Each only changes speed.
+_CPU_EXTRAS = {
+    # Compute all the vectors that a loop carries in one sweep over the lanes, instead of one sweep for each.
+    "xla_cpu_use_multi_output_fusion": "true",
+    # Compile each loop as one kernel, instead of interpreting its body step by step.
+    "xla_cpu_small_while_loop_byte_threshold": "1000000000",
+    # LLVM vectorises a loop over individuals, but not the straight code that it would unroll a short one into.
+    "xla_cpu_disable_loop_unrolling": "1",
+}
+_EXTRAS_KEY = "dhfs_cpu_extras"
+
+
+def _field(number: int, content: bytes) -> bytes:
+    """A protocol buffer's field of variable length."""
+
+    def varint(value: int) -> bytes:
+        return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + varint(value >> 7)
+
+    return varint(number << 3 | 2) + varint(len(content)) + content
+
+
+@cache
+def takes_extras() -> bool:
+    """Teach `compiler_options` one more key, and tell whether that worked.
+
+    XLA takes its extra options only from XLA_FLAGS, where they would hold for the user's programs too and slow some
+    of them threefold. So JAX's builder of compile options is wrapped. It acts only on options that hold our key.
+    """
+    if not jaxlib_is_known():
+        return False
+    from jax._src import compiler
+
+    build = compiler.get_compile_options
+    pairs = (_field(1, name.encode()) + _field(2, value.encode()) for name, value in _CPU_EXTRAS.items())
+    # CompileOptionsProto.executable_build_options.debug_options.xla_backend_extra_options
+    extras = _field(3, _field(3, b"".join(_field(500, pair) for pair in pairs)))
+
+    @wraps(build)
+    def with_extras(*arguments: Any, **named: Any) -> Any:
+        options = build(*arguments, **named)
+        others = [pair for pair in options.env_option_overrides if pair[0] != _EXTRAS_KEY]
+        if len(others) == len(options.env_option_overrides):
+            return options
+        options.env_option_overrides = others
+        return type(options).ParseFromString(options.SerializeAsString() + extras)
+
+    compiler.get_compile_options = with_extras
+    return True
+
+
+def compiler_options(*, searching: bool) -> dict[str, Any]:
+    """A maximum that need not pass NaN on is one instruction. That changes results, so only searches get it."""
+    if jax.local_devices()[0].platform != "cpu" or not takes_extras():
+        return {}
+    return {_EXTRAS_KEY: True, "xla_cpu_prefer_vector_width": 512, "xla_cpu_enable_fast_min_max": searching}
+
+
+def is_tracing() -> bool:
+    """Whether the caller runs inside `jax.jit`, or another transformation."""
+    return not jax.core.trace_ctx.is_top_level()
+
+
+def kernel(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
+    """`jax.jit` with our options. Inside another jitted function, the options are those of that function."""
+    nested = jax.jit(function, **settings)
+    alone = cache(lambda: jax.jit(function, compiler_options=compiler_options(searching=False), **settings))
+    return lambda *arguments: (nested if is_tracing() else alone())(*arguments)
