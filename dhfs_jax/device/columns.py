@@ -5,16 +5,39 @@ from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Int, Shaped
 
+from dhfs_jax.device.profile import profile
+
+
+def _flat(table: Array, indices: Sequence[Array | int]) -> Array | int:
+    flat = indices[0]
+    for size, index in zip(table.shape[1:], indices[1:], strict=len(indices) > 1):
+        flat = flat * size + index
+    return flat
+
 
 def lookup(table: Array, *indices: Array | int) -> Array:
-    """table[indices], through one flat index."""
-    flat = indices[0]
-    for size, index in zip(table.shape[1:], indices[1:], strict=True):
-        flat = flat * size + index
-    return table.reshape(-1).at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    """table[indices], through one flat index. A single index counts through the whole table."""
+    return table.reshape(-1).at[_flat(table, indices)].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def lookup_apart(table: Array, *indices: Array | int) -> Array:
+    """`lookup` amid arithmetic. A CPU would fuse the two, and then vectorise neither: up to five times slower.
+
+    Nothing fuses into or out of a conditional, and this one always takes its first branch.
+    """
+    flat = jnp.asarray(_flat(table, indices))
+    if not profile().loops_are_cheap:
+        return lookup(table, flat)
+    is_index = flat.reshape(-1)[0] != np.iinfo(np.int32).min
+    return lax.cond(is_index, lookup, _nothing, table.reshape(-1), flat)
+
+
+def _nothing(table: Array, flat: Array) -> Array:
+    return jnp.zeros(flat.shape, table.dtype)
 
 
 def gather(values: Shaped[Array, "row individual"], rows: Int[Array, "... individual"]) -> Array:

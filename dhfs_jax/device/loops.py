@@ -1,6 +1,7 @@
 """Loops, in the form that suits the device."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -43,6 +44,21 @@ def whole_turns(length: int, work: int) -> int:
     return turns * -(-length // turns)
 
 
+def scan(
+    step: Callable[[Tree, Any], tuple[Tree, Any]], start: Tree, rows: Any, reverse: bool = False
+) -> tuple[Tree, Any]:
+    """`lax.scan`. JAX 0.10 would merge writes of one shape, and then copy whole arrays: so each gets its own rank."""
+
+    def with_ranks(carry: Tree, own: Any) -> tuple[Tree, Any]:
+        carry, written = step(carry, own)
+        leaves, structure = jax.tree.flatten(written)
+        return carry, structure.unflatten(lax.expand_dims(leaf, range(axes)) for axes, leaf in enumerate(leaves))
+
+    carry, written = lax.scan(with_ranks, start, rows, reverse=reverse)
+    leaves, structure = jax.tree.flatten(written)
+    return carry, structure.unflatten(lax.squeeze(leaf, range(1, axes + 1)) for axes, leaf in enumerate(leaves))
+
+
 def sweep(
     step: Callable[[Tree, Any], tuple[Tree, Any]], start: Tree, rows: Any, *, work: int, reverse: bool = False
 ) -> tuple[Tree, Any]:
@@ -50,8 +66,12 @@ def sweep(
 
     XLA fuses straight code on vectors into one kernel, so a GPU takes many steps in a turn. The carry should be a tuple
     of vectors, not one stacked array, and results that are carried cost less than rows that are written.
+    A CPU takes the same steps one a turn under either profile: its compiler needs minutes for such straight code.
     """
-    return lax.scan(step, start, rows, reverse=reverse, unroll=_unrolled(len(jax.tree.leaves(rows)[0]), work))
+    if profile().loops_are_cheap:
+        return scan(step, start, rows, reverse)
+    unrolled = partial(lax.scan, step, reverse=reverse, unroll=_unrolled(len(jax.tree.leaves(rows)[0]), work))
+    return lax.platform_dependent(start, rows, cpu=partial(scan, step, reverse=reverse), default=unrolled)
 
 
 def fold(step: Callable[..., Tree], start: Tree, *arrays: Array, work: int = 10) -> Tree:

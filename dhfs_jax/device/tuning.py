@@ -22,12 +22,12 @@ _NEWEST_KNOWN_JAXLIB = (0, 12)
 _SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 
 
-def _jaxlib() -> tuple[int, ...]:
+def jaxlib_version() -> tuple[int, ...]:
     return tuple(int(part) for part in version("jaxlib").split(".")[:2])
 
 
 def jaxlib_is_known() -> bool:
-    return _jaxlib() <= _NEWEST_KNOWN_JAXLIB
+    return jaxlib_version() <= _NEWEST_KNOWN_JAXLIB
 
 
 def core_count() -> int:
@@ -44,7 +44,7 @@ def tune() -> None:
     if _jax_has_started():
         return
     flags = os.environ.get("XLA_FLAGS", "")
-    if _jaxlib() < (0, 12) and _SMALL_LOOPS.partition("=")[0] not in flags:
+    if jaxlib_version() < (0, 12) and _SMALL_LOOPS.partition("=")[0] not in flags:
         flags += f" {_SMALL_LOOPS}"
     # JAX_NUM_CPU_DEVICES and jax_num_cpu_devices both override this flag.
     if "--xla_force_host_platform_device_count" not in flags:

@@ -46,6 +46,10 @@ class Evaluator(PyTreeNode):
         return np.array([-1 if objective.maximise else 1 for objective in self.objectives], np.float32)
 
     @property
+    def has_custom_objective(self) -> bool:
+        return any(isinstance(objective, Objective) for objective in self.objectives)
+
+    @property
     def scenarios(self) -> int:
         """How many decodings an individual takes."""
         return 1 if self.risks is None else self.shop.variants
@@ -77,7 +81,7 @@ class Evaluator(PyTreeNode):
         shop = self.shop
         if population.backward is not None and shop.mirrored:
             variant = population.backward.astype(jnp.int32)
-        custom = any(isinstance(objective, Objective) for objective in self.objectives)
+        custom = self.has_custom_objective
         if shop.ticks is not None and not (timetables or custom or self.right_shift or population.machine is not None):
             own = [tally for item in self.objectives if isinstance(item, BuiltIn) for tally in item.tallies]
             outcome = decode_register(shop, population, variant, list(dict.fromkeys([*own, *tallies])))

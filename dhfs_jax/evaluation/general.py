@@ -7,14 +7,14 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from dhfs_jax.device.columns import at_least, gather, lookup, one_among, positions, small_lookup
-from dhfs_jax.device.loops import sweep
+from dhfs_jax.device.columns import at_least, lookup, lookup_apart, one_among, positions, small_lookup
+from dhfs_jax.device.loops import scan, sweep
 from dhfs_jax.device.reductions import sorted_within, total
 from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.downtime import Calendar, Windows
-from dhfs_jax.evaluation.outcome import Finished, Outcome, PerPosition, Variant, power_of, table_entry
+from dhfs_jax.evaluation.outcome import Finished, Outcome, PerPosition, Variant, packed_entry, power_of
 from dhfs_jax.evaluation.population import Population, Positions, job_of, line_of
 from dhfs_jax.evaluation.resources import Resources, resources_free
 from dhfs_jax.evaluation.shop import Shop
@@ -77,13 +77,14 @@ def decode_general(shop: Shop, population: Population, variant: Variant) -> Oper
     code, in_order = population.code, False if population.in_order is None else population.in_order
     release = jnp.zeros(code.shape, shop.time.dtype) if shop.release is None else lookup(shop.release, job_of(code))
     tables = (shop.time, shop.machines, shop.setup, shop.power, shop.resources, shop.downtime)
-    return lax.scan(step, (code, release), _Stage(*tables, population.machine, jnp.arange(shop.stages) == 0))[1]
+    return scan(step, (code, release), _Stage(*tables, population.machine, jnp.arange(shop.stages) == 0))[1]
 
 
 def outcome_of(shop: Shop, operations: Operations, variant: Variant) -> Outcome:
     line, job = line_of(operations.code[-1]), job_of(operations.code[-1])
     setup_time, energy = (total(rows.reshape(-1, job.shape[1])) for rows in (operations.setup, operations.energy))
-    jobs = Finished(shop, line, job, table_entry(shop, variant, line, job), operations.end[-1])
+    packed = None if shop.ticks is None else shop.ticks.reader(packed_entry(shop, variant, line, job))
+    jobs = Finished(shop, line, job, packed, operations.end[-1])
     return Outcome(jobs, setup_time, energy, {})
 
 
@@ -98,7 +99,7 @@ class _Kernel:
     def __init__(self, shop: Shop, stage: _Stage, variant: Variant) -> None:
         self.shop, self.stage, self.variant, self.width = shop, stage, variant, max(shop.most_machines)
         self.held_up = None if stage.resources is None else stage.resources.held_up(self.width)
-        self.times = [table.reshape(-1) for table in stage.time]
+        self.times = list(stage.time)
         self.no_kind = 0 if stage.setup is None else stage.setup.shape[1]
 
     def calendar(self, line: Array, machine: Array | int) -> Calendar:
@@ -107,7 +108,7 @@ class _Kernel:
 
     def setup(self, last_kind: Array, job: _Job) -> Array:
         assert self.stage.setup is not None and job.kind is not None
-        return lookup(self.stage.setup, last_kind, job.kind)
+        return lookup_apart(self.stage.setup, last_kind, job.kind)
 
     def pick(self, machines: _Machines, job: _Job) -> Array:
         """The named machine, or else the one that is free first or that finishes first."""
@@ -163,14 +164,16 @@ class _Kernel:
         return machines, Operations(None, machine, start, end, duration, setup, is_first, reduce(jnp.add, used, zeros))
 
     def step(self, machines: _Machines, rows: tuple[Array, Array]) -> tuple[_Machines, Operations]:
-        shop, (code, arrival) = self.shop, rows
+        shop, (code, arrival), named = self.shop, rows, self.stage.named
         line, number = line_of(code), job_of(code)
-        entry = table_entry(shop, self.variant, line, number)
-        kind = None if shop.setup_kind is None else lookup(shop.setup_kind, number)
-        named = None if self.stage.named is None else gather(self.stage.named, number)
+        entry = (self.variant * shop.lines + line) * shop.jobs + number
+        kind = None if shop.setup_kind is None else lookup_apart(shop.setup_kind, number)
+        if named is not None:
+            named = lookup_apart(named, number, jnp.arange(len(code), dtype=jnp.int32))
         if shop.lines > 1:
             machines = choose(line == machines.line, machines, self.unused(line, arrival))
-        return self.operate(machines, _Job(line, arrival, [lookup(table, entry) for table in self.times], kind, named))
+        times = [lookup_apart(table, entry) for table in self.times]
+        return self.operate(machines, _Job(line, arrival, times, kind, named))
 
     def unused(self, line: Array, time: Array) -> _Machines:
         kinds = [] if self.stage.setup is None else [jnp.full_like(line, self.no_kind)] * self.width

@@ -12,6 +12,7 @@ from dhfs_jax.device.columns import at_least, lookup, small_lookup
 from dhfs_jax.device.reductions import largest, largest_by_group, total
 from dhfs_jax.evaluation.population import Positions
 from dhfs_jax.evaluation.shop import WEIGHT_STEP, Shop
+from dhfs_jax.evaluation.ticks import Reader, job_bits
 
 PerPosition = Float[Array, "position individual"]
 PerIndividual = Float[Array, " individual"]
@@ -20,9 +21,9 @@ Variant = Int[Array, " individual"] | int
 _FEW_LINES = 8  # whose finishes a kernel carries
 
 
-def table_entry(shop: Shop, variant: Variant, line: Array, job: Array) -> Array:
-    """Where a job on a line stands in the time tables."""
-    return (variant * shop.lines + line) * shop.jobs + job
+def packed_entry(shop: Shop, variant: Variant, line: Array | int, job: Array | int) -> Any:
+    """Where a job on a line stands in the packed table."""
+    return (((variant << shop.lines.bit_length()) + line) << job_bits(shop.jobs)) + (job + 1)
 
 
 def power_of(table: Array, line: Array, machine: Array | int = 0) -> Array:
@@ -51,7 +52,7 @@ class Finished(NamedTuple):
     shop: Shop
     line: Array
     job: Array
-    entry: Array
+    packed: Reader | None
     completion: Array
 
     @property
@@ -64,9 +65,9 @@ class Finished(NamedTuple):
 
     def _of_job(self, name: str, step: float) -> Array:
         ticks = self.shop.ticks
-        if ticks is None or name not in ticks:
+        if self.packed is None or ticks is None or name not in ticks:
             return lookup(getattr(self.shop, name), self.job)
-        return ticks.get(name, self.entry).astype(self.completion.dtype) * step
+        return self.packed(name).astype(self.completion.dtype) * step
 
 
 class Tally(NamedTuple):

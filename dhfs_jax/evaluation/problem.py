@@ -133,7 +133,8 @@ class Problem:
                 f"the population has {population.code.shape[0]} jobs, the problem {self.evaluator.shop.jobs}"
             )
         everywhere = not is_tracing() and self.evaluator.sharers(len(population)) > 1
-        return _evaluate(self._on_every_device if everywhere else self.evaluator, population)
+        evaluate = _evaluate_custom if self.evaluator.has_custom_objective else _evaluate
+        return evaluate(self._on_every_device if everywhere else self.evaluator, population)
 
     def schedules(self, population: Population) -> list[Schedule]:
         """Each individual's timetable on the instance's plain times, decoded in 64 bits."""
@@ -175,4 +176,5 @@ def _random_population(shop: Shop, key: Array, size: int, devices: int) -> Popul
 
 
 _from_keys = kernel(from_keys)
-_evaluate = kernel(Evaluator.values)
+_evaluate = kernel(Evaluator.values, merging=True)
+_evaluate_custom = kernel(Evaluator.values)

@@ -18,22 +18,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dhfs_jax.device.columns import lookup, small_lookup
+from dhfs_jax.device.columns import lookup, lookup_apart, small_lookup
 from dhfs_jax.device.loops import sweep, whole_turns
 from dhfs_jax.device.profile import profile
-from dhfs_jax.evaluation.outcome import Finished, Outcome, Tally, Variant, power_of, table_entry
+from dhfs_jax.evaluation.outcome import Finished, Outcome, Tally, Variant, packed_entry, power_of
 from dhfs_jax.evaluation.population import JOB_BITS, Population, Positions, job_of, line_of
 from dhfs_jax.evaluation.shop import Shop
-from dhfs_jax.evaluation.ticks import job_bits, line_shift
+from dhfs_jax.evaluation.ticks import Reader, job_bits, line_shift
 
 
 class _Job(NamedTuple):
-    """The job that each individual has at some stage. A filler reads as a job whose table entries are all 0."""
+    """The job that each individual has at some stage."""
 
     line: Array
     number: Array
-    entry: Array
-    is_real: Array | None
+    packed: Reader
 
 
 class _Carry(NamedTuple):
@@ -70,32 +69,42 @@ def _merge(register: list[Array], end: Array) -> list[Array]:
 
 
 class _Kernel:
-    """A clock is line << shift | time << low | job. Without fifo, `low` is 0 and the job comes from the code."""
+    """A clock is line << shift | time << low | tag. Without fifo, `low` is 0 and the job comes from the code.
+
+    The tag is the low end of the job's place in the packed table, so that a stage finds its time with little work.
+    """
 
     def __init__(self, shop: Shop, variant: Variant, in_order: Array | None) -> None:
         assert shop.ticks is not None
         self.shop, self.ticks, self.variant, self.in_order = shop, shop.ticks, variant, in_order
-        self.shift, self.low = line_shift(shop.lines), shop.fifo * job_bits(shop.jobs)
-        self.job_mask, self.past_every_line = 2**self.low - 1, shop.lines << self.shift
+        self.shift, self.low = line_shift(shop.lines), shop.tag_bits
+        self.tag_mask, self.past_every_line = 2**self.low - 1, shop.lines << self.shift
 
     def reorders(self, stage: int) -> bool:
         return self.shop.fifo and self.shop.most_machines[stage] > 1 and stage < self.shop.stages - 1
 
     def arrival(self, code: Array) -> Array:
-        clock = line_of(code) << self.shift
-        if self.shop.release is not None:
-            release = lookup(self.shop.release.astype(jnp.int32), job_of(code)) << self.low
-            clock += jnp.where(clock < self.past_every_line, release, 0) if self.shop.fifo else release
-        return clock + job_of(code) if self.shop.fifo else clock
+        shop, clock = self.shop, line_of(code) << self.shift
+        own = 0 if shop.release is None else lookup(shop.release.astype(jnp.int32), job_of(code)) << self.low
+        if not shop.fifo:
+            return clock + own
+        own += packed_entry(shop, 0, line_of(code), job_of(code)) & self.tag_mask
+        return clock + jnp.where(clock < self.past_every_line, own, 0)
 
-    def job(self, clock: Array, code: Array, is_real: Array | None = None) -> _Job:
-        line, number = (clock >> self.shift, clock & self.job_mask) if self.shop.fifo else (line_of(code), job_of(code))
-        entry = table_entry(self.shop, self.variant, line, number)
-        return _Job(line, number, entry if is_real is None else jnp.where(is_real, entry, self.ticks.blank), is_real)
+    def job(self, clock: Array, code: Array) -> _Job:
+        shop, bits = self.shop, job_bits(self.shop.jobs)
+        if not shop.fifo:
+            entry = packed_entry(shop, self.variant, line_of(code), job_of(code))
+            return _Job(line_of(code), job_of(code), self.ticks.reader(entry))
+        line, tag = clock >> self.shift, clock & self.tag_mask
+        untagged_line = line if self.low == bits and shop.lines > 1 else 0
+        number = jnp.maximum((tag & (2**bits - 1)) - 1, 0)
+        entry = packed_entry(shop, self.variant, untagged_line, -1) + tag
+        return _Job(line, number, self.ticks.reader(entry, lookup_apart))
 
     def finished(self, job: _Job, clock: Array) -> Finished:
         completion = (clock & (2**self.shift - 1)) >> self.low
-        return Finished(self.shop, job.line, job.number, job.entry, completion.astype(jnp.float32))
+        return Finished(self.shop, job.line, job.number, job.packed, completion.astype(jnp.float32))
 
     def operate(
         self, stage: int, register: list[Array], job: _Job, arrival: Array, duration: Array, setup: Array | None
@@ -103,13 +112,13 @@ class _Kernel:
         """One job passes one stage. Returns the new register, the job's end, and the energy that this takes."""
         shop, free, low = self.shop, register[0], self.low
         ready = free if setup is None else lax.max(free, job.line << self.shift) + setup
-        start = lax.max(arrival, (ready & ~self.job_mask) | job.number if low else ready)
+        start = lax.max(arrival, (ready & ~self.tag_mask) | (arrival & self.tag_mask) if low else ready)
         end = start + (duration << low if low else duration)
         energy = []
         if shop.power:
-            was_used = free > (job.line << self.shift) + self.job_mask
+            was_used = free > (job.line << self.shift) + self.tag_mask
             times = {"processing_power": duration, "idle_power": jnp.where(was_used, (start >> low) - (free >> low), 0)}
-            line = job.line if job.is_real is None else jnp.minimum(job.line, shop.lines - 1)
+            line = jnp.minimum(job.line, shop.lines - 1) if shop.fifo else job.line
             energy = [power_of(shop.power[name][stage], line) * times[name] for name in times if name in shop.power]
         if shop.lines_differ_in_machines:  # machines that this line lacks stay busy until the line's times are over
             present, never = small_lookup(shop.machines[stage], job.line), ((job.line + 1) << self.shift) - 1
@@ -123,19 +132,17 @@ class _Kernel:
         registers, leaving, previous, setup_time, energy, so_far = carry
         registers, leaving = dict(registers), dict(leaving)
         clock = self.arrival(code) if given is None else given
-        job = self.job(clock, code, clock < self.past_every_line if shop.fifo else None)
+        job = self.job(clock, code)
         setups = dict.fromkeys(stages)
         if previous is not None:  # on a single machine, the previous job is the one before it in the column
             assert shop.setup is not None and shop.setup_ticks is not None and shop.setup_kind is not None
             kinds, kind = shop.setup.shape[2], lookup(shop.setup_kind, job.number)
             pair = jnp.where(job.line == previous[0], previous[1], kinds) * kinds + kind
-            setups, previous = shop.setup_ticks.several(stages, pair), (job.line, kind)
+            setups = dict(zip(stages, map(shop.setup_ticks.reader(pair, lookup_apart), stages), strict=True))
+            previous = (job.line, kind)
             setup_time += reduce(jnp.add, setups.values())
-        words: dict[int, Array] = {}
         for stage in stages:
-            if (word := self.ticks.word_of(stage)) not in words:
-                words[word] = self.ticks.fetch(stage, job.entry)
-            duration = self.ticks.unpack(stage, words[word])
+            duration = job.packed(stage)
             registers[stage], clock, used = self.operate(stage, registers[stage], job, clock, duration, setups[stage])
             energy = reduce(jnp.add, used, energy)
             if self.reorders(stage):
@@ -143,7 +150,7 @@ class _Kernel:
                     clock = carry.registers[stage][0]
                 else:
                     leaving[stage], clock = jnp.where(self.in_order, clock, registers[stage][0]), carry.leaving[stage]
-                job, words = self.job(clock, code, (clock > 0) & (clock < self.past_every_line)), {}
+                job = self.job(clock, code)
         finished = self.finished(job, clock)  # a filler's time is 0
         so_far = [tally.extended(own, finished) for tally, own in zip(tallies, so_far, strict=True)]
         return _Carry(registers, leaving, previous, setup_time, energy, so_far), clock
@@ -167,7 +174,7 @@ class _Kernel:
             code = jnp.pad(code, ((0, spare), (0, 0)), constant_values=shop.lines << JOB_BITS)
             if clock is not None:
                 clock = jnp.pad(clock, ((0, spare), (0, 0)), constant_values=self.past_every_line)
-        nobody = self.finished(_Job(zeros, zeros, zeros, None), zeros)
+        nobody = self.finished(self.job(zeros, zeros), zeros)
         start = _Carry(
             {stage: [zeros] * shop.most_machines[stage] for stage in stages},
             dict.fromkeys(() if self.in_order is None else sorting, zeros),

@@ -3,10 +3,10 @@
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from dhfs_jax.device.columns import at_least, gather, lookup, one_among, scatter
-from dhfs_jax.device.loops import sweep
+from dhfs_jax.device.loops import scan, sweep
 from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.general import Operations
 from dhfs_jax.evaluation.outcome import power_of
@@ -56,5 +56,5 @@ def shift_right(shop: Shop, operations: Operations, keep_completions: bool) -> O
         return (stage.code, stage.start + delay), (stage.start + delay, end, stage.energy - saved)
 
     stages = (operations, shop.power["idle_power"])
-    _, (start, end, energy) = lax.scan(shift_stage, (code, deadline), stages, reverse=True)
+    _, (start, end, energy) = scan(shift_stage, (code, deadline), stages, reverse=True)
     return operations._replace(start=start, end=end, energy=energy)

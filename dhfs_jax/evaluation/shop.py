@@ -14,7 +14,7 @@ from dhfs_jax.device.columns import lookup
 from dhfs_jax.device.profile import profile
 from dhfs_jax.evaluation.downtime import Windows, windows_of
 from dhfs_jax.evaluation.resources import Resources
-from dhfs_jax.evaluation.ticks import Packed, decimal_scale, job_bits, line_shift, width
+from dhfs_jax.evaluation.ticks import Packed, by_entry, decimal_scale, job_bits, line_shift, width
 from dhfs_jax.model.instance import POWERS, Instance
 
 # Times that are no short decimals are rounded to ticks only if a typical time gets at least this many.
@@ -33,6 +33,7 @@ class Shop(PyTreeNode):
     most_machines: tuple[int, ...] = field(pytree_node=False)
     lines_differ_in_machines: bool = field(pytree_node=False)
     fifo: bool = field(pytree_node=False)
+    tag_bits: int = field(pytree_node=False)  # of a clock, under fifo: its job and, if there is room, its line again
     finish_first: bool = field(pytree_node=False)
     mirrored: bool = field(pytree_node=False)  # variant 1 is variant 0 with its stages in reverse
 
@@ -96,6 +97,9 @@ def build_shop(
         elif not fifo and np.nanmean(time) * finest >= _FINEST_ROUNDING and np.nanmin(time) * finest >= 1:
             unit, packed = finest, True
 
+    with_line = job_bits(first.jobs) + (first.lines - 1).bit_length()
+    has_room = horizon * unit + first.jobs * first.stages < 2 ** (line_shift(first.lines) - with_line) - 2
+
     def in_ticks(values: np.ndarray) -> np.ndarray:
         return np.rint(values * unit) if packed or unit == exact_unit else values * unit
 
@@ -116,6 +120,7 @@ def build_shop(
         most_machines=tuple(first.machines.max(0).tolist()),
         lines_differ_in_machines=bool((first.machines != first.machines[0]).any()),
         fifo=bool(fifo),
+        tag_bits=(with_line if has_room else job_bits(first.jobs)) if fifo and packed else 0,
         finish_first=finish_first and time.shape[1] > 1,
         mirrored=mirrored,
         unit=on_device(np.array(unit)),
@@ -138,7 +143,7 @@ def build_shop(
         power={name: on_device(table) for name, table in power.items()},
         standing_power=on_device(first.standing_power),
         resources=None if first.resource_need is None else jax.device_put(_resources(first)),
-        downtime=None if windows is None else Windows(*map(on_device, windows_of(in_ticks(windows)))),
+        downtime=None if windows is None else jax.tree.map(on_device, windows_of(in_ticks(windows))),
     )
 
 
@@ -218,7 +223,9 @@ def _pack(time: np.ndarray, due: np.ndarray | None, weight: np.ndarray | None, h
     columns: dict[Hashable, tuple[np.ndarray, int]] = {stage: (t, width(time)) for stage, t in enumerate(time)}
     if due is not None:
         due = np.minimum(due, min(horizon, 2**31 - 1))
-        columns["due_date"] = np.broadcast_to(due, time.shape[1:]), width(due, least=16)
+        columns["due_date"] = due, width(due, least=16)
     if weight is not None and not (weight % WEIGHT_STEP).any() and weight.max() < 2**16 * WEIGHT_STEP:
-        columns["weight"] = np.broadcast_to(weight / WEIGHT_STEP, time.shape[1:]), width(weight / WEIGHT_STEP)
-    return Packed.of(columns)
+        columns["weight"] = weight / WEIGHT_STEP, width(weight / WEIGHT_STEP)
+    return Packed.of(
+        {name: (by_entry(np.broadcast_to(own, time.shape[1:])), bits) for name, (own, bits) in columns.items()}
+    )

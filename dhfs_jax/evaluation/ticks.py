@@ -1,8 +1,7 @@
 """Times as whole numbers of ticks, packed several to a word, for the register kernel."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cache
-from typing import Any
 
 import jax
 import numpy as np
@@ -13,6 +12,7 @@ from jaxtyping import Int
 from dhfs_jax.device.columns import lookup
 
 _MOST_DECIMALS = 6
+Reader = Callable[[Hashable], Array]
 
 
 def decimal_scale(*arrays: np.ndarray | None) -> float | None:
@@ -40,9 +40,9 @@ class Packed(PyTreeNode):
         for name, (values, bits) in columns.items():
             word = next((index for index, taken in enumerate(used) if taken + bits <= 32), len(used))
             if word == len(used):
-                words.append(np.zeros(values.size + 1, np.uint32))
+                words.append(np.zeros(values.size, np.uint32))
                 used.append(0)
-            words[word][:-1] |= values.ravel().astype(np.uint32) << used[word]
+            words[word] |= values.ravel().astype(np.uint32) << used[word]
             places.append((name, (word, used[word], bits)))
             used[word] += bits
         return cls(tuple(jax.device_put(word.view(np.int32)) for word in words), tuple(places))
@@ -54,28 +54,17 @@ class Packed(PyTreeNode):
     def __contains__(self, name: Hashable) -> bool:
         return name in dict(self.places)
 
-    @property
-    def blank(self) -> int:
-        """One more entry, which is 0 in every column."""
-        return len(self.words[0]) - 1
-
     def word_of(self, name: Hashable) -> int:
         return dict(self.places)[name][0]
 
-    def fetch(self, name: Hashable, entries: Array) -> Array:
-        """The words that hold a column. XLA merges the gathers of columns that share a word."""
-        return lookup(self.words[self.word_of(name)], entries)
+    def reader(self, entries: Array, find: Callable[[Array, Array], Array] = lookup) -> Reader:
+        """Gives a column at `entries`. A word is fetched when it is first needed, and once."""
+        words = cache(lambda word: find(self.words[word], entries))
+        return lambda name: self.unpack(name, words(self.word_of(name)))
 
     def unpack(self, name: Hashable, words: Array) -> Array:
         _, shift, bits = dict(self.places)[name]
         return words if bits == 32 else (words >> shift) & (2**bits - 1)
-
-    def get(self, name: Hashable, entries: Array) -> Array:
-        return self.unpack(name, self.fetch(name, entries))
-
-    def several(self, names: Iterable[Any], entries: Array) -> dict[Any, Any]:
-        words = cache(lambda word: lookup(self.words[word], entries))
-        return {name: self.unpack(name, words(self.word_of(name))) for name in names}
 
 
 def width(values: np.ndarray, least: int = 8) -> int:
@@ -89,4 +78,11 @@ def line_shift(lines: int) -> int:
 
 
 def job_bits(jobs: int) -> int:
-    return (jobs - 1).bit_length()
+    """In the packed table, jobs count from 1. Job 0 is a filler, whose entries are all 0."""
+    return jobs.bit_length()
+
+
+def by_entry(table: np.ndarray) -> np.ndarray:
+    """A [variant, line, job] table, padded so that an entry's place is its three indices' bits side by side."""
+    _, lines, jobs = table.shape
+    return np.pad(table, ((0, 0), (0, 2 ** lines.bit_length() - lines), (1, 2 ** job_bits(jobs) - jobs - 1)))

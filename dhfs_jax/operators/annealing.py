@@ -14,6 +14,7 @@ from jaxtyping import Float
 
 from dhfs_jax.device.columns import row, set_row
 from dhfs_jax.device.loops import repeat, settled
+from dhfs_jax.device.reductions import place_of_largest
 from dhfs_jax.device.trees import choose, stretch, take
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.guides import costs_and_guides
@@ -42,7 +43,7 @@ def share_solutions(dice: Dice, chains: Chains, weights: Costs, chance: Array) -
     own = jnp.eye(weights.shape[1], dtype=bool)
     score = weighted(weights, chains.guides[:, :, None])
     score = jnp.where(own, score, jnp.where(dice.chance(chance, *own.shape), score, jnp.inf))
-    chosen = jnp.where(score.min(0) < weighted(weights, chains.guides), score.argmin(0), jnp.arange(len(own)))
+    chosen = jnp.where(score.min(0) < weighted(weights, chains.guides), place_of_largest(-score), jnp.arange(len(own)))
     return take(chains, chosen)._replace(temperature=chains.temperature)
 
 
@@ -77,7 +78,7 @@ def anneal(
         rise = weighted(weights, by_try(guides) - jnp.minimum(chains.guides, _HUGE)[:, None]) / chains.temperature
         worse = (score > weighted(weights, chains.costs)) & (rise > 0)
         margin = -rise - jnp.log(dice.uniform(tries, count))
-        lane, top = settled(*(v.argmax(0).astype(jnp.int32) + tries * jnp.arange(count) for v in (margin, -score)))
+        lane, top = settled(*(place_of_largest(v) + tries * jnp.arange(count) for v in (margin, -score)))
         moved = Chains(
             chains.population.replace(code=code[:, lane]), costs[:, lane], guides[:, lane], chains.temperature
         )

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from dhfs_jax.algorithms.base import Algorithm
-from dhfs_jax.device.compiler import compiler_options
+from dhfs_jax.device.compiler import compile_search
 from dhfs_jax.device.sharding import in_lockstep, replicated
 from dhfs_jax.device.tuning import in_32_bits
 from dhfs_jax.errors import require_count, require_seed
@@ -96,11 +96,7 @@ class _Compiled(NamedTuple):
 
 @cache
 def _jitted(function: Callable[..., Any], devices: int) -> Any:
-    return jax.jit(
-        in_lockstep(function, devices),
-        out_shardings=replicated(devices),
-        compiler_options=compiler_options(searching=True),
-    )
+    return jax.jit(in_lockstep(function, devices), out_shardings=replicated(devices))
 
 
 def _compile(plan: Plan, seed: int, start: Population | None) -> _Compiled:
@@ -119,13 +115,13 @@ def _compile(plan: Plan, seed: int, start: Population | None) -> _Compiled:
     with ThreadPoolExecutor(1) as beside:
         beginning = _jitted(begin, devices).lower(*inputs, start)
         shapes, at_start = beginning.out_info
-        first = beside.submit(beginning.compile)
+        first = beside.submit(compile_search, beginning)
         blank = jax.tree.map(lambda leaf: np.zeros((*leaf.shape[:-1], 1), leaf.dtype), shapes.archive.population)
         in_order = blank.replace(code=np.arange(len(blank.code), dtype=np.int32)[:, None])
         exact = beside.submit(plan.problem.schedules, in_order)
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=everywhere), shapes)
         advancing = _jitted(advance, devices).lower(*inputs, shapes, Chunk.of(0, 0, 0, 0, plan.goal))
-        step = partial(advancing.compile(), *inputs)
+        step = partial(compile_search(advancing), *inputs)
         exact.result()
     return _Compiled(
         lambda: first.result()(*inputs, start)[0],

@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import NamedSharding, PartitionSpec
 
-from dhfs_jax.device.compiler import compiler_options
+from dhfs_jax.device.compiler import compile_search
 from dhfs_jax.device.profile import profile
 from dhfs_jax.device.sharding import AXIS, mesh, replicated
 from dhfs_jax.device.tuning import in_32_bits
@@ -59,7 +59,7 @@ def _batched(function: Callable[..., Any], devices: int, side_by_side: bool) -> 
     sharded = jax.shard_map(
         share, mesh=mesh(devices), in_specs=(PartitionSpec(), each), out_specs=each, check_vma=False
     )
-    return jax.jit(sharded, compiler_options=compiler_options(searching=True))
+    return jax.jit(sharded)
 
 
 @in_32_bits
@@ -83,11 +83,11 @@ def run_together(
 
     clock, problem = perf_counter(), jax.device_put(plan.problem, replicated(devices))
     runs = stacked([(plans[slot].algorithm, key_of(seeds[slot])) for slot in slots])
-    beginning = _batched(begin, devices, side_by_side).lower(problem, (*runs, None)).compile()
+    beginning = compile_search(_batched(begin, devices, side_by_side).lower(problem, (*runs, None)))
     compile_seconds = perf_counter() - clock
     searches, at_start = jax.block_until_ready(beginning(problem, (*runs, None)))
     compiling = perf_counter()
-    advancing = _batched(advance, devices, side_by_side).lower(problem, (*runs, searches, chunks(0))).compile()
+    advancing = compile_search(_batched(advance, devices, side_by_side).lower(problem, (*runs, searches, chunks(0))))
     compile_seconds += perf_counter() - compiling
     per_generation = advancing.out_info[1]
     last = plan.budget.in_generations(at_start, per_generation)
