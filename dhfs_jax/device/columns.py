@@ -5,11 +5,10 @@ from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jaxtyping import Int, Shaped
 
-from dhfs_jax.device.profile import profile
+from dhfs_jax.device.fusion import apart
 
 
 def _flat(table: Array, indices: Sequence[Array | int]) -> Array | int:
@@ -25,34 +24,25 @@ def lookup(table: Array, *indices: Array | int) -> Array:
 
 
 def lookup_apart(table: Array, *indices: Array | int) -> Array:
-    """`lookup` amid arithmetic. A CPU would fuse the two, and then vectorise neither: up to five times slower.
-
-    Nothing fuses into or out of a conditional, and this one always takes its first branch.
-    """
-    flat = jnp.asarray(_flat(table, indices))
-    if not profile().loops_are_cheap:
-        return lookup(table, flat)
-    is_index = flat.reshape(-1)[0] != np.iinfo(np.int32).min
-    return lax.cond(is_index, lookup, _nothing, table.reshape(-1), flat)
-
-
-def _nothing(table: Array, flat: Array) -> Array:
-    return jnp.zeros(flat.shape, table.dtype)
+    """`lookup` amid arithmetic that should vectorise."""
+    return apart(lookup, table.reshape(-1), jnp.asarray(_flat(table, indices)))
 
 
 def gather(values: Shaped[Array, "row individual"], rows: Int[Array, "... individual"]) -> Array:
     """From each column, the entries at that column's `rows`."""
-    return lookup(values, rows, jnp.arange(values.shape[1], dtype=jnp.int32))
+    return (lookup_apart if jnp.ndim(rows) > 1 else lookup)(values, rows, jnp.arange(values.shape[1], dtype=jnp.int32))
+
+
+def _placed(values: Array, flat: Array) -> Array:
+    target = jnp.zeros(flat.size, values.dtype).at[flat.reshape(-1)]
+    placed = target.set(values.reshape(-1), mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False)
+    return placed.reshape(flat.shape)
 
 
 def scatter(values: Shaped[Array, "row individual"], rows: Int[Array, "row individual"]) -> Array:
     """Move each entry to its row. Each column of `rows` is a permutation."""
-    flat = (rows * rows.shape[1] + jnp.arange(rows.shape[1], dtype=jnp.int32)).reshape(-1)
-    target = jnp.zeros(rows.size, values.dtype).at[flat]
-    moved = jnp.broadcast_to(values, rows.shape).reshape(-1)
-    return target.set(moved, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False).reshape(
-        rows.shape
-    )
+    flat = rows * rows.shape[1] + jnp.arange(rows.shape[1], dtype=jnp.int32)
+    return apart(_placed, jnp.broadcast_to(values, rows.shape), flat)
 
 
 def positions(length: int) -> Int[Array, "position 1"]:

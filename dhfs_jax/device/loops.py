@@ -13,20 +13,6 @@ from dhfs_jax.device.profile import profile
 from dhfs_jax.device.trees import Tree
 
 
-def settled(*arrays: Array) -> tuple[Array, ...]:
-    """The same whole numbers, computed once. XLA's CPU fusion would otherwise compute them again for every row.
-
-    JAX 0.10 drops `optimization_barrier` before it fuses, but nothing fuses through a loop. This one never runs.
-    The scalar in its carry keeps JAX 0.10 from splitting the loop over threads, which gives invalid LLVM IR.
-    """
-    if not profile().loops_are_cheap:
-        return arrays
-    lowest: Any = np.int32(np.iinfo(np.int32).min)
-    return lax.while_loop(
-        lambda own: own[1].reshape(-1)[0] == own[0], lambda own: tuple(a + 1 for a in own), (lowest, *arrays)
-    )[1:]
-
-
 def repeat(count: int, step: Callable[[Array, Tree], Tree], start: Tree) -> Tree:
     """A loop whose counter is a 32-bit integer, also in 64-bit mode."""
     return lax.fori_loop(np.int32(0), np.int32(count), step, start)

@@ -6,12 +6,24 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from dhfs_jax.device.columns import lookup_apart, positions
+from dhfs_jax.device.profile import profile
+
 Tree = TypeVar("Tree")
 
 
 def take(tree: Tree, individuals: Any) -> Tree:
-    """The same individuals from every array of a tree."""
-    return jax.tree.map(lambda leaf: leaf[..., individuals], tree)
+    """The same individuals from every array of a tree. A CPU would transpose each table twice to index its columns."""
+
+    def columns(leaf: Array) -> Array:
+        if jnp.ndim(leaf) < 2 or not is_list or not profile().loops_are_cheap:
+            return leaf[..., individuals]
+        count = leaf.shape[-1]
+        index = jnp.clip(individuals + count * (individuals < 0), 0, count - 1).astype(jnp.int32)
+        return lookup_apart(leaf, positions(leaf.size // count) * count + index).reshape(*leaf.shape[:-1], len(index))
+
+    is_list = isinstance(individuals, jax.core.Tracer) and individuals.ndim == 1
+    return jax.tree.map(columns, tree)
 
 
 def join(*trees: Tree) -> Tree:

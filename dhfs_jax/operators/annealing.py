@@ -13,7 +13,8 @@ from jax import Array
 from jaxtyping import Float
 
 from dhfs_jax.device.columns import row, set_row
-from dhfs_jax.device.loops import repeat, settled
+from dhfs_jax.device.fusion import settled
+from dhfs_jax.device.loops import repeat
 from dhfs_jax.device.reductions import place_of_largest
 from dhfs_jax.device.trees import choose, stretch, take
 from dhfs_jax.evaluation.evaluator import Evaluator

@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float
 from dhfs_jax.device.columns import gather, positions, scatter
 from dhfs_jax.device.reductions import count_before, place_of_largest, total
 from dhfs_jax.evaluation.population import Population, Positions, encode
-from dhfs_jax.operators.draws import Dice
+from dhfs_jax.operators.draws import Dice, uniform_at
 
 Mask = Bool[Array, "position individual"]
 
@@ -25,10 +25,11 @@ def _jobs_at(sequence: Positions, mask: Mask) -> Mask:
     return counts.reshape(mask.shape) > 0
 
 
-def fill(first: Positions, keep: Mask, second: Positions) -> Positions:
+def fill(first: Positions, keep: Mask, second: Positions, kept_in_second: Mask | None = None) -> Positions:
     """`first` where `keep` says so, and elsewhere the missing jobs in the order of `second`."""
-    missing = compacted(second, ~gather(_jobs_at(first, keep), second))
-    return jnp.where(keep, first, gather(missing, count_before(~keep)))
+    if kept_in_second is None:
+        kept_in_second = gather(_jobs_at(first, keep), second)
+    return jnp.where(keep, first, gather(compacted(second, ~kept_in_second), count_before(~keep)))
 
 
 def cuts(dice: Dice, rows: int, lanes: int) -> tuple[Array, Array]:
@@ -62,7 +63,9 @@ def two_point(dice: Dice, first: Array, second: Array) -> Array:
 
 def pox(dice: Dice, first: Positions, second: Positions) -> Positions:
     """Precedence operation crossover: a random set of jobs keeps its positions."""
-    return fill(first, gather(dice.chance(0.5, *first.shape), first), second)
+    seed, lanes = dice.seed(), first.shape[1]
+    keep, kept = (uniform_at(seed, parent * lanes + jnp.arange(lanes)) < 0.5 for parent in (first, second))
+    return fill(first, keep, second, kept)
 
 
 def position_based_or_linear_order(dice: Dice, first: Positions, second: Positions, linear: Array) -> Positions:

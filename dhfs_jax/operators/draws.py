@@ -25,8 +25,14 @@ def next_seed(seed: Array, number: Array | int) -> Array:
 
 def hashed_uniform(seed: UInt32[Array, ""], *shape: int) -> Array:
     """Numbers strictly between 0 and 1."""
-    counter = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
-    return ((_mixed(counter * jnp.uint32(0x9E3779B9) + seed) >> 9).astype(jnp.int32) + 0.5).astype(jnp.float32) / 2**23
+    return uniform_at(seed, jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape))
+
+
+def uniform_at(seed: UInt32[Array, ""], counter: Array) -> Array:
+    """The seed's numbers at the places `counter`. Computing one again costs less than looking it up."""
+    return ((_mixed(counter.astype(jnp.uint32) * jnp.uint32(0x9E3779B9) + seed) >> 9).astype(jnp.int32) + 0.5).astype(
+        jnp.float32
+    ) / 2**23
 
 
 class Dice:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from dhfs_jax.device.columns import gather, positions
-from dhfs_jax.device.loops import settled
+from dhfs_jax.device.fusion import settled
 from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
 from dhfs_jax.operators.draws import Dice, below, other_than

@@ -7,7 +7,7 @@ from jax import Array
 from jaxtyping import Int
 
 from dhfs_jax.device.columns import gather, positions
-from dhfs_jax.device.loops import settled
+from dhfs_jax.device.fusion import settled
 from dhfs_jax.evaluation.population import Positions, encode, job_of
 from dhfs_jax.operators.draws import below
 

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from dhfs_jax.device.columns import gather, lookup, positions
+from dhfs_jax.device.fusion import settled
 from dhfs_jax.evaluation.population import PerJob, Population, Positions
 from dhfs_jax.evaluation.random_keys import eligible_line
 from dhfs_jax.evaluation.shop import Shop
@@ -20,8 +21,10 @@ def swap_two(dice: Dice, code: Positions, where: Array | bool = True) -> Positio
 
 def reassign(shop: Shop, dice: Dice, line: PerJob, jobs: int, where: Array | bool = True) -> PerJob:
     """Draw a new eligible line for each of `jobs` random jobs."""
-    for job in dice.below(shop.jobs, jobs, line.shape[1]):
-        line = jnp.where((positions(shop.jobs) == job) & where, eligible_line(shop, job, dice.uniform(len(job))), line)
+    picked = dice.below(shop.jobs, jobs, line.shape[1])
+    drawn = jnp.stack([eligible_line(shop, job, dice.uniform(len(job))) for job in picked])
+    for job, new in zip(*settled(jnp.where(where, picked, -1), drawn), strict=True):
+        line = jnp.where(positions(shop.jobs) == job, new, line)
     return line
 
 

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from dhfs_jax.device.columns import lookup
-from dhfs_jax.device.loops import settled
+from dhfs_jax.device.fusion import settled
 from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
 from dhfs_jax.evaluation.random_keys import eligible_line
 from dhfs_jax.evaluation.shop import Shop

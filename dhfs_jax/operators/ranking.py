@@ -7,14 +7,16 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from dhfs_jax.device.columns import lookup, row, shifted
-from dhfs_jax.device.loops import repeat
-from dhfs_jax.device.reductions import counting_pays
+from dhfs_jax.device.columns import lookup, positions, row, shifted
+from dhfs_jax.device.loops import fold, in_blocks, repeat
+from dhfs_jax.device.profile import profile
+from dhfs_jax.device.reductions import counting_pays, largest, total
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.model.limits import require_within
 
 Indices = Int[Array, " individual"]
 _WORST = 1e30  # stands in for an infinite cost, so that differences stay numbers
+_PAIRS_AT_ONCE = 2**28
 
 
 def inverse(permutation: Indices) -> Indices:
@@ -56,9 +58,9 @@ def dominates(first: Costs, second: Costs) -> Array:
 
 
 def _least_before(values: Array) -> Array:
-    if counting_pays(len(values)):
+    if profile().loops_are_cheap:
         return lax.scan(lambda least, value: (jnp.minimum(least, value), least), jnp.float32(jnp.inf), values)[1]
-    return shifted(lax.associative_scan(jnp.minimum, values), jnp.inf)
+    return shifted(lax.cummin(values), jnp.inf)
 
 
 def on_front(costs: Costs, empty: tuple[Array | int, int] = (0, 0)) -> Bool[Array, " individual"]:
@@ -73,14 +75,45 @@ def on_front(costs: Costs, empty: tuple[Array | int, int] = (0, 0)) -> Bool[Arra
         return finite & lookup(last < _least_before(last), inverse(order))
     index = jnp.arange(costs.shape[1], dtype=jnp.int32)
 
+    def displaces(rivals: Costs, their_index: Array, own: Costs, own_index: Array) -> Array:
+        return covers(rivals, own) & ((their_index < own_index) | ~covers(own, rivals))
+
+    def displaced(block: tuple[Costs, Array]) -> Array:
+        return displaces(costs[:, :, None], index[:, None], *block).any(0)
+
+    if not profile().loops_are_cheap:
+        return finite & ~in_blocks(displaced, (costs, index), max(16, _PAIRS_AT_ONCE // len(index)))
     skipped = empty[1] - empty[0]
 
     def challenge(other: Array, standing: Array) -> Array:
         other += skipped * (other >= empty[0])
-        rival = row(costs.T, other)
-        return standing & ~(covers(rival, costs) & ((other < index) | ~covers(costs, rival)))
+        return standing & ~displaces(row(costs.T, other), other, costs, index)
 
     return lax.fori_loop(0, len(index) - skipped, challenge, finite)
+
+
+def _by_bit(values: Array, spare: float) -> Array:
+    """[..., individual] as [bit, ..., word]: a set of individuals takes a bit for each."""
+    padded = jnp.pad(values, [*[(0, 0)] * (values.ndim - 1), (0, -values.shape[-1] % 32)], constant_values=spare)
+    return jnp.moveaxis(padded.reshape(*values.shape[:-1], 32, -1), -2, 0)
+
+
+def _as_bits(mask: Array) -> Int[Array, " word"]:
+    return total(_by_bit(mask, False).astype(jnp.int32) << positions(32))
+
+
+def _dominators(costs: Costs) -> Int[Array, "word individual"]:
+    """For each individual, the set of those that dominate it."""
+    by_bit = _by_bit(costs, jnp.inf)[..., None]
+    words = by_bit.shape[2]
+
+    def of_block(own: Costs) -> Array:
+        def add(found: Array, rivals: Costs, bit: Array) -> Array:
+            return found | dominates(rivals, own).astype(jnp.int32) << bit
+
+        return fold(add, jnp.zeros((words, own.shape[1]), jnp.int32), by_bit, jnp.arange(32, dtype=jnp.int32))
+
+    return in_blocks(of_block, costs, profile().block(words))
 
 
 def fronts(costs: Costs, needed: int | Array | None = None) -> Indices:
@@ -94,8 +127,8 @@ def fronts(costs: Costs, needed: int | Array | None = None) -> Indices:
     needed = count if needed is None else needed
     if len(costs) > 2:
         require_within("individuals to rank in three or four objectives", count)
-        beaten_by = dominates(costs[:, None], costs[:, :, None]).astype(jnp.float32)
-        return _peel(lambda left: beaten_by @ left.astype(jnp.float32) == 0, count, needed)
+        beaten_by = _dominators(costs)
+        return _peel(lambda left: largest((beaten_by & _as_bits(left)[:, None]) != 0) == 0, count, needed)
     order = order_by(*costs)
     ordered = [lookup(values, order) for values in costs]
     differs = reduce(jnp.logical_or, [values != shifted(values, -jnp.inf) for values in ordered])

@@ -13,7 +13,8 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from dhfs_jax.device.columns import gather, lookup, positions, row, set_row, shifted
-from dhfs_jax.device.loops import fold, repeat, settled
+from dhfs_jax.device.fusion import settled
+from dhfs_jax.device.loops import fold, repeat
 from dhfs_jax.device.trees import stretch
 from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
 from dhfs_jax.evaluation.shop import Shop
