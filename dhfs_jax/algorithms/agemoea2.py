@@ -2,9 +2,9 @@
 
 from dhfs_jax.algorithms.base import Run
 from dhfs_jax.algorithms.genetic import Genetic
+from dhfs_jax.device.ordering import Indices
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice
-from dhfs_jax.operators.ranking import Indices
 from dhfs_jax.operators.survival.adaptive_geometry import by_adaptive_geometry
 
 

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 
 from dhfs_jax.algorithms.base import Run
 from dhfs_jax.algorithms.genetic import Genetic, State
+from dhfs_jax.device.ordering import Indices
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice
-from dhfs_jax.operators.ranking import Indices
 from dhfs_jax.operators.selection import dominance_tournament
 from dhfs_jax.operators.survival.bi_goal import by_two_goals, two_goals
 

@@ -7,12 +7,12 @@ from jax import Array
 
 from dhfs_jax.algorithms.base import Algorithm, Run
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, rate
+from dhfs_jax.device.ordering import Indices
 from dhfs_jax.device.trees import join, take
 from dhfs_jax.evaluation.population import Costs, Population, Scored
 from dhfs_jax.evaluation.random_keys import from_keys
 from dhfs_jax.operators.draws import Dice
 from dhfs_jax.operators.encodings import Vectors, half_heuristic_vectors, random_vectors, vary_keys, vary_vectors
-from dhfs_jax.operators.ranking import Indices
 from dhfs_jax.operators.selection import rank_tournament
 
 

@@ -8,9 +8,10 @@ from jax import Array, lax
 from dhfs_jax.algorithms.base import Run
 from dhfs_jax.algorithms.genetic import Genetic
 from dhfs_jax.algorithms.options import number, rate
+from dhfs_jax.device.ordering import Indices
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice
-from dhfs_jax.operators.ranking import Indices, by_front_and_crowding, on_front
+from dhfs_jax.operators.ranking import by_front_and_crowding, on_front
 from dhfs_jax.operators.survival.front_model import Surface, by_front_model, fit_surface
 
 

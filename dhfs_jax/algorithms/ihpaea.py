@@ -8,6 +8,7 @@ from jax import Array
 
 from dhfs_jax.algorithms.base import Algorithm, Run
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, rate, switch
+from dhfs_jax.device.ordering import inverse, order_by
 from dhfs_jax.device.reductions import place_of_largest
 from dhfs_jax.device.trees import choose, join, take
 from dhfs_jax.evaluation.diagnosis import diagnose
@@ -20,7 +21,7 @@ from dhfs_jax.operators.encodings import Vectors, random_vectors
 from dhfs_jax.operators.initialisation import least_loaded_lines, mean_work
 from dhfs_jax.operators.line_moves import line_move
 from dhfs_jax.operators.mutation import other_machine, repaired
-from dhfs_jax.operators.ranking import inverse, normalised, on_front, order_by
+from dhfs_jax.operators.ranking import normalised, on_front
 from dhfs_jax.operators.survival.hyperplane import Standing, by_hyperplanes, mating_pool
 
 

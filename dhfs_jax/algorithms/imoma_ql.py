@@ -9,6 +9,8 @@ from jax import Array
 
 from dhfs_jax.algorithms.base import Algorithm, Limits, Run
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, derived, rate, switch
+from dhfs_jax.device.ordering import inverse, order_by
+from dhfs_jax.device.reductions import few_smallest
 from dhfs_jax.device.trees import choose, join, take
 from dhfs_jax.errors import InputError
 from dhfs_jax.evaluation.diagnosis import Diagnosis, diagnose
@@ -21,9 +23,9 @@ from dhfs_jax.operators.draws import Dice
 from dhfs_jax.operators.initialisation import due_dates, mean_work, random_population
 from dhfs_jax.operators.learning import QTable, greedy_actions, q_update
 from dhfs_jax.operators.mutation import repaired, swap_two
-from dhfs_jax.operators.ranking import by_front_and_crowding, inverse, normalised, on_front, order_by
+from dhfs_jax.operators.ranking import by_front_and_crowding, normalised, on_front
 from dhfs_jax.operators.selection import dominance_tournament
-from dhfs_jax.operators.survival.geometry import distances, nearest
+from dhfs_jax.operators.survival.geometry import distances
 from dhfs_jax.operators.urgency_moves import tardiness_neighbour
 
 
@@ -54,7 +56,7 @@ def states_of(seen: Diagnosis) -> Array:
 def rewards_of(old: Costs, new: Costs) -> Array:
     """1 where the new solution is nearer than the old one to the front of all of them."""
     both = join(old, new)
-    before, after = jnp.split(nearest(distances(normalised(both)), on_front(both), 1)[0], 2)
+    before, after = jnp.split(few_smallest(distances(normalised(both)), on_front(both), 1)[0], 2)
     return (after < before).astype(jnp.float32)
 
 

@@ -7,10 +7,10 @@ from jax import Array
 from dhfs_jax.algorithms.base import Run
 from dhfs_jax.algorithms.genetic import Genetic, State
 from dhfs_jax.algorithms.options import count, rate
+from dhfs_jax.device.ordering import Indices
 from dhfs_jax.device.reductions import largest, place_of_largest
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice
-from dhfs_jax.operators.ranking import Indices
 from dhfs_jax.operators.weights import spread_weights
 
 

@@ -3,9 +3,10 @@
 from dhfs_jax.algorithms.base import Run
 from dhfs_jax.algorithms.genetic import Genetic
 from dhfs_jax.algorithms.options import count, rate
+from dhfs_jax.device.ordering import Indices
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice
-from dhfs_jax.operators.ranking import Indices, by_front_and_crowding
+from dhfs_jax.operators.ranking import by_front_and_crowding
 
 
 class Nsga2(Genetic):

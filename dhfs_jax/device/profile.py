@@ -23,7 +23,8 @@ class Profile:
     pass_width: vectors that a loop may carry. Stages that need more take another pass over the jobs.
     block_operations, block_range: how many operations (individuals × jobs × stages) to decode at once, and the least
         and the most individuals. A CPU's block stays in cache, and a GPU's fills the chip.
-    annealing_lanes, most_chains: the most candidates that one device tries in a step, and in how many chains.
+    annealing_lanes, most_chains: the most candidates that one device tries in a step, and the most chains that it
+        starts to fill them.
     """
 
     name: str
@@ -42,7 +43,7 @@ class Profile:
 
 
 PROFILES = {
-    "cpu": Profile("cpu", True, 0, 24, 2**18, (128, 256), 128, 8),
+    "cpu": Profile("cpu", True, 0, 24, 2**18, (128, 256), 128, 1),
     "gpu": Profile("gpu", False, 1000, 32, 2**25, (32, 2**16), 2**14, 64),
 }
 

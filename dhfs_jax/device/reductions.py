@@ -1,28 +1,23 @@
-"""Sums, maxima and ranks down the columns of an array.
+"""Sums and maxima down the columns of an array, whole or running.
 
-XLA's CPU reductions walk down one column after another, and its sort is slow. So a CPU takes one vector operation a
-row, and ranks by counting. That would cost a GPU a launch a row, so it takes the plain operations.
+XLA's CPU reductions walk down one column after another. So a CPU takes one vector operation a row instead.
+That would cost a GPU a launch a row, so it takes the plain operations.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Int, Shaped
+from jaxtyping import Int
 
-from dhfs_jax.device.columns import gather, one_among, positions, row, scatter, shifted
-from dhfs_jax.device.loops import fold, repeat
+from dhfs_jax.device.columns import positions, row, set_row, shifted
+from dhfs_jax.device.loops import fold, in_blocks, repeat
 from dhfs_jax.device.profile import profile
 from dhfs_jax.device.trees import choose
 
-# Counting takes length² vector steps, and still beats XLA's CPU sort up to about this length.
-_LONGEST_COUNTED = 1500
+_PAIRS_AT_ONCE = 2**28
 _FEW_ROWS = 4  # straight code over so few rows fuses with what surrounds it, on either device
-
-
-def counting_pays(length: int) -> bool:
-    return profile().loops_are_cheap and length <= _LONGEST_COUNTED
 
 
 def total(values: Array) -> Array:
@@ -60,72 +55,6 @@ def count_before(mask: Array) -> Array:
     return lax.scan(lambda count, true: (count + true, count), jnp.zeros(mask.shape[1:], jnp.int32), mask)[1]
 
 
-def _counted_ranks(keys: Array) -> Array:
-    rows = positions(len(keys))
-
-    def count(index: Array, rank: Array) -> Array:
-        other = row(keys, index)
-        return rank + jnp.where(index < rows, other <= keys, other < keys)
-
-    return repeat(len(keys), count, jnp.zeros(keys.shape, jnp.int32))
-
-
-def sorted_by(keys: Shaped[Array, "row individual"], values: Array) -> Array:
-    """Each column of `values`, from its least key to its greatest. Equal keys keep their order."""
-    if counting_pays(len(keys)):
-        return scatter(values, _counted_ranks(keys))
-    return lax.sort((keys, jnp.broadcast_to(values, keys.shape)), 0, is_stable=True, num_keys=1)[1]
-
-
-def ranks(keys: Shaped[Array, "row individual"]) -> Int[Array, "row individual"]:
-    """Each entry's place in its sorted column. Equal keys keep their order."""
-    rows = positions(len(keys))
-    return _counted_ranks(keys) if counting_pays(len(keys)) else scatter(rows, sorted_by(keys, rows))
-
-
-def grouped(group: Int[Array, "row individual"], groups: int, values: Array) -> Array:
-    """`sorted_by` for keys from 0 to `groups` − 1. A CPU takes a counting sort."""
-    if not profile().loops_are_cheap:
-        return sorted_by(group, values)
-
-    def place(cursor: Array, current: Array) -> tuple[Array, Array]:
-        return cursor + (current == positions(groups)), gather(cursor, current)
-
-    def place_among_few(cursors: list[Array], current: Array) -> tuple[list[Array], Array]:
-        return [cursor + (current == own) for own, cursor in enumerate(cursors)], one_among(cursors, current)
-
-    firsts = total(group[:, None] < positions(groups))
-    target = (lax.scan(place_among_few, list(firsts), group) if groups <= 8 else lax.scan(place, firsts, group))[1]
-    return scatter(values, target)
-
-
-def sorted_within(run: Array, key: Array, value: Array) -> tuple[Array, Array]:
-    """`key` and `value`, sorted by both within each stretch of equal `run`, which must ascend down each column.
-
-    On a CPU the columns should be nearly in order: odd-even exchange then ends after few passes.
-    """
-    if not profile().loops_are_cheap:
-        _, key, value = lax.sort((run, key, value), 0, is_stable=False, num_keys=3)
-        return key, value
-
-    def later(values: Array) -> Array:
-        return jnp.concatenate([values[1:], values[-1:]])
-
-    def inverted(key: Array, value: Array) -> Array:
-        return ((later(key) < key) | ((later(key) == key) & (later(value) < value))) & together
-
-    def exchange(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        *arrays, wrong, parity = carry
-        swap = wrong & ((positions(len(key)) % 2 == 1) == parity)
-        arrays = [jnp.where(swap, later(a), jnp.where(shifted(swap, False), shifted(a, 0), a)) for a in arrays]
-        return *arrays, inverted(*arrays), ~parity
-
-    together = later(run) == run
-    start: tuple[Array, ...] = (key, value, inverted(key, value), jnp.array(False))
-    key, value, _, _ = lax.while_loop(lambda carry: carry[2].any(), exchange, start)
-    return key, value
-
-
 def largest_by_group(group: Int[Array, "row individual"], groups: int, arrays: Sequence[Array]) -> list[Array]:
     """For each array of whole numbers from 0, each group's largest entry; 0 for an empty group."""
     lanes = group.shape[1]
@@ -136,3 +65,61 @@ def largest_by_group(group: Int[Array, "row individual"], groups: int, arrays: S
         slots.max(own.ravel(), mode="promise_in_bounds", wrap_negative_indices=False).reshape(groups, lanes)
         for own in arrays
     ]
+
+
+def least_before(values: Array) -> Array:
+    """For each entry of a vector, the least one before it."""
+    if profile().loops_are_cheap:
+        return lax.scan(lambda least, value: (jnp.minimum(least, value), least), jnp.float32(jnp.inf), values)[1]
+    return shifted(lax.cummin(values), jnp.inf)
+
+
+def few_smallest(values: Array, among: Array, count: int) -> Array:
+    """Each column's `count` least entries in the rows `among`, in order. None is negative."""
+    if not profile().loops_are_cheap:
+        values = jnp.where(among[:, None], values, jnp.inf)
+        if count == 1:
+            return values.min(0, keepdims=True)
+        return jnp.sort(jnp.pad(values, ((0, max(0, count - len(values))), (0, 0)), constant_values=jnp.inf), 0)[:count]
+
+    def merge(least: Array, value: Array, counts: Array) -> Array:
+        return jnp.minimum(least, jnp.maximum(shifted(least, 0), jnp.where(counts, value, jnp.inf)))
+
+    return fold(merge, jnp.full((count, values.shape[1]), jnp.inf), values, among)
+
+
+def has_rival(beats: Callable[..., Array], columns: Array, skipped: tuple[Array | int, int]) -> Array:
+    """For each column, whether `beats(rival, its index, the column, its index)` for some column as the rival.
+
+    The columns in the range `skipped` beat none that matters, so a CPU saves their turns.
+    """
+    index = jnp.arange(columns.shape[1], dtype=jnp.int32)
+    if not profile().loops_are_cheap:
+        most = max(16, _PAIRS_AT_ONCE // len(index))
+        return in_blocks(lambda own: beats(columns[:, :, None], index[:, None], *own).any(0), (columns, index), most)
+    spared = skipped[1] - skipped[0]
+
+    def challenge(other: Array, beaten: Array) -> Array:
+        other += spared * (other >= skipped[0])
+        return beaten | beats(row(columns.T, other), other, columns, index)
+
+    return lax.fori_loop(0, len(index) - spared, challenge, jnp.zeros(len(index), bool))
+
+
+def queue_ends(ready: Array, time: Array, gap: Array | None, backward: bool) -> Array:
+    """Down each column, or up it: end = max(the end before + gap, ready) + time, in whole numbers.
+
+    That is the work so far plus the longest wait so far, so a GPU needs only a running sum and a running maximum.
+    """
+    if not profile().loops_are_cheap:
+        work = lax.cumsum(time if gap is None else time + gap, 0, backward)
+        return work + lax.cummax(ready + time - work, 0, backward)
+
+    def step(count: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        ends, free = carry
+        position = len(ready) - 1 - count if backward else count
+        free = free if gap is None else free + row(gap, position)
+        ends = set_row(ends, position, jnp.maximum(free, row(ends, position)) + row(time, position))
+        return ends, row(ends, position)
+
+    return repeat(len(ready), step, (ready, jnp.zeros_like(ready[0])))[0]

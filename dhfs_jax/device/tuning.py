@@ -65,6 +65,19 @@ def in_32_bits(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _
     return narrowed
 
 
+def at_full_precision(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
+    """Unless asked, a recent GPU keeps about three digits of each factor in a matrix product."""
+
+    @wraps(function)
+    def precise(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Value:
+        import jax
+
+        with jax.default_matmul_precision("highest"):
+            return function(*arguments, **named)
+
+    return precise
+
+
 def use_compilation_cache() -> None:
     """Keep compiled programs on disk, in JAX_COMPILATION_CACHE_DIR or else the user's cache folder."""
     import jax

@@ -11,7 +11,8 @@ from jax import Array
 
 from dhfs_jax.device.columns import at_least, lookup, lookup_apart, one_among, positions, small_lookup
 from dhfs_jax.device.loops import scan, sweep
-from dhfs_jax.device.reductions import sorted_within, total
+from dhfs_jax.device.ordering import sorted_within
+from dhfs_jax.device.reductions import total
 from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.downtime import Calendar, Windows
 from dhfs_jax.evaluation.outcome import Finished, Outcome, PerPosition, Variant, packed_entry, power_of

@@ -8,7 +8,8 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.device.columns import gather, positions, scatter
-from dhfs_jax.device.reductions import grouped, total
+from dhfs_jax.device.ordering import grouped
+from dhfs_jax.device.reductions import total
 from dhfs_jax.device.trees import take
 
 JOB_BITS = 16

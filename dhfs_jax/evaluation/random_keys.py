@@ -5,7 +5,7 @@ from jax import Array
 from jaxtyping import Float
 
 from dhfs_jax.device.columns import lookup, positions, scatter
-from dhfs_jax.device.reductions import sorted_by
+from dhfs_jax.device.ordering import sorted_by
 from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.shop import Shop
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from jax import Array
 
-from dhfs_jax.device.reductions import sorted_by
+from dhfs_jax.device.ordering import sorted_by
 from dhfs_jax.errors import InputError, require_known
 from dhfs_jax.model.bounds import bounds
 from dhfs_jax.model.instance import Instance

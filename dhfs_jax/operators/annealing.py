@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from dhfs_jax.device.columns import row, set_row
+from dhfs_jax.device.columns import positions, row, set_row
 from dhfs_jax.device.fusion import settled
 from dhfs_jax.device.loops import repeat
 from dhfs_jax.device.reductions import place_of_largest
@@ -37,6 +37,21 @@ class Chains(NamedTuple):
 def weighted(weights: Costs, costs: Costs) -> Array:
     """The axes after the first broadcast."""
     return sum(weight * jnp.minimum(cost, _HUGE) for weight, cost in zip(weights, costs, strict=True))  # type: ignore[return-value]
+
+
+def first_chains(starts: Scored, weights: Costs, *, by_turns: bool) -> tuple[Chains, Costs]:
+    """Each chain takes the start that suits its weights. With `by_turns`, odd chains choose among the odd starts.
+
+    Also returns the scale of the starts' costs.
+    """
+    costs, count = jnp.minimum(starts.costs, 1e18), weights.shape[1]
+    scale = costs.std(1, keepdims=True) + 1e-6 * jnp.abs(costs).mean(1, keepdims=True) + 1e-12
+    score = weighted(weights / scale, costs[:, :, None])
+    if by_turns:
+        score = jnp.where(positions(len(starts)) % 2 == jnp.arange(count) % 2, score, jnp.inf)
+    best = take(starts, place_of_largest(-score))
+    unknown = jnp.full_like(best.costs, jnp.inf)
+    return Chains(best.population, unknown, unknown, jnp.full(count, 0.01)), scale
 
 
 def share_solutions(dice: Dice, chains: Chains, weights: Costs, chance: Array) -> Chains:

@@ -3,9 +3,10 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from dhfs_jax.device.ordering import order_by
 from dhfs_jax.device.trees import join, take
-from dhfs_jax.evaluation.population import Scored
-from dhfs_jax.operators.ranking import crowding, first_where, on_front, order_by
+from dhfs_jax.evaluation.population import Costs, Scored
+from dhfs_jax.operators.ranking import crowding, first_where, on_front
 
 
 def empty_archive(like: Scored, capacity: int) -> Scored:
@@ -15,6 +16,12 @@ def empty_archive(like: Scored, capacity: int) -> Scored:
 
 def members(archive: Scored) -> Array:
     return (archive.costs[0] < jnp.inf).sum()
+
+
+def spans(archive: Scored) -> Costs:
+    """[objective, 1]: how far the members lie apart."""
+    worst = jnp.max(archive.costs, 1, keepdims=True, where=archive.costs < jnp.inf, initial=-jnp.inf)
+    return worst - archive.costs.min(1, keepdims=True)
 
 
 def add_to_archive(archive: Scored, found: Scored) -> Scored:

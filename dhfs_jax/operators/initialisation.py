@@ -5,7 +5,8 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from dhfs_jax.device.columns import lookup, positions, scatter
-from dhfs_jax.device.reductions import place_of_largest, ranks, sorted_by
+from dhfs_jax.device.ordering import ranks, sorted_by
+from dhfs_jax.device.reductions import place_of_largest
 from dhfs_jax.evaluation.population import PerJob, Population, Positions
 from dhfs_jax.evaluation.random_keys import eligible_line, from_keys, sequence_from
 from dhfs_jax.evaluation.shop import Shop
@@ -63,6 +64,8 @@ def least_loaded_lines(shop: Shop, sequence: Positions, own_share: Array | float
         line = place_of_largest(jnp.where(key == key.min(0), -work, -jnp.inf))
         return jnp.where(positions(shop.lines) == line, load + work, load), line
 
+    if shop.lines == 1:
+        return jnp.zeros_like(sequence)
     return scatter(lax.scan(assign, jnp.zeros((shop.lines, sequence.shape[1])), sequence)[1], sequence)
 
 
@@ -75,7 +78,7 @@ def list_schedules(shop: Shop, dice: Dice, size: int) -> Population:
         return jnp.where(finite, centred / (jnp.sqrt(jnp.mean(centred**2)) + 1e-9), 3)[:, None]
 
     work = mean_work(shop)
-    slope = jnp.tensordot(jnp.linspace(1, -1, shop.stages), shop.time[:, :, 0].min(1).mean(1), 1)
+    slope = jnp.tensordot(jnp.linspace(1, -1, shop.stages), shop.time[:, :, 0].min(1).mean(1), 1, precision="highest")
     rules = [standard(rule) for rule in (due_dates(shop), work / (weights(shop) + 1e-9), -work, slope)]
     noise = dice.uniform(shop.jobs, size)
     if shop.release is not None:

@@ -7,39 +7,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from dhfs_jax.device.columns import lookup, positions, row, shifted
-from dhfs_jax.device.loops import fold, in_blocks, repeat
+from dhfs_jax.device.columns import lookup, positions, shifted
+from dhfs_jax.device.loops import fold, in_blocks
+from dhfs_jax.device.ordering import Indices, counting_pays, inverse, order_by
 from dhfs_jax.device.profile import profile
-from dhfs_jax.device.reductions import counting_pays, largest, total
+from dhfs_jax.device.reductions import has_rival, largest, least_before, total
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.model.limits import require_within
 
-Indices = Int[Array, " individual"]
 _WORST = 1e30  # stands in for an infinite cost, so that differences stay numbers
-_PAIRS_AT_ONCE = 2**28
-
-
-def inverse(permutation: Indices) -> Indices:
-    """From the individuals in some order, each individual's place in it."""
-    index = jnp.arange(len(permutation), dtype=jnp.int32)
-    return jnp.zeros_like(index).at[permutation].set(index, mode="promise_in_bounds", unique_indices=True)
-
-
-def order_by(*keys: Array) -> Indices:
-    """The individuals, sorted by the first key, then by the next, and last by their index."""
-    count = len(keys[0])
-    if not counting_pays(count):
-        return jnp.lexsort(keys[::-1]).astype(jnp.int32)
-    index = jnp.arange(count, dtype=jnp.int32)
-
-    def count_ahead(other: Array, place: Array) -> Array:
-        ahead = other < index
-        for key in keys[::-1]:
-            ahead = (row(key, other) < key) | ((row(key, other) == key) & ahead)
-        return place + ahead
-
-    keys = tuple(jnp.where(jnp.isnan(key), jnp.inf, key) if key.dtype.kind == "f" else key for key in keys)
-    return inverse(repeat(count, count_ahead, jnp.zeros_like(index)))
 
 
 def first_where(mask: Array) -> Indices:
@@ -57,12 +33,6 @@ def dominates(first: Costs, second: Costs) -> Array:
     return covers(first, second) & ~covers(second, first)
 
 
-def _least_before(values: Array) -> Array:
-    if profile().loops_are_cheap:
-        return lax.scan(lambda least, value: (jnp.minimum(least, value), least), jnp.float32(jnp.inf), values)[1]
-    return shifted(lax.cummin(values), jnp.inf)
-
-
 def on_front(costs: Costs, empty: tuple[Array | int, int] = (0, 0)) -> Bool[Array, " individual"]:
     """Who is finite and not dominated. Of equal individuals, only the first counts.
 
@@ -72,24 +42,12 @@ def on_front(costs: Costs, empty: tuple[Array | int, int] = (0, 0)) -> Bool[Arra
     if len(costs) <= 2 and not counting_pays(costs.shape[1]):
         order = order_by(*costs)
         last = lookup(costs[-1], order)
-        return finite & lookup(last < _least_before(last), inverse(order))
-    index = jnp.arange(costs.shape[1], dtype=jnp.int32)
+        return finite & lookup(last < least_before(last), inverse(order))
 
     def displaces(rivals: Costs, their_index: Array, own: Costs, own_index: Array) -> Array:
         return covers(rivals, own) & ((their_index < own_index) | ~covers(own, rivals))
 
-    def displaced(block: tuple[Costs, Array]) -> Array:
-        return displaces(costs[:, :, None], index[:, None], *block).any(0)
-
-    if not profile().loops_are_cheap:
-        return finite & ~in_blocks(displaced, (costs, index), max(16, _PAIRS_AT_ONCE // len(index)))
-    skipped = empty[1] - empty[0]
-
-    def challenge(other: Array, standing: Array) -> Array:
-        other += skipped * (other >= empty[0])
-        return standing & ~displaces(row(costs.T, other), other, costs, index)
-
-    return lax.fori_loop(0, len(index) - skipped, challenge, finite)
+    return finite & ~has_rival(displaces, costs, empty)
 
 
 def _by_bit(values: Array, spare: float) -> Array:
@@ -134,11 +92,11 @@ def fronts(costs: Costs, needed: int | Array | None = None) -> Indices:
     differs = reduce(jnp.logical_or, [values != shifted(values, -jnp.inf) for values in ordered])
     if len(costs) == 1:
         return lookup(jnp.cumsum(differs, dtype=jnp.int32) - 1, inverse(order))
-    first_equal = -_least_before(-jnp.where(jnp.roll(differs, -1), jnp.arange(1.0, count + 1), 0).astype(jnp.float32))
+    first_equal = -least_before(-jnp.where(jnp.roll(differs, -1), jnp.arange(1.0, count + 1), 0).astype(jnp.float32))
     first_equal = jnp.maximum(first_equal, 0).astype(jnp.int32)
 
     def free(left: Array) -> Array:
-        return ordered[1] < lookup(_least_before(jnp.where(left, ordered[1], jnp.inf)), first_equal)
+        return ordered[1] < lookup(least_before(jnp.where(left, ordered[1], jnp.inf)), first_equal)
 
     return lookup(_peel(free, count, needed), inverse(order))
 

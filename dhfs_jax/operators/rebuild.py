@@ -12,13 +12,14 @@ from flax.struct import PyTreeNode, field
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from dhfs_jax.device.columns import gather, lookup, positions, row, set_row, shifted
+from dhfs_jax.device.columns import gather, lookup, lookup_apart, positions, shifted
 from dhfs_jax.device.fusion import settled
-from dhfs_jax.device.loops import fold, repeat
+from dhfs_jax.device.loops import fold
+from dhfs_jax.device.reductions import place_of_largest, queue_ends
 from dhfs_jax.device.trees import stretch
 from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
 from dhfs_jax.evaluation.shop import Shop
-from dhfs_jax.evaluation.ticks import Packed, line_shift, width
+from dhfs_jax.evaluation.ticks import Packed, line_shift
 from dhfs_jax.operators.draws import below
 from dhfs_jax.operators.moves import move_entry
 
@@ -36,8 +37,7 @@ class InsertionTables(PyTreeNode):
     @classmethod
     def of(cls, shop: Shop) -> "InsertionTables":
         def packed(table: Array | np.ndarray) -> Packed:
-            padded = np.pad(np.asarray(table), ((0, 0), (0, 0), (0, 1)))
-            return Packed.of({stage: (part, width(padded)) for stage, part in enumerate(padded)})
+            return Packed.by_stage(np.pad(np.asarray(table), ((0, 0), (0, 0), (0, 1))))
 
         time = np.asarray(shop.time)[:, 0, 0]
         alike = bool((time == time[:, :1]).all())
@@ -56,19 +56,9 @@ def can_rebuild(shop: Shop) -> bool:
 
 
 def _sweep(arrival: Positions, time: Positions, setup: Positions | None, shift: int, backward: bool) -> Positions:
-    """One machine's recursion along the column. As in the register kernel, high bits keep the lines apart."""
-    rows = len(arrival)
-
-    def step(count: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        clock, free = carry
-        position = rows - 1 - count if backward else count
-        ready = row(clock, position)
-        if setup is not None:
-            free = jnp.maximum(free, ready >> shift << shift) + row(setup, position)
-        clock = set_row(clock, position, jnp.maximum(free, ready) + row(time, position))
-        return clock, row(clock, position)
-
-    return repeat(rows, step, (arrival, jnp.zeros_like(arrival[0])))[0]
+    """One machine's ends along the column. As in the register kernel, high bits keep the lines apart."""
+    ready = arrival if setup is None else jnp.maximum(arrival, (arrival >> shift << shift) + setup)
+    return queue_ends(ready, time, setup, backward)
 
 
 def finishes_after_insertion(shop: Shop, tables: InsertionTables, code: Positions, job: Array) -> Positions:
@@ -82,8 +72,7 @@ def finishes_after_insertion(shop: Shop, tables: InsertionTables, code: Position
     stages, entry = range(shop.stages), 0 if tables.lines_alike else line * (shop.jobs + 1)
 
     def by_stage(table: Packed, entries: Array) -> list[Array]:
-        words = settled(*(lookup(word, entries) for word in table.words))
-        return [table.unpack(stage, words[table.word_of(stage)]) for stage in stages]
+        return list(map(table.reader(entries, lookup_apart), stages))
 
     times = by_stage(tables.time, entry + job_of(code))
     own = by_stage(tables.time, job if tables.lines_alike else (entry + job)[1:])
@@ -153,12 +142,7 @@ def rebuild(
         usable = (rows <= markers[-1]) & shop.allows(line_of(code), jnp.broadcast_to(job, code.shape))
         # Ties go to a row that differs from lane to lane.
         noise = ((rows + 1) * ((coin * 2**22).astype(jnp.int32) * 512 + 0x3779B1) >> 16 & 255) / 256
-        score = jnp.where(usable, finish + noise, jnp.inf)
-
-        def least(best: tuple[Array, Array], value: Array, index: Array) -> tuple[Array, Array]:
-            return jnp.minimum(best[0], value), jnp.where(value < best[0], index, best[1])
-
-        _, target = fold(least, (score[0], jnp.zeros_like(job)), score, rows)
+        target = place_of_largest(jnp.where(usable, -(finish + noise), -jnp.inf))
         code = move_entry(code, jnp.full_like(target, last), target, encode(line_of(gather(code, target)), job))
         return (code, markers + (markers >= target)), None
 

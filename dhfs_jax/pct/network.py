@@ -10,6 +10,8 @@ from flax import nnx
 from jax import Array, lax
 from jaxtyping import Float, Int
 
+from dhfs_jax.device.tuning import at_full_precision
+
 Parameters = dict[str, Any]
 Products = Float[Array, "task product"]
 PHASES = 3  # a task's first product, one of the same type as the one before it, and one of another type
@@ -60,6 +62,7 @@ def phases(kind: Int[Array, "task product"]) -> Int[Array, "task product"]:
     return jnp.where(jnp.arange(kind.shape[1]) == 0, 0, 1 + (kind != jnp.roll(kind, 1, 1)))
 
 
+@at_full_precision
 def outputs(shape: Shape, parameters: Parameters, line: Array, kind: Array, kept: Array | float = 1.0) -> Products:
     graph, weights, rest = _skeleton(shape)
     weights = jax.tree.map(lambda leaf: leaf, weights)
@@ -68,6 +71,7 @@ def outputs(shape: Shape, parameters: Parameters, line: Array, kind: Array, kept
     return nnx.merge(graph, weights, rest)(inputs, kept)
 
 
+@at_full_precision
 def intervals(shape: Shape, parameters: Parameters, line: Array, kind: Array, kept: Array | float = 1.0) -> Products:
     """The mean time from each product's predecessor to its own completion."""
     output = outputs(shape, parameters, line, kind, kept)

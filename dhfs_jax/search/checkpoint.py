@@ -18,23 +18,36 @@ from dhfs_jax.search.logbook import Logbook
 from dhfs_jax.search.plan import Plan
 
 FORMAT = "dhfs-checkpoint"
-VERSION = 1
+VERSION = 2  # version 1 has no sizes
 
 
 class Checkpoint:
     """It belongs to one instance, one set of settings and one seed, and refuses any other."""
 
-    def __init__(self, path: PathLike, plan: Plan, seed: int) -> None:
+    def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
         require_folder(self.path.parent)
-        digest = hashlib.sha256(json_text(plan.problem.instance).encode()).hexdigest()
-        self.identity = json.loads(json.dumps({"instance": digest, "seed": seed} | plan.settings))
         self.stored = read_tensors(path, FORMAT, VERSION) if self.path.exists() else None
+        self.header: dict[str, Any] = {}
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """What the stored run's algorithm chose for its device."""
+        if self.stored is None:
+            return {}
+        header = self.stored[1]
+        options = header.get("identity", {}).get("options", {})
+        return header.get("sizes") or {name: options[name] for name in ("population", "chains") if name in options}
+
+    def belongs_to(self, plan: Plan, seed: int) -> None:
+        digest = hashlib.sha256(json_text(plan.problem.instance).encode()).hexdigest()
+        identity = json.loads(json.dumps({"instance": digest, "seed": seed} | plan.settings))
+        self.header = {"format": FORMAT, "format_version": VERSION, "identity": identity, "sizes": plan.sizes}
         if self.stored is not None:
             theirs = self.stored[1].get("identity", {})
-            if changed := [name for name in self.identity | theirs if self.identity.get(name) != theirs.get(name)]:
+            if changed := [name for name in identity | theirs if identity.get(name) != theirs.get(name)]:
                 raise InputError(
-                    f"{path}: this checkpoint is of another run (its {', '.join(changed)} differ). Use a new file"
+                    f"{self.path}: this checkpoint is of another run (its {', '.join(changed)} differ). Use a new file"
                 )
 
     def restore(self, like: Any) -> tuple[Search, Logbook] | None:
@@ -51,5 +64,4 @@ class Checkpoint:
     def store(self, search: Search, logbook: Logbook) -> None:
         named = jax.tree.flatten_with_path(search)[0]
         arrays = {jax.tree_util.keystr(path): np.array(leaf, order="C") for path, leaf in named}
-        header = {"format": FORMAT, "format_version": VERSION, "identity": self.identity, "logbook": asdict(logbook)}
-        write_file(self.path, tensor_bytes(arrays, header))
+        write_file(self.path, tensor_bytes(arrays, self.header | {"logbook": asdict(logbook)}))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dhfs_jax.algorithms.auto import Auto
 from dhfs_jax.algorithms.base import Algorithm
 from dhfs_jax.algorithms.options import options_of
 from dhfs_jax.algorithms.registry import build_algorithm
@@ -25,6 +26,11 @@ class Plan:
     problem: Problem
     budget: Budget
     settings: dict[str, Any]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """Whatever the algorithm chose for the device."""
+        return self.algorithm.sizes if isinstance(self.algorithm, Auto) else {}
 
     @cached_property
     def goal(self) -> np.ndarray:
@@ -48,8 +54,9 @@ def make_plan(
     risk: str | Mapping[str, str] = "mean",
     scenario_seed: int = 0,
     devices: int | None = None,
+    sizes: Mapping[str, Any] | None = None,
 ) -> Plan:
-    """A decoding rule comes from the user, or else the instance, or else the algorithm."""
+    """A decoding rule comes from the user, or else the instance, or else the algorithm. Only `auto` reads `sizes`."""
     name, method = build_algorithm(algorithm, options)
     budget = (
         Budget(**limits) if any(limit is not None for limit in limits.values()) else Budget(**method.default_budget)
@@ -62,6 +69,8 @@ def make_plan(
         "right_shift": preferred.get("right_shift", False) and not scenarios if right_shift is None else right_shift,
     }
     problem = Problem(instance, chosen, scenarios=scenarios, risk=risk, seed=scenario_seed, devices=devices, **rules)
+    if isinstance(method, Auto):
+        method = method.with_sizes(sizes or {})
     with located(name):
         method, problem = method.fitted(problem, budget)
         require_within("numbers in a population", 4 * method.population * instance.jobs)

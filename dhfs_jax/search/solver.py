@@ -67,6 +67,7 @@ def solve(
     require_seed(seed)
     if population is not None:
         require_count("population", population, 1, 10**9)
+    kept = None if checkpoint is None else Checkpoint(checkpoint)
     plan = make_plan(
         instance,
         objectives,
@@ -80,10 +81,11 @@ def solve(
         risk=risk,
         scenario_seed=seed,
         devices=devices,
+        sizes=None if kept is None else kept.sizes,
     )
-    return run_plan(
-        plan, int(seed), start, None if checkpoint is None else Checkpoint(checkpoint, plan, int(seed)), progress
-    )
+    if kept is not None:
+        kept.belongs_to(plan, int(seed))
+    return run_plan(plan, int(seed), start, kept, progress)
 
 
 class _Compiled(NamedTuple):

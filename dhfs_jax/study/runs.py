@@ -32,10 +32,11 @@ class Run:
     method: Method
     seed: int
     settings: dict[str, Any]  # objectives, budget and decoding rules
+    profile: str = "cpu"  # that `auto` is sized for. A study has one, so it is no part of a run's identity.
 
     @cached_property
     def id(self) -> str:
-        return digest(asdict(self))[:20]
+        return digest({name: part for name, part in asdict(self).items() if name != "profile"})[:20]
 
     @property
     def run_seed(self) -> int:
@@ -45,6 +46,5 @@ class Run:
     def plan(self, instance: Instance, devices: int | None) -> Plan:
         rules = dict(self.settings)
         objectives, limits = rules.pop("objectives"), rules.pop("budget")
-        return make_plan(
-            instance, objectives, self.method.algorithm, self.method.options, limits, devices=devices, **rules
-        )
+        rules |= {"devices": devices, "sizes": {"sized_for": self.profile}}
+        return make_plan(instance, objectives, self.method.algorithm, self.method.options, limits, **rules)

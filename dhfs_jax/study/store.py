@@ -4,7 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.device.profile import PROFILES, profile
+from dhfs_jax.errors import InputError, located, notify, require_known
 from dhfs_jax.formats.files import (
     PathLike,
     decode,
@@ -21,7 +22,8 @@ from dhfs_jax.search.result import Result
 from dhfs_jax.study.runs import Run
 
 FORMAT = "dhfs-study"
-VERSION = 1
+VERSION = 2  # version 1 has no device profile
+_RECORD_VERSION = 1
 Record = dict[str, Any]
 _COPIED = (
     "objectives",
@@ -36,7 +38,12 @@ _COPIED = (
 
 
 def record_of(run: Run, outcome: Result | str, with_schedules: bool) -> Record:
-    record = {"format_version": VERSION, "instance": run.instance, "algorithm": run.method.label, "seed": run.seed}
+    record = {
+        "format_version": _RECORD_VERSION,
+        "instance": run.instance,
+        "algorithm": run.method.label,
+        "seed": run.seed,
+    }
     record["run_seed"] = run.run_seed
     if isinstance(outcome, str):
         return record | {"status": "failed", "error": outcome}
@@ -54,12 +61,15 @@ def _read(path: Path) -> Record:
 
 
 class Store:
-    """`content` maps the study's parts (settings, instances, algorithms, seeds) to their named entries."""
+    """`content` maps the study's parts (settings, instances, algorithms, seeds) to their named entries.
+
+    `profile` is that of the machine that began the study, so that every worker sizes a search alike.
+    """
 
     def __init__(self, folder: PathLike, content: dict[str, dict[str, Any]]) -> None:
         require_folder(folder)
         self.folder, content = Path(folder), json.loads(json.dumps(content))
-        manifest = self.folder / "study.json"
+        manifest, self.profile = self.folder / "study.json", profile().name
         if manifest.exists():
             earlier = _read(manifest)
             if changed := [
@@ -72,10 +82,21 @@ class Store:
                     f"{folder} holds the results of another study. Changed or removed: {', '.join(changed[:6])}. "
                     "A study may only gain instances, algorithms and seeds: undo the change, or use a new folder"
                 )
+            self.profile = earlier.get("profile") or self._profile_of_runs()
+            with located(manifest):
+                require_known("device profile", self.profile, PROFILES)
             if all(earlier.get(part) == entries for part, entries in content.items()):
                 return
             notify(f"{folder}: the study has grown. Its finished runs are kept, and all indicators are computed afresh")
-        write_file(manifest, json_lines({"format": FORMAT, "format_version": VERSION} | content))
+        write_file(
+            manifest, json_lines({"format": FORMAT, "format_version": VERSION, "profile": self.profile} | content)
+        )
+
+    def _profile_of_runs(self) -> str:
+        """That of the device on which a finished run was made; else this machine's."""
+        records = (_read(path) for path in sorted(self.folder.glob("runs/*.json")))
+        platforms = (record["environment"]["device"]["platform"] for record in records if "environment" in record)
+        return next(("cpu" if platform == "cpu" else "gpu" for platform in platforms), self.profile)
 
     def _path(self, run: Run) -> Path:
         return self.folder / "runs" / f"{run.id}.json"

@@ -109,7 +109,7 @@ class Study:
         }
         store = Store(out, parts)
         runs = [
-            Run(*content, method, seed, self._settings)
+            Run(*content, method, seed, self._settings, store.profile)
             for content in contents.items()
             for method in self._methods
             for seed in seeds

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from dhfs_jax.device.columns import row
+from dhfs_jax.device.ordering import Indices, order_by
 from dhfs_jax.evaluation.population import Costs
-from dhfs_jax.operators.ranking import Indices, fronts, order_by
+from dhfs_jax.operators.ranking import fronts
 from dhfs_jax.operators.survival.geometry import least_where, length, solve_small
 
 

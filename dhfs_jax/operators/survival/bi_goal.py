@@ -3,10 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
+from dhfs_jax.device.ordering import Indices, order_by
 from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice
-from dhfs_jax.operators.ranking import Indices, fronts, last_front, normalised, order_by
+from dhfs_jax.operators.ranking import fronts, last_front, normalised
 from dhfs_jax.operators.survival.geometry import distances, to_others
 
 

@@ -5,9 +5,12 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from dhfs_jax.device.loops import repeat
+from dhfs_jax.device.ordering import Indices, order_by
+from dhfs_jax.device.reductions import few_smallest
+from dhfs_jax.device.tuning import at_full_precision
 from dhfs_jax.evaluation.population import Costs
-from dhfs_jax.operators.ranking import Indices, fronts, last_front, on_front, order_by
-from dhfs_jax.operators.survival.geometry import distances, least_where, length, nearest, solve_small, to_others
+from dhfs_jax.operators.ranking import fronts, last_front, on_front
+from dhfs_jax.operators.survival.geometry import distances, least_where, length, solve_small, to_others
 
 Surface = Float[Array, "2 objective 1"]  # the logarithms of a and of p, which keeps both positive
 
@@ -16,6 +19,7 @@ def _terms(surface: Surface, points: Costs) -> Costs:
     return jnp.exp(surface[0]) * points ** jnp.exp(surface[1])
 
 
+@at_full_precision
 def fit_surface(points: Costs, among: Array) -> Surface:
     """Least squares by Levenberg and Marquardt's method, from the plane."""
     points = jnp.where(among, jnp.maximum(points, 1e-6), 1)
@@ -57,7 +61,7 @@ def by_front_model(costs: Costs, points: Costs, count: int, surface: Surface, pe
     ordinary = (index != jnp.stack(extremes)[:, None]).all(0)
 
     def fitness(kept: Array) -> Array:
-        first, second = jnp.minimum(nearest(pairs, kept, 2), 1e6)
+        first, second = jnp.minimum(few_smallest(pairs, kept, 2), 1e6)
         return penalty * approach + (1 - penalty) * (first + 0.1 * second)
 
     def drop_worst(kept: Array) -> Array:

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from dhfs_jax.device.loops import fold
 from dhfs_jax.evaluation.population import Costs
 
 Pairs = Float[Array, "individual individual"]
@@ -27,16 +26,6 @@ def to_others(pairs: Pairs) -> Pairs:
 def directions(points: Costs) -> Costs:
     """Unit vectors. The distance between two of them grows with their angle."""
     return points / jnp.maximum(length(points), 1e-12)
-
-
-def nearest(pairs: Pairs, among: Array, count: int) -> Float[Array, "rank individual"]:
-    """Each point's `count` least distances to the points `among`, in order, by insertion into a sorted register."""
-
-    def merge(least: Array, distance: Array, counts: Array) -> Array:
-        below = jnp.concatenate([jnp.zeros_like(least[:1]), least[:-1]])
-        return jnp.minimum(least, jnp.maximum(below, jnp.where(counts, distance, jnp.inf)))
-
-    return fold(merge, jnp.full((count, pairs.shape[1]), jnp.inf), pairs, among)
 
 
 def least_where(values: Array, mask: Array) -> Array:

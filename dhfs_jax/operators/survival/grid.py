@@ -5,10 +5,11 @@ from functools import reduce
 import jax.numpy as jnp
 from jax import Array, lax
 
+from dhfs_jax.device.ordering import Indices
 from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice, next_seed
-from dhfs_jax.operators.ranking import Indices, first_where, normalised, on_front
+from dhfs_jax.operators.ranking import first_where, normalised, on_front
 from dhfs_jax.operators.selection import roulette
 
 _CELLS, _MARGIN = 7, 0.1

@@ -7,10 +7,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from dhfs_jax.device.columns import row
+from dhfs_jax.device.ordering import Indices, order_by
+from dhfs_jax.device.reductions import few_smallest
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.draws import Dice
-from dhfs_jax.operators.ranking import Indices, covers, fronts, last_front, normalised, on_front, order_by
-from dhfs_jax.operators.survival.geometry import directions, distances, least_where, length, nearest, solve_small
+from dhfs_jax.operators.ranking import covers, fronts, last_front, normalised, on_front
+from dhfs_jax.operators.survival.geometry import directions, distances, least_where, length, solve_small
 from dhfs_jax.operators.weights import spread_weights
 
 _LATE = 0.8
@@ -65,7 +67,7 @@ def by_hyperplanes(costs: Costs, count: int, standing: Standing, progress: Array
         index = least_where(-jnp.minimum(angle, 9), (front == last) & ~chosen)
         return chosen | (jnp.arange(len(front)) == index), jnp.minimum(angle, row(angles, index))
 
-    chosen, _ = lax.while_loop(lambda c: c[0].sum() < count, add_widest, (chosen, nearest(angles, chosen, 1)[0]))
+    chosen, _ = lax.while_loop(lambda c: c[0].sum() < count, add_widest, (chosen, few_smallest(angles, chosen, 1)[0]))
     nadir = jnp.minimum(standing.nadir, given.max(1, keepdims=True))
     return order_by(~favoured, ~chosen)[:count], Standing(jnp.minimum(favoured.sum(dtype=jnp.int32), count), nadir)
 

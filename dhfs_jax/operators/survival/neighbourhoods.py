@@ -4,9 +4,10 @@ from jax import Array
 from jaxtyping import Int
 
 from dhfs_jax.device.columns import gather
+from dhfs_jax.device.ordering import Indices, inverse
 from dhfs_jax.device.reductions import place_of_largest
 from dhfs_jax.evaluation.population import Costs
-from dhfs_jax.operators.ranking import Indices, by_front_and_crowding, inverse
+from dhfs_jax.operators.ranking import by_front_and_crowding
 
 
 def in_neighbourhoods(costs: Costs, neighbours: Int[Array, "neighbour individual"]) -> Indices:

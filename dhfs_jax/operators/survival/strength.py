@@ -5,10 +5,11 @@ from math import isqrt
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.device.reductions import total
+from dhfs_jax.device.ordering import Indices, order_by
+from dhfs_jax.device.reductions import few_smallest, total
 from dhfs_jax.evaluation.population import Costs
-from dhfs_jax.operators.ranking import Indices, dominates, normalised, on_front, order_by
-from dhfs_jax.operators.survival.geometry import distances, nearest, to_others
+from dhfs_jax.operators.ranking import dominates, normalised, on_front
+from dhfs_jax.operators.survival.geometry import distances, to_others
 
 _COMPARED = 4  # nearest neighbours that decide who leaves a full archive
 
@@ -18,11 +19,11 @@ def by_strength(costs: Costs, count: int) -> Indices:
     beats = dominates(costs[:, :, None], costs[:, None])
     raw = total(jnp.where(beats, total(beats.T)[:, None], 0))
     pairs = to_others(distances(normalised(costs)))
-    density = 1 / (nearest(pairs, jnp.ones(size, bool), min(isqrt(size) + 1, max(size - 1, 1)))[-1] + 2)
+    density = 1 / (few_smallest(pairs, jnp.ones(size, bool), min(isqrt(size) + 1, max(size - 1, 1)))[-1] + 2)
 
     def drop_most_crowded(kept: Array) -> Array:
         tied = kept
-        for distance in nearest(pairs, kept, _COMPARED):
+        for distance in few_smallest(pairs, kept, _COMPARED):
             tied &= distance == jnp.where(tied, distance, jnp.inf).min()
         return kept & (jnp.arange(size) != tied.argmax())
 

@@ -1,0 +1,55 @@
+"""How many chains, lanes and steps the default search takes, from the problem, the budget and the device."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dhfs_jax.device.profile import PROFILES, Profile
+from dhfs_jax.evaluation.evaluator import Evaluator
+
+_OPERATIONS_IN_A_GENERATION = 1e7  # on a CPU core
+_FEWEST_GENERATIONS = 100
+_TRIES = 32  # moves that a chain tries side by side, at the least
+_CPU = PROFILES["cpu"]
+
+
+class Sizes(NamedTuple):
+    """`population` counts the candidates of one step, over all chains. An island is one device's share of them."""
+
+    population: int = 0
+    chains: int = 0
+    steps: int = 0
+    islands: int = 0
+
+
+def sizes_for(evaluator: Evaluator, profile: Profile, wanted: Sizes, passes: int, evaluations: int | None) -> Sizes:
+    """Fills in the sizes that are 0. A candidate takes `passes` passes over its schedule.
+
+    Few long chains anneal best, so a CPU core gets just enough lanes for its vectors. A GPU fills its own with more
+    tries, and with more chains.
+    """
+    objectives, operations = len(evaluator.objectives), evaluator.shop.jobs * evaluator.shop.stages
+    scenarios, islands = evaluator.scenarios, evaluator.devices
+    chains = 1 if passes > 1 else (2, 4, 8, 8)[objectives - 1]
+    lanes = max(4 * chains, min(_CPU.annealing_lanes, _TRIES * chains) * min(scenarios, 4) // scenarios)
+    if profile.annealing_lanes > _CPU.annealing_lanes:
+        lanes = max(lanes, min(profile.annealing_lanes, profile.block(operations * scenarios)))
+
+    allowed = (evaluations or 10**15) // (_FEWEST_GENERATIONS * passes)
+    if allowed < 8 * lanes * islands:
+        islands, lanes = 1, min(lanes, max(4 * chains, allowed // 8))
+    if wanted.population:
+        islands = _islands_for(wanted, islands)
+        lanes = wanted.population // islands
+    chains = max(chains * (2 if islands == 1 < objectives else 1), min(lanes // 256, profile.most_chains))
+    chains = min(-(-wanted.chains // islands) or chains, lanes)
+    steps = _OPERATIONS_IN_A_GENERATION / (min(lanes, _CPU.annealing_lanes) * operations * scenarios * passes)
+    steps = wanted.steps or int(np.clip(min(steps, allowed / (lanes * islands)), 2, 128))
+    return Sizes(lanes // chains * chains * islands, chains * islands, steps, islands)
+
+
+def _islands_for(wanted: Sizes, devices: int) -> int:
+    """A resumed search has all its sizes already, so it takes as many devices as share its chains evenly."""
+    if wanted.steps:
+        return max(count for count in range(1, devices + 1) if wanted.chains % count == 0)
+    return min(devices, wanted.population)
