@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import dhfs_jax as dhfs
 from dhfs_jax.device.tuning import core_count
 from dhfs_jax.search.plan import make_plan
-from dhfs_jax.study.batch import outcomes, run_together
+from dhfs_jax.study.batch import outcomes, search_together
 from dhfs_jax.study.runs import Method, Run
 from experiments.harness import hundred_jobs, machine, seconds, show
 from experiments.peers.pymoo_nsga2 import pymoo_nsga2
@@ -28,7 +28,7 @@ def throughput() -> None:
     ways = {
         "batched": lambda: [own.evaluations for _, own in outcomes(instance, runs, None)],  # type: ignore[union-attr]
         "all under one vmap": lambda: [
-            own.evaluations for own in run_together([plan] * SEEDS, range(SEEDS), SEEDS, True)
+            own().evaluations for own in search_together([plan] * SEEDS, range(SEEDS), SEEDS, True)
         ],
         "one at a time": lambda: [
             dhfs.solve(instance, algorithm="nsga2", seed=own.run_seed, **budget).evaluations for own in runs

@@ -11,8 +11,8 @@ import numpy as np
 import dhfs_jax as dhfs
 from dhfs_jax.device.tuning import core_count
 from experiments.harness import best_seconds, hundred_jobs, machine, seconds, show
+from experiments.peers.c_decoders import FLAGS, scalar_c, vectorised_c
 from experiments.peers.plain_jax import plain_jax
-from experiments.peers.scalar_c import FLAGS, scalar_c
 
 INDIVIDUALS, OBJECTIVES = 16_384, "makespan,weighted_tardiness"
 
@@ -34,9 +34,12 @@ def main() -> None:
     }
     population = problems["permutation"].random_population(jax.random.key(0), INDIVIDUALS)
     ours: dict[str, Any] = {name: partial(problem.evaluate, population) for name, problem in problems.items()}
+    named = population.replace(machine=jax.device_put(random.integers(-1, 3, (5, 100, INDIVIDUALS), np.int32)))
+    ours["named machines"] = partial(problems["permutation"].evaluate, named)
     peers: dict[str, Any] = {"plain vmap and scan": plain_jax(instance, population)}
     if shutil.which("cc"):
         peers |= {f"scalar C, one core, {name}": scalar_c(instance, population, flags) for name, flags in FLAGS.items()}
+        peers["vectorised C, one core"] = vectorised_c(instance, population)
         shares = [scalar_c(instance, population[core :: core_count()], FLAGS["-O3"]) for core in range(core_count())]
         threads = ThreadPoolExecutor(len(shares))
         ours["scalar C, all cores"] = lambda: list(
@@ -52,7 +55,7 @@ def main() -> None:
     like = {name: "resources and downtime" if "Numba" in name else "permutation" for name in peers}
     for name, function in peers.items():
         np.testing.assert_array_equal(function(), ours[like[name]](), err_msg=name)
-    close = {name: own for name, own in (ours | peers).items() if name == "permutation" or "scalar C" in name}
+    close = {name: own for name, own in (ours | peers).items() if name in ("permutation", "fifo") or " C," in name}
     best = best_seconds(ours | peers, 5) | best_seconds(close, 300)
     rows = [
         [

@@ -33,12 +33,8 @@ def generation(instance: dhfs.Instance, algorithm: str, objectives: str | None =
     plan = make_plan(instance, objectives, algorithm, options, {"generations": 1}, devices=1)
     inputs = (plan.algorithm, plan.problem, key_of(0))
     search = jax.eval_shape(begin, *inputs, None)[0]
-    program, (_, evaluations) = jax.make_jaxpr(advance, return_shape=True)(
-        *inputs, search, Chunk.of(1, 0, 0, 0, plan.goal)
-    )
-    return program, evaluations // plan.algorithm.population // getattr(
-        plan.algorithm, "_passes", 1
-    ) if algorithm == "auto" else 1
+    program = jax.make_jaxpr(advance)(*inputs, search, Chunk.of(1, 0, 0, 0, plan.goal))
+    return program, plan.sizes.get("steps", 1)
 
 
 def prediction() -> Traced:
@@ -50,9 +46,8 @@ def prediction() -> Traced:
         pct.train(pct.simulate(pct.Plant(times=pct.CycleTimes.furniture(5)), 12_000), epochs=1).model,
         pct.OrderBook.read("furniture"),
     )
-    population = jax.eval_shape(
-        lambda: dhfs.Problem(model.predict(book)).random_population(jax.random.key(0), INDIVIDUALS)
-    )
+    problem = dhfs.Problem(model.predict(book), devices=1)
+    population = jax.eval_shape(lambda: problem.random_population(jax.random.key(0), INDIVIDUALS))
     return jax.make_jaxpr(model.evaluator(book))(model.parameters, model.tasks(book), population), 1
 
 

@@ -75,3 +75,11 @@ def one_among(options: Sequence[Any] | Array, index: Array) -> Array:
 def small_lookup(table: Array, index: Array | int) -> Array:
     """table[index], for a vector that is often short enough for selects."""
     return one_among(table, jnp.asarray(index)) if len(table) <= 4 else lookup(table, index)
+
+
+def first_least(keys: list[Array]) -> Array:
+    """The argmin over a few arrays, by a chain of selects."""
+    best, choice = keys[0], jnp.zeros(keys[0].shape, jnp.int32)
+    for index, key in enumerate(keys[1:], 1):
+        best, choice = jnp.where(key < best, key, best), jnp.where(key < best, index, choice)
+    return choice

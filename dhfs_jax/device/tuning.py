@@ -3,6 +3,8 @@
 The settings only affect speed, and only take hold if JAX has not yet run a computation.
 """
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -79,9 +81,18 @@ def at_full_precision(function: Callable[_Arguments, _Value]) -> Callable[_Argum
 
 
 def use_compilation_cache() -> None:
-    """Keep compiled programs on disk, in JAX_COMPILATION_CACHE_DIR or else the user's cache folder."""
+    """Keep compiled programs on disk, in JAX_COMPILATION_CACHE_DIR or else the user's cache folder.
+
+    This is for a process of the package's own. It also spares the tracer a third of its time: few garbage collections,
+    and no Python stack kept with each operation.
+    """
+    gc.set_threshold(200_000)
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
     import jax
 
+    if "JAX_TRACEBACK_IN_LOCATIONS_LIMIT" not in os.environ:
+        jax.config.update("jax_traceback_in_locations_limit", 0)
     if jax.config.values["jax_compilation_cache_dir"] is None:
         with suppress(OSError, RuntimeError):  # no home folder, or a read-only one: run without a cache
             folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dhfs_jax"

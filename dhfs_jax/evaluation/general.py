@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.device.columns import at_least, lookup, lookup_apart, one_among, positions, small_lookup
+from dhfs_jax.device.columns import at_least, first_least, lookup, lookup_apart, one_among, positions, small_lookup
 from dhfs_jax.device.loops import scan, sweep
 from dhfs_jax.device.ordering import sorted_within
 from dhfs_jax.device.reductions import total
@@ -89,13 +89,6 @@ def outcome_of(shop: Shop, operations: Operations, variant: Variant) -> Outcome:
     return Outcome(jobs, setup_time, energy, {})
 
 
-def _first_least(keys: list[Array]) -> Array:
-    best, choice = keys[0], jnp.zeros(keys[0].shape, jnp.int32)
-    for machine, key in enumerate(keys[1:], 1):
-        best, choice = jnp.where(key < best, key, best), jnp.where(key < best, machine, choice)
-    return choice
-
-
 class _Kernel:
     def __init__(self, shop: Shop, stage: _Stage, variant: Variant) -> None:
         self.shop, self.stage, self.variant, self.width = shop, stage, variant, max(shop.most_machines)
@@ -130,7 +123,7 @@ class _Kernel:
                 key = jnp.where(job.named == machine, -1, key)
             usable = machine < count if len(job.times) == 1 else (machine < count) & (time < jnp.inf)
             keys.append(jnp.where(usable, key, jnp.inf))
-        return _first_least(keys)
+        return first_least(keys)
 
     def operate(self, machines: _Machines, job: _Job) -> tuple[_Machines, Operations]:
         """One job passes the stage."""

@@ -1,11 +1,14 @@
 """Rules that learn which move to use: upper confidence bounds, and Q-learning."""
 
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Float
 
+from dhfs_jax.device.columns import first_least, one_among
+from dhfs_jax.device.loops import fold, sweep
 from dhfs_jax.operators.draws import Dice
 
 QTable = Float[Array, "state action"]
@@ -21,13 +24,16 @@ class Bandit(NamedTuple):
 
     def arms(self, count: int, exploration: float) -> Array:
         """`count` choices by upper confidence bound. Each counts as a pull at once; the rewards come later."""
-        mean = self.reward / (self.pulls + 1e-6)
+        means = list(self.reward / (self.pulls + 1e-6))
 
-        def pull(pulls: Array, _: None) -> tuple[Array, Array]:
-            arm = (mean + exploration * jnp.sqrt(jnp.log(pulls.sum() + 1) / (pulls + 1e-6))).argmax().astype(jnp.int32)
-            return pulls + (jnp.arange(len(pulls)) == arm), arm
+        def pull(pulls: list[Array], log_total: Array) -> tuple[list[Array], Array]:
+            bounds = [
+                mean + exploration * jnp.sqrt(log_total / (own + 1e-6)) for mean, own in zip(means, pulls, strict=True)
+            ]
+            arm = first_least([-bound for bound in bounds])
+            return [own + (arm == index) for index, own in enumerate(pulls)], arm
 
-        return lax.scan(pull, self.pulls, length=count)[1]
+        return sweep(pull, list(self.pulls), jnp.log(self.pulls.sum() + 1 + jnp.arange(count)), work=8 * len(means))[1]
 
     def rewarded(self, arms: Array, rewards: Array) -> "Bandit":
         pulled = arms == jnp.arange(len(self.pulls))[:, None]
@@ -42,11 +48,13 @@ def greedy_actions(dice: Dice, table: QTable, states: Array, greed: Array | floa
 
 
 def q_update(table: QTable, steps: tuple[Array, Array, Array, Array], rate: float, discount: float) -> QTable:
-    """Learn from each (state, action, reward, next state) in turn."""
+    """Learn from each (state, action, reward, next state) in turn. As scalars, many steps fuse into one kernel."""
 
-    def learn(table: QTable, step: tuple[Array, ...]) -> tuple[QTable, None]:
-        state, action, reward, following = step
-        visited = (jnp.arange(len(table))[:, None] == state) & (jnp.arange(table.shape[1]) == action)
-        return table + visited * rate * (reward + discount * table[following].max() - table), None
+    def learn(rows: list[list[Array]], state: Array, action: Array, reward: Array, following: Array) -> Any:
+        target = reward + discount * one_among([reduce(jnp.maximum, row) for row in rows], following)
+        return [
+            [value + ((state == own) & (action == move)) * rate * (target - value) for move, value in enumerate(row)]
+            for own, row in enumerate(rows)
+        ]
 
-    return lax.scan(learn, table, steps)[0]
+    return jnp.array(fold(learn, [list(row) for row in table], *steps, work=6 * table.size))

@@ -1,6 +1,7 @@
 """From a search's archive to a front that can be reported: decoded in 64 bits, checked, and filtered again."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,18 +20,23 @@ from dhfs_jax.search.plan import Plan
 _FRESH_SCENARIOS = 1000
 
 
-def members_of(archive: Scored) -> Population:
-    """On the host. If nothing finite was found, the first slot still holds a valid solution."""
+class Decoded(NamedTuple):
+    population: Population
+    schedules: list[Schedule]
+
+
+def decoded_front(plan: Plan, archive: Scored) -> Decoded:
+    """If nothing finite was found, the first slot still holds a valid solution."""
     archive = jax.device_get(archive)
-    return take(archive.population, slice(max(1, int(np.isfinite(archive.costs[0]).sum()))))
+    population = take(archive.population, slice(max(1, int(np.isfinite(archive.costs[0]).sum()))))
+    return Decoded(population, plan.problem.schedules(population))
 
 
 def checked_front(
-    plan: Plan, population: Population, seed: int, earlier: Sequence[Schedule] = ()
+    plan: Plan, decoded: Decoded, seed: int, earlier: Sequence[Schedule] = ()
 ) -> tuple[np.ndarray, list[Schedule]]:
     """Values and schedules. `earlier` are feasible schedules that compete as they are."""
-    problem = plan.problem
-    schedules = problem.schedules(population)
+    problem, (population, schedules) = plan.problem, decoded
     if plan.settings["scenarios"]:
         _checked_values(problem, schedules)
         values = _on_fresh_scenarios(plan, population, seed)

@@ -15,14 +15,14 @@ from dhfs_jax.device.sharding import in_lockstep, replicated
 from dhfs_jax.device.tuning import in_32_bits
 from dhfs_jax.errors import require_count, require_seed
 from dhfs_jax.evaluation.objectives import ObjectiveLike
-from dhfs_jax.evaluation.population import Population, Scored
+from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.progress import progress_bar
 from dhfs_jax.search.checkpoint import Checkpoint
-from dhfs_jax.search.front import checked_front, members_of
+from dhfs_jax.search.front import Decoded, checked_front, decoded_front
 from dhfs_jax.search.generations import Chunk, Search, advance, begin, key_of, reached
 from dhfs_jax.search.logbook import Logbook, environment
 from dhfs_jax.search.plan import Plan, make_plan
@@ -146,7 +146,7 @@ def run_plan(
         compile_seconds = perf_counter() - clock
         search, logbook, stopped_by = _search(plan, compiled, checkpoint, show)
         show(1, "checking")
-        return result_of(plan, seed, search.archive, logbook, stopped_by, compile_seconds, earlier)
+        return result_of(plan, seed, decoded_front(plan, search.archive), logbook, stopped_by, compile_seconds, earlier)
 
 
 def _search(
@@ -198,14 +198,14 @@ def _search(
 def result_of(
     plan: Plan,
     seed: int,
-    archive: Scored,
+    decoded: Decoded,
     logbook: Logbook,
     stopped_by: str,
     compile_seconds: float,
     earlier: Sequence[Schedule] = (),
 ) -> Result:
     problem = plan.problem
-    values, schedules = checked_front(plan, members_of(archive), seed, earlier)
+    values, schedules = checked_front(plan, decoded, seed, earlier)
     return Result(
         instance=problem.instance,
         objectives=problem.objectives,

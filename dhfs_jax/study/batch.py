@@ -1,7 +1,8 @@
 """Runs of one shape through the devices together, with one compilation for all of them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from time import perf_counter
 from typing import Any
 
@@ -16,6 +17,7 @@ from dhfs_jax.device.sharding import AXIS, mesh, replicated
 from dhfs_jax.device.tuning import in_32_bits
 from dhfs_jax.errors import InputError
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.search.front import decoded_front
 from dhfs_jax.search.generations import Chunk, advance, begin, key_of
 from dhfs_jax.search.logbook import Logbook
 from dhfs_jax.search.plan import Plan
@@ -23,6 +25,7 @@ from dhfs_jax.search.result import Result
 from dhfs_jax.search.solver import result_of, run_plan
 from dhfs_jax.study.runs import Run
 
+Unchecked = Callable[[], Result]  # a search that has ended: calling it checks its front, on the host
 _RUNS_PER_CPU = 3
 _BYTES_PER_OPERATION = 100  # working memory for each operation of each individual, with room to spare
 
@@ -63,9 +66,9 @@ def _batched(function: Callable[..., Any], devices: int, side_by_side: bool) -> 
 
 
 @in_32_bits
-def run_together(
+def search_together(
     plans: Sequence[Plan], seeds: Sequence[int], size: int, side_by_side: bool | None = None
-) -> list[Result]:
+) -> list[Unchecked]:
     """The plans differ at most in their algorithm's numbers. Spare slots up to `size` run no generation."""
     plan, devices = plans[0], min(jax.local_device_count(), size)
     side_by_side = not profile().loops_are_cheap if side_by_side is None else side_by_side
@@ -100,11 +103,8 @@ def run_together(
         archive, generation = jax.tree.map(lambda leaf: leaf[index], archives), int(generations[index])  # noqa: B023
         logbook = Logbook(seconds, at_start + generation * per_generation, generation)
         logbook.note(archive.costs)
-        results.append(
-            result_of(
-                own, seed, archive, logbook, "budget" if generation == last else "bound", compile_seconds / len(plans)
-            )
-        )
+        ending = (logbook, "budget" if generation == last else "bound", compile_seconds / len(plans))
+        results.append(partial(result_of, own, seed, decoded_front(own, archive), *ending))
     return results
 
 
@@ -124,19 +124,40 @@ def outcomes(instance: Instance, runs: Sequence[Run], size: int | None) -> Itera
             yield run, _message(error)
     if not ready:
         return
-    size = 1 if timed else size or min(batch_size(plans[ready[0].method.label]), len(ready))
-    waiting = [(ready[first : first + size], size) for first in range(0, len(ready), size)]
+    if timed:
+        for run in ready:
+            outcome = _outcome(partial(run_plan, plans[run.method.label], run.run_seed))
+            if isinstance(outcome, Result) and outcome.stopped_by == "interrupt":
+                raise KeyboardInterrupt  # a run that was cut short must not be stored as finished
+            yield run, outcome
+        return
+    batches = _searched(ready, plans, size or min(batch_size(plans[ready[0].method.label]), len(ready)))
+    with ThreadPoolExecutor(1) as beside:  # the next batch searches while the host checks this one
+        batch = next(batches, None)
+        while batch is not None:
+            coming = beside.submit(next, batches, None)
+            yield from ((run, own if isinstance(own, str) else _outcome(own)) for run, own in batch)
+            batch = coming.result()
+
+
+def _outcome(finish: Unchecked) -> Result | str:
+    try:
+        return finish()
+    except Exception as error:
+        return _message(error)
+
+
+def _searched(runs: list[Run], plans: dict[str, Plan], size: int) -> Iterator[list[tuple[Run, Unchecked | str]]]:
+    waiting = [(runs[first : first + size], size) for first in range(0, len(runs), size)]
     while waiting:
         part, size = waiting.pop(0)
         own, seeds = [plans[run.method.label] for run in part], [run.run_seed for run in part]
         try:
-            results: Sequence[Result | str] = [run_plan(own[0], seeds[0])] if timed else run_together(own, seeds, size)
+            results: Sequence[Unchecked | str] = search_together(own, seeds, size)
         except Exception as error:  # halve the batch: it may have been too large, or one run may be at fault
             if len(part) > 1:
                 half = (len(part) + 1) // 2
                 waiting[:0] = [(part[:half], half), (part[half:], half)]
                 continue
             results = [_message(error)]
-        if isinstance(results[0], Result) and results[0].stopped_by == "interrupt":
-            raise KeyboardInterrupt  # a run that was cut short must not be stored as finished
-        yield from zip(part, results, strict=True)
+        yield list(zip(part, results, strict=True))
