@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
@@ -58,3 +59,9 @@ def dhfs_command(capsys):
 def as_on_a_gpu(monkeypatch):
     """Shapes the package's programs for a GPU. They still run here."""
     monkeypatch.setenv("DHFS_DEVICE_PROFILE", "gpu")
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_interrupts():
+    """A shell starts a command in the background with SIGINT ignored."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -5,7 +5,9 @@ import numpy as np
 
 import dhfs_jax as dhfs
 from dhfs_jax.operators.draws import Dice
+from dhfs_jax.search.generations import Chunk, advance, begin, key_of
 
+EVERYTHING = ["resources", "downtime", "per_machine", "setups", "release", "unlike", "eligibility"]
 TIMES = {
     "whole": lambda random, shape: random.integers(1, 30, shape),
     "ties": lambda random, shape: random.integers(1, 3, shape),
@@ -110,3 +112,11 @@ def assert_checked(result):
         assert verdict.violations == ()
         assert values.tolist() == [verdict.objectives[name] for name in result.objectives]
     assert (result.costs[:, None] <= result.costs).all(2).sum() == len(result)
+
+
+def generation_for_cuda(plan):
+    """Tracing alone shows that states keep their shapes. It costs far less than compiling."""
+    inputs = (plan.algorithm, plan.problem, key_of(0))
+    search = jax.eval_shape(begin, *inputs, None)[0]
+    exported = jax.export.export(jax.jit(lambda *a: advance(*a)[0].archive.costs), platforms=["cuda"])
+    return exported(*inputs, search, Chunk.of(1, 0, 0, 0, plan.goal)).mlir_module()

@@ -15,7 +15,7 @@ from dhfs_jax.algorithms.options import options_of
 from dhfs_jax.algorithms.registry import ALGORITHMS, build_algorithm
 from dhfs_jax.cli import app
 from dhfs_jax.evaluation.objectives import BUILT_IN
-from tests.shops import assert_checked
+from tests.shops import assert_checked, small_instance
 
 TESTS = Path(__file__).parent
 LAYERS = """errors values progress model formats device evaluation operators algorithms search families pct report study
@@ -91,6 +91,13 @@ def test_a_stored_result_opens_and_its_checkpoint_resumes(stored):
     )
     assert resumed.values.tolist() == result.values.tolist()
     assert resumed.history["seconds"][0] == result.history["seconds"][0]
+
+
+def test_an_unfinished_search_of_auto_resumes_with_its_own_sizes_on_another_device(stored, as_on_a_gpu):
+    resumed = dhfs.solve(small_instance(), evaluations=100_000, checkpoint=stored / "auto.ckpt", devices=1)
+    assert_checked(resumed)
+    assert resumed.generations > 21 and resumed.stopped_by == "budget"
+    assert resumed.settings["options"]["population"] == 120
 
 
 def test_a_stored_model_predicts_as_it_did(stored):

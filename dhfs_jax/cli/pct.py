@@ -63,6 +63,7 @@ def train(
     quiet: Quiet = False,
 ) -> None:
     """Train the LSTM, and test it on tasks that it has not seen."""
+    from dhfs_jax.device.profile import device_count
     from dhfs_jax.formats.files import require_folder
     from dhfs_jax.pct.settings import settings_of
 
@@ -70,6 +71,7 @@ def train(
     settings_of(preset, options)
     require_folder(out.parent)
     use_compilation_cache()
+    device_count()
     times = pct.CycleTimes.read(cycle_times) if cycle_times else None
     training = pct.train(pct.History.read(history), times, preset=preset, seed=seed, progress=not quiet, **options)
     training.model.save(out)
@@ -88,10 +90,12 @@ def predict(
     cycle_times: CycleTimes = None,
 ) -> None:
     """Write each task's time on each line."""
+    from dhfs_jax.device.profile import device_count
     from dhfs_jax.formats.files import write_file
     from dhfs_jax.formats.grids import table_file
     from dhfs_jax.formats.pct_table import pct_columns
 
+    device_count()
     trained = dhfs.pct.Model.load(model)
     if cycle_times:
         trained = trained.for_lines(dhfs.pct.CycleTimes.read(cycle_times))

@@ -39,7 +39,7 @@ def info() -> None:
     import jax
 
     from dhfs_jax.algorithms.registry import ALGORITHMS
-    from dhfs_jax.device.compiler import compiler_options
+    from dhfs_jax.device.compiler import takes_extras
     from dhfs_jax.device.profile import device_count, profile
     from dhfs_jax.evaluation.objectives import BUILT_IN
     from dhfs_jax.search.logbook import environment
@@ -49,7 +49,7 @@ def info() -> None:
     print(*(f"{name}: {version}" for name, version in facts["versions"].items()), sep="\n")
     print("devices: {count} × {kind} ({platform})".format(**facts["device"]))
     print(f"device profile: {profile().name}")
-    print(f"CPU compiler tuning: {'on' if compiler_options(searching=False) else 'off'}")
+    print(f"CPU compiler tuning: {'on' if jax.default_backend() == 'cpu' and takes_extras() else 'off'}")
     print(f"compilation cache: {jax.config.values['jax_compilation_cache_dir'] or 'off'}")
     print(f"algorithms: {', '.join(ALGORITHMS)}, evosax:NAME\nobjectives: {', '.join(BUILT_IN)}")
     if jax.default_backend() == "cpu" and (shutil.which("nvidia-smi") or Path("/dev/nvidia0").exists()):

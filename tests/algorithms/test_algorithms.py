@@ -11,7 +11,7 @@ import dhfs_jax as dhfs
 from dhfs_jax.algorithms.registry import ALGORITHMS
 from dhfs_jax.search.generations import Chunk, advance, begin, key_of
 from dhfs_jax.search.plan import make_plan
-from tests.shops import assert_checked, random_instance
+from tests.shops import assert_checked, generation_for_cuda, random_instance
 
 INSTANCE = random_instance(5, jobs=16, machines=(2, 1), features=["eligibility"])
 OBJECTIVES, BUDGET = "weighted_tardiness,energy", 8000
@@ -43,12 +43,7 @@ def test_schedules_pass_the_checker_and_beat_random_ones(name):
 
 
 def lowered_for_cuda(instance, objectives, name, options):
-    """Tracing alone shows that states keep their shapes. It costs far less than compiling."""
-    plan = make_plan(instance, objectives, name, options, {"generations": 2}, devices=1)
-    inputs = (plan.algorithm, plan.problem, key_of(0))
-    search = jax.eval_shape(begin, *inputs, None)[0]
-    exported = jax.export.export(jax.jit(lambda *a: advance(*a)[0].archive.costs), platforms=["cuda"])
-    return exported(*inputs, search, Chunk.of(1, 0, 0, 0, plan.goal)).mlir_module()
+    return generation_for_cuda(make_plan(instance, objectives, name, options, {"generations": 2}, devices=1))
 
 
 @pytest.mark.parametrize("name", [name for name in ALGORITHMS if not name.startswith("h-")])

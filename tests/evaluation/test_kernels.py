@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dhfs_jax as dhfs
+from dhfs_jax.evaluation import downtime
 from dhfs_jax.evaluation.objectives import BUILT_IN
 from tests.shops import dbcea_example, line_lists, random_instance
 
@@ -168,6 +169,28 @@ def test_an_operation_pauses_in_downtime_and_keeps_its_resource():
     assert problem.evaluate(population).tolist() == [[13, 7 + 8 * 10 + 5 * 100]]
     early = replace(schedule, start=[0, 5], end=[9, 8])
     assert [violation.constraint for violation in dhfs.check(instance, early).violations] == ["resource stock"]
+
+
+def test_downtime_is_the_same_from_a_table_and_by_bisection(monkeypatch):
+    def decoded():
+        problem = dhfs.Problem(random_instance(features=["downtime"]), "makespan,energy")
+        values = problem.evaluate(problem.random_population(jax.random.key(0), 24))
+        return problem.evaluator.shop.downtime.depth, values.tolist()
+
+    tabulated = decoded()
+    monkeypatch.setattr(downtime, "_MOST_TABULATED", 0)
+    assert tabulated[0] == 1 and decoded() == (2, tabulated[1])
+
+
+def test_fifo_is_exact_where_long_times_leave_a_clock_no_room_for_its_line():
+    instance, tags = random_instance(), set()
+    for scale in 2 ** np.arange(12, 18):
+        problem = dhfs.Problem(instance.replace(processing_time=instance.processing_time * scale + 1), None, "fifo")
+        if (bits := problem.evaluator.shop.tag_bits) and bits not in tags:
+            population = problem.random_population(jax.random.key(0), 24)
+            np.testing.assert_allclose(problem.evaluate(population), checked_values(problem, population), rtol=1e-7)
+            tags.add(bits)
+    assert tags == {3, 5}
 
 
 def test_a_job_avoids_a_machine_that_is_down():

@@ -4,9 +4,7 @@ import pytest
 
 import dhfs_jax as dhfs
 from dhfs_jax.evaluation.scenarios import Risk, sample_scenarios
-from tests.shops import assert_valid, random_instance
-
-EVERYTHING = ["resources", "downtime", "per_machine", "setups", "release", "unlike", "eligibility"]
+from tests.shops import EVERYTHING, assert_valid, random_instance
 
 
 def test_sharded_and_single_device_evaluation_agree():

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import jax
@@ -6,6 +7,7 @@ import pytest
 
 import dhfs_jax as dhfs
 from dhfs_jax.pct import CycleTimes, Model, OrderBook, Plant, simulate, train
+from dhfs_jax.pct.model import _task_times
 
 TIMES, BOOK = CycleTimes.furniture(5), OrderBook.read("furniture")
 PLANT = Plant(times=TIMES, noise=0.1, warm_up=0.4)
@@ -41,6 +43,13 @@ def test_whole_tasks_are_held_out_and_do_not_shape_their_own_predictions(trainin
     assert tested.sum() == len(training.actual) and 0.25 < tested.mean() < 0.35
     again = train(replace(history, completion=history.completion * (1 + tested)), epochs=40)
     np.testing.assert_array_equal(again.predicted, training.predicted)
+
+
+def test_predictions_ask_for_full_precision(training):
+    model = training.model
+    traced = jax.jit(lambda *own: _task_times(model.shape, 50, *own)).trace(model.parameters, model.tasks(BOOK))
+    products = re.findall(r"dot_general.*", traced.lower(lowering_platforms=("cuda",)).as_text())
+    assert products and all("[HIGHEST, HIGHEST]" in product for product in products)
 
 
 def test_a_saved_model_predicts_the_same(training, tmp_path):
