@@ -114,9 +114,12 @@ def assert_checked(result):
     assert (result.costs[:, None] <= result.costs).all(2).sum() == len(result)
 
 
+def for_cuda(function, *arguments):
+    return jax.jit(lambda *own: function(*own)).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
+
+
 def generation_for_cuda(plan):
     """Tracing alone shows that states keep their shapes. It costs far less than compiling."""
     inputs = (plan.algorithm, plan.problem, key_of(0))
     search = jax.eval_shape(begin, *inputs, None)[0]
-    exported = jax.export.export(jax.jit(lambda *a: advance(*a)[0].archive.costs), platforms=["cuda"])
-    return exported(*inputs, search, Chunk.of(1, 0, 0, 0, plan.goal)).mlir_module()
+    return for_cuda(lambda *own: advance(*own)[0], *inputs, search, Chunk.of(1, 0, 0, 0, plan.goal))

@@ -20,17 +20,13 @@ from dhfs_jax.operators.survival.front_model import fit_surface
 from dhfs_jax.search.plan import make_plan
 from dhfs_jax.study.runs import Method, Run
 from dhfs_jax.study.store import Store
-from tests.shops import EVERYTHING, generation_for_cuda, random_instance, small_instance
+from tests.shops import EVERYTHING, for_cuda, generation_for_cuda, random_instance, small_instance
 
 
 def under(name, function, *arguments):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("DHFS_DEVICE_PROFILE", name)
         return function(*arguments)
-
-
-def for_cuda(function, *arguments):
-    return jax.jit(lambda *own: function(*own)).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
 
 
 def turns(module):

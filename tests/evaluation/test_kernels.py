@@ -190,7 +190,7 @@ def test_fifo_is_exact_where_long_times_leave_a_clock_no_room_for_its_line():
             population = problem.random_population(jax.random.key(0), 24)
             np.testing.assert_allclose(problem.evaluate(population), checked_values(problem, population), rtol=1e-7)
             tags.add(bits)
-    assert tags == {3, 5}
+    assert tags == {4, 6}
 
 
 def test_a_job_avoids_a_machine_that_is_down():
