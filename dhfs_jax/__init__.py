@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. They load on first use, which k
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from dhfs_jax.device.tuning import tune as _tune
+from dhfs_jax.device.startup import tune as _tune
 from dhfs_jax.search.pictures import PICTURES as _PICTURES
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from multiprocessing import get_context
 from tempfile import TemporaryDirectory
 
 import dhfs_jax as dhfs
-from dhfs_jax.device.tuning import core_count
+from dhfs_jax.device.startup import core_count
 from dhfs_jax.search.plan import make_plan
 from dhfs_jax.study.batch import outcomes, search_together
 from dhfs_jax.study.runs import Method, Run

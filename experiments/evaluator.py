@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import dhfs_jax as dhfs
-from dhfs_jax.device.tuning import core_count
+from dhfs_jax.device.startup import core_count
 from experiments.harness import best_seconds, hundred_jobs, machine, seconds, show
 from experiments.peers.c_decoders import FLAGS, scalar_c, vectorised_c
 from experiments.peers.plain_jax import plain_jax

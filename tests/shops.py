@@ -52,6 +52,9 @@ def random_instance(seed=0, jobs=8, lines=3, machines=(2, 3, 1), times="whole", 
         fields["release"] = draw(jobs)
     if "setups" in features:
         fields |= {"setup_time": draw(stages, jobs, jobs), "initial_setup": draw(stages, jobs)}
+    if "line_setups" in features or "machine_setups" in features:
+        place = (lines, stages, most if "machine_setups" in features else 1)
+        fields |= {"setup_time": draw(*place, jobs, jobs), "initial_setup": draw(*place, jobs)}
     if "type_setups" in features:
         fields |= {"product_type": np.arange(jobs) % 2, "setup_by": "product_type", "setup_time": draw(stages, 2, 2)}
     if "resources" in features:

@@ -101,6 +101,13 @@ def test_a_run_stops_at_its_bound(machines):
     assert_checked(result)
 
 
+def test_optimal_is_said_only_when_the_check_shows_it():
+    instance = dhfs.Instance([[2**25 + 1], [2**25]], due_date=2**26)
+    with pytest.warns(dhfs.Notice, match="not proven optimal"):
+        result = dhfs.solve(instance, "total_tardiness", algorithm="random", generations=5)
+    assert (result.stopped_by, result.values.tolist()) == ("precision", [[1]])
+
+
 def test_own_and_maximised_objectives_among_four():
     squares = dhfs.Objective("squares", lambda timetable: jnp.sum(timetable.completion**2))
     result = dhfs.solve(INSTANCE, [squares, "workload_balance", "tardy_jobs", "max_tardiness"], evaluations=20_000)

@@ -21,6 +21,13 @@ from dhfs_jax.evaluation.random_keys import from_keys
 from dhfs_jax.operators.encodings import Vectors
 from dhfs_jax.operators.weights import spread_weights
 
+# evosax's defaults suit smooth functions. Among random keys, most large steps lead somewhere worse.
+_PARAMETERS = {
+    "PSO": {"inertia_coeff": 0.95, "cognitive_coeff": 2.5, "social_coeff": 0.7},
+    "DifferentialEvolution": {"elitism": False, "crossover_rate": 0.01, "differential_weight": 0.5},
+}
+_BOUND = 2  # on a population's points, which start with unit spread. Far out, a line's key no longer changes.
+
 
 class State(NamedTuple):
     copies: Any
@@ -30,7 +37,7 @@ class State(NamedTuple):
 
 @cache
 def _built(name: str, size: int, keys: int) -> tuple[Any, Any]:
-    """The strategy and its default parameters. A gradient step is sized for points of unit spread."""
+    """The strategy and its parameters. A gradient step is sized for points of unit spread."""
     offered = {"population_size": size, "solution": np.zeros(keys, np.float32), "optimizer": optax.adam(0.2)}
     offered["sampling_fn"] = lambda key: jax.random.normal(key, (keys,))
     accepted = inspect.signature(algorithms[name]).parameters
@@ -38,7 +45,7 @@ def _built(name: str, size: int, keys: int) -> tuple[Any, Any]:
         offered |= {"num_populations": 2, "population_size": size // 2}
     with jax.ensure_compile_time_eval():
         strategy = algorithms[name](**{name: value for name, value in offered.items() if name in accepted})
-        return strategy, strategy.default_params
+        return strategy, strategy.default_params.replace(**_PARAMETERS.get(name, {}))
 
 
 def _like(new: Any, old: Any) -> Any:
@@ -88,6 +95,8 @@ class Strategy(Algorithm):
         points, copies = jax.vmap(strategy.ask, (0, 0, None))(
             jax.random.split(key, self.weightings), state.copies, parameters
         )
+        if isinstance(strategy, PopulationBasedAlgorithm):
+            points = jnp.clip(points, -_BOUND, _BOUND)
         return self._decoded(run, points), State(copies, points, state.weights)
 
     def tell(self, run: Run, state: State, scored: Scored, key: Array) -> State:

@@ -1,5 +1,6 @@
 """The `dhfs` command. Each command imports what it needs when it runs, which keeps `--help` quick."""
 
+import io
 import sys
 import warnings
 from typing import Any
@@ -23,6 +24,9 @@ app.add_typer(pct.app, name="pct")
 
 def main(arguments: list[str] | None = None) -> None:
     """Bad input ends with one message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):  # on Windows, redirected output cannot hold every name
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     show_warning, seen = warnings.showwarning, set()
 
     def show(message: Any, category: type[Warning], *place: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import dhfs_jax as dhfs
-from dhfs_jax.cli.terminal import Format, Input, Seed, print_table
+from dhfs_jax.cli.terminal import Encoding, Format, Input, Seed, Which, print_table
 from dhfs_jax.errors import InputError, require_known, require_seed
 
 _VIOLATIONS_SHOWN = 50
@@ -16,10 +16,13 @@ def check(
     input: Input,
     schedules: Annotated[Path, Argument(help="A schedule table from any source.")],
     format: Format = None,
+    instance: Which = None,
+    encoding: Encoding = None,
 ) -> None:
     """Name every broken constraint. The exit status is 1 if there is one."""
-    instance = dhfs.read(input, format)
-    verdicts = {name: dhfs.check(instance, own) for name, own in dhfs.read_schedules(schedules, instance).items()}
+    shop = dhfs.read(input, format, instance=instance, encoding=encoding)
+    given = dhfs.read_schedules(schedules, shop, encoding=encoding)
+    verdicts = {name: dhfs.check(shop, own) for name, own in given.items()}
     feasible = {name: verdict.objectives for name, verdict in verdicts.items() if verdict}
     if feasible:
         print_table(
@@ -40,9 +43,11 @@ def convert(
     input: Input,
     output: Annotated[Path, Argument(help="A .json or .xlsx file, a folder for CSV tables, or .csv for a PCT table.")],
     format: Format = None,
+    instance: Which = None,
+    encoding: Encoding = None,
 ) -> None:
     """Write an instance in another format. A workbook or a folder also serves as a template."""
-    dhfs.write(dhfs.read(input, format), output)
+    dhfs.write(dhfs.read(input, format, instance=instance, encoding=encoding), output)
     print(f"Wrote {output}")
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 import dhfs_jax as dhfs
-from dhfs_jax.cli.terminal import Options, Quiet, Seed, named_values, print_table
+from dhfs_jax.cli.terminal import Encoding, Options, Quiet, Seed, named_values, print_table
 from dhfs_jax.device.tuning import use_compilation_cache
 from dhfs_jax.errors import require_seed
 
@@ -61,19 +61,22 @@ def train(
     option: Options = None,
     seed: Seed = 0,
     quiet: Quiet = False,
+    encoding: Encoding = None,
 ) -> None:
     """Train the LSTM, and test it on tasks that it has not seen."""
     from dhfs_jax.device.profile import device_count
-    from dhfs_jax.formats.files import require_folder
+    from dhfs_jax.formats.files import require_files
     from dhfs_jax.pct.settings import settings_of
 
     pct, options = dhfs.pct, named_values(option)
     settings_of(preset, options)
-    require_folder(out.parent)
+    require_files([out])
     use_compilation_cache()
     device_count()
-    times = pct.CycleTimes.read(cycle_times) if cycle_times else None
-    training = pct.train(pct.History.read(history), times, preset=preset, seed=seed, progress=not quiet, **options)
+    times = pct.CycleTimes.read(cycle_times, encoding=encoding) if cycle_times else None
+    training = pct.train(
+        pct.History.read(history, encoding=encoding), times, preset=preset, seed=seed, progress=not quiet, **options
+    )
     training.model.save(out)
     rows = [["LSTM", *training.metrics.values()], ["least squares", *training.baseline.values()]]
     print_table(["test tasks", "MAE", "MAPE %", "MSE", "RMSE", "R2"], rows, digits=5)
@@ -88,6 +91,7 @@ def predict(
     out: Annotated[Path, Option(help="The PCT table to write.")],
     spread: Annotated[bool, Option("--spread", help="Add each time's standard deviation, for scenarios.")] = False,
     cycle_times: CycleTimes = None,
+    encoding: Encoding = None,
 ) -> None:
     """Write each task's time on each line."""
     from dhfs_jax.device.profile import device_count
@@ -98,7 +102,7 @@ def predict(
     device_count()
     trained = dhfs.pct.Model.load(model)
     if cycle_times:
-        trained = trained.for_lines(dhfs.pct.CycleTimes.read(cycle_times))
-    instance = trained.predict(dhfs.pct.OrderBook.read(orders))
+        trained = trained.for_lines(dhfs.pct.CycleTimes.read(cycle_times, encoding=encoding))
+    instance = trained.predict(dhfs.pct.OrderBook.read(orders, encoding=encoding))
     write_file(out, table_file(out, pct_columns(instance, deviations=spread), "pct"))
     print(f"Wrote {instance.jobs} tasks on {instance.lines} lines to {out}")

@@ -1,12 +1,14 @@
 """dhfs solve."""
 
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
 import dhfs_jax as dhfs
-from dhfs_jax.cli.terminal import Format, Input, Options, Quiet, Seed, named_values, print_table
+from dhfs_jax.cli.terminal import Encoding, Format, Input, Options, Quiet, Seed, Which, named_values, print_table
 from dhfs_jax.device.tuning import use_compilation_cache
 from dhfs_jax.errors import InputError, require_number
 
@@ -41,21 +43,23 @@ def solve(
     start: Annotated[Path | None, Option(help="An earlier result folder or schedule table to start from.")] = None,
     checkpoint: Annotated[Path | None, Option(help="Keep the search in this file, and resume from it.")] = None,
     quiet: Quiet = False,
+    instance: Which = None,
+    encoding: Encoding = None,
 ) -> None:
     """Search for the best trade-offs, and write checked schedules."""
-    from dhfs_jax.formats.files import require_folder
+    from dhfs_jax.formats.files import require_files
 
-    if out is not None:
-        require_folder(out.parent if out.suffix.lower() == ".xlsx" else out)
+    if model is None:
+        shop = dhfs.read(input, format, instance=instance, encoding=encoding)
     use_compilation_cache()
-    instance = (
-        dhfs.read(input, format)
-        if model is None
-        else dhfs.pct.Model.load(model).predict(dhfs.pct.OrderBook.read(input))
-    )
+    from dhfs_jax.search.folder import result_files
+
+    require_files([] if out is None else result_files(out))
+    if model is not None:
+        shop = dhfs.pct.Model.load(model).predict(dhfs.pct.OrderBook.read(input, encoding=encoding))
     risks = risk or ["mean"]
     result = dhfs.solve(
-        instance if time_range is None else _with_ranges(instance, time_range, scenarios),
+        shop if time_range is None else _with_ranges(shop, time_range, scenarios),
         objectives,
         algorithm=algorithm,
         population=population,
@@ -73,12 +77,28 @@ def solve(
         checkpoint=checkpoint,
         progress=not quiet,
     )
-    if out is not None:
-        result.save(out)
-    _print_result(result)
+    try:
+        if out is not None:
+            _save(result, out)
+    finally:
+        _print_result(result)
     print(f"Wrote {out}" if out else "Nothing was written: give --out to keep the schedules.")
     if result.stopped_by == "interrupt":
         raise Exit(130)
+
+
+def _save(result: "Result", out: Path) -> None:
+    """If `out` fails after all, the search is not lost."""
+    try:
+        result.save(out)
+    except InputError as error:
+        for parent in (".", None):
+            with suppress(InputError, OSError):
+                result.save(spare := Path(tempfile.mkdtemp(prefix="dhfs-result-", dir=parent)).absolute())
+                break
+        else:
+            raise
+        raise InputError(f"{error}. The result was saved in {spare} instead") from None
 
 
 def _with_ranges(instance: "Instance", share: float, scenarios: int) -> "Instance":

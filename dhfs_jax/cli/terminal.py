@@ -10,6 +10,8 @@ from dhfs_jax.errors import InputError
 
 Input = Annotated[Path, Argument(help='An instance file or folder, or "furniture" for the built-in case.')]
 Format = Annotated[str | None, Option(help="The input's format. Default: found from its content.")]
+Which = Annotated[str | None, Option(help="In a file with several instances: the number or the name of one.")]
+Encoding = Annotated[str | None, Option(help="Of text that is not UTF-8, such as cp1251. Default: found from it.")]
 Seed = Annotated[int, Option(help="The seed of all random choices.")]
 Options = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter. May be repeated.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress bar.")]

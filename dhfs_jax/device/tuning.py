@@ -1,12 +1,8 @@
-"""Every process-wide JAX setting that the package makes. The user's own settings win.
-
-The settings only affect speed, and only take hold if JAX has not yet run a computation.
-"""
+"""The versions of JAX that the package knows, and the settings that it makes around its own work."""
 
 import atexit
 import gc
 import os
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
@@ -19,9 +15,6 @@ _Value = TypeVar("_Value")
 
 # XLA aborts on a flag it does not know, so flags go only to versions that are known to have them.
 _NEWEST_KNOWN_JAXLIB = (0, 12)
-# JAX 0.10 interprets the body of any loop that touches over 1 kB a turn. The package's own programs are not bound by
-# that (see `compiler`), but a kernel inside a user's `jax.jit` is. Larger loops are left as they were.
-_SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 
 
 def jaxlib_version() -> tuple[int, ...]:
@@ -30,28 +23,6 @@ def jaxlib_version() -> tuple[int, ...]:
 
 def jaxlib_is_known() -> bool:
     return jaxlib_version() <= _NEWEST_KNOWN_JAXLIB
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _jax_has_started() -> bool:
-    bridge = sys.modules.get("jax._src.xla_bridge")
-    return bool(getattr(bridge, "_backends", None))
-
-
-def tune() -> None:
-    """Give JAX one CPU device per core."""
-    if _jax_has_started():
-        return
-    flags = os.environ.get("XLA_FLAGS", "")
-    if jaxlib_version() < (0, 12) and _SMALL_LOOPS.partition("=")[0] not in flags:
-        flags += f" {_SMALL_LOOPS}"
-    # JAX_NUM_CPU_DEVICES and jax_num_cpu_devices both override this flag.
-    if "--xla_force_host_platform_device_count" not in flags:
-        flags += f" --xla_force_host_platform_device_count={core_count()}"
-    os.environ["XLA_FLAGS"] = flags.strip()
 
 
 def in_32_bits(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:

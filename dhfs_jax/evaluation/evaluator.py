@@ -46,6 +46,11 @@ class Evaluator(PyTreeNode):
         return np.array([-1 if objective.maximise else 1 for objective in self.objectives], np.float32)
 
     @property
+    def from_origin(self) -> np.ndarray:
+        """For each objective, whether its cost counts from the shop's origin."""
+        return np.array([name == "makespan" for name in self.names])
+
+    @property
     def has_custom_objective(self) -> bool:
         return any(isinstance(objective, Objective) for objective in self.objectives)
 
@@ -68,7 +73,8 @@ class Evaluator(PyTreeNode):
         return self.devices if self.devices_for(individuals) > 1 else 1
 
     def values(self, population: Population) -> Float[Array, "individual objective"]:
-        return self.costs(population).T * self.signs
+        values = self.costs(population).T * self.signs
+        return values if self.shop.origin is None else values + self.shop.origin * self.from_origin
 
     def costs(self, population: Population) -> Costs:
         """Objectives to minimise, on as many devices as pay."""
@@ -139,4 +145,6 @@ def _timetables(shop: Shop, operations: Operations) -> Timetable:
     job = job_of(operations.code)
     by_job = jax.vmap(scatter, out_axes=1)
     start, end = (by_job(times, job) / shop.unit for times in (operations.start, operations.end))
+    if shop.origin is not None:
+        start, end = start + shop.origin, end + shop.origin
     return Timetable(scatter(line_of(operations.code[0]), job[0]), by_job(operations.machine, job), start, end)

@@ -94,15 +94,17 @@ class _Kernel:
         self.shop, self.stage, self.variant, self.width = shop, stage, variant, max(shop.most_machines)
         self.held_up = None if stage.resources is None else stage.resources.held_up(self.width)
         self.times = list(stage.time)
-        self.no_kind = 0 if stage.setup is None else stage.setup.shape[1]
+        self.no_kind = 0 if stage.setup is None else stage.setup.shape[-1]
 
     def calendar(self, line: Array, machine: Array | int) -> Calendar:
         assert self.stage.downtime is not None
         return self.stage.downtime.of((self.variant * self.shop.lines + line) * self.width + machine)
 
-    def setup(self, last_kind: Array, job: _Job) -> Array:
-        assert self.stage.setup is not None and job.kind is not None
-        return lookup_apart(self.stage.setup, last_kind, job.kind)
+    def setup(self, machine: Array | int, last_kind: Array, job: _Job) -> Array:
+        table = self.stage.setup
+        assert table is not None and job.kind is not None
+        place = [own * (size > 1) for own, size in zip((job.line, machine), table.shape[:-2], strict=False)]
+        return lookup_apart(table, *place, last_kind, job.kind)
 
     def pick(self, machines: _Machines, job: _Job) -> Array:
         """The named machine, or else the one that is free first or that finishes first."""
@@ -112,7 +114,8 @@ class _Kernel:
             key, time = at_least(free, 0), job.times[machine % len(job.times)]
             if shop.finish_first:
                 key = at_least(
-                    key if job.kind is None else key + self.setup(machines.last_kind[machine], job), job.arrival
+                    key if job.kind is None else key + self.setup(machine, machines.last_kind[machine], job),
+                    job.arrival,
                 )
                 key = key + time if stage.downtime is None else self.calendar(job.line, machine).work(key, time)[1]
             elif stage.downtime is not None:  # a machine that is down when the job could start is free after the repair
@@ -129,7 +132,7 @@ class _Kernel:
         """One job passes the stage."""
         machine, zeros = self.pick(machines, job), jnp.zeros_like(job.arrival)
         previous, duration = one_among(machines.free, machine), one_among(job.times, machine)
-        setup = zeros if job.kind is None else self.setup(one_among(machines.last_kind, machine), job)
+        setup = zeros if job.kind is None else self.setup(machine, one_among(machines.last_kind, machine), job)
         start = possible = at_least(at_least(previous, 0) + setup, job.arrival)
         if self.held_up is not None:
             start = at_least(start, resources_free(self.held_up, job.line, machines.free, machine))

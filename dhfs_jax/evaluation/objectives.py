@@ -63,7 +63,9 @@ def _time(name: str, tally: Tally, needs: str | None = None) -> BuiltIn:
 def _factory_finishes(outcome: Outcome) -> tuple[Array, Array]:
     """[factory, individual]: the mean and the latest of the lines' finishes."""
     member = outcome.shop.factory_lines
-    own = jnp.where(member.T[:, :, None], outcome.line_finish[:, None], 0)
+    finish, origin = outcome.line_finish, outcome.shop.origin
+    finish = finish if origin is None else finish + (finish > 0) * origin * outcome.shop.unit
+    own = jnp.where(member.T[:, :, None], finish[:, None], 0)
     return total(own) / member.sum(1, keepdims=True).astype(own.dtype), longest(own)
 
 

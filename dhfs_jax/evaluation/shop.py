@@ -16,9 +16,11 @@ from dhfs_jax.evaluation.downtime import Windows, windows_of
 from dhfs_jax.evaluation.resources import Resources
 from dhfs_jax.evaluation.ticks import Packed, by_entry, decimal_scale, job_bits, line_shift, width
 from dhfs_jax.model.instance import POWERS, Instance
+from dhfs_jax.model.machines import setup_table
 
 # Times that are no short decimals are rounded to ticks only if a typical time gets at least this many.
 _FINEST_ROUNDING = 2**14
+_LATE_ORIGIN = 2**13
 
 
 class Shop(PyTreeNode):
@@ -38,6 +40,7 @@ class Shop(PyTreeNode):
     mirrored: bool = field(pytree_node=False)  # variant 1 is variant 0 with its stages in reverse
 
     unit: Float[Array, ""]
+    origin: Float[Array, ""] | None  # the instance's time at tick 0, if that is not 0. See `origin_of`.
     time: Float[Array, "stage machine variant line job"]  # inf: the machine cannot make the job
     ticks: Packed | None  # None: the register kernel cannot decode this shop
     machines: Int[Array, "stage line"]
@@ -52,7 +55,7 @@ class Shop(PyTreeNode):
     order: Int[Array, " job"] | None
     order_due_date: Float[Array, " order"] | None  # NaN where an order has none
     setup_kind: Int[Array, " job"] | None
-    setup: Float[Array, "stage kind+1 kind"] | None  # the last row is the setup before a first job
+    setup: Float[Array, "stage *line_machine kind+1 kind"] | None  # the last row is the setup before a first job
     setup_ticks: Packed | None  # the same for the register kernel, with a column for each stage
     power: dict[str, Float[Array, "stage line machine"]]  # an axis along which power is constant has length 1
     standing_power: Float[Array, " factory"] | None
@@ -82,7 +85,8 @@ def build_shop(
     first = variants[0]
     time = np.stack([variant.processing_time for variant in variants]).transpose(3, 4, 0, 2, 1)
     windows = _window_table(variants)
-    horizon = _horizon(first, time, windows)
+    origin = origin_of(first) if dtype == np.float32 else 0
+    horizon = _horizon(first, time, windows) - origin
     fifo = fifo and first.machines[:, :-1].max(initial=1) > 1  # single machines keep the order
     power = {name: _power_table(first, name) for name in POWERS if getattr(first, name) is not None}
 
@@ -108,8 +112,9 @@ def build_shop(
 
     # A job on a line that cannot make it still decodes, in one tick a stage; its objectives are then discarded.
     time = np.where(first.eligible.T, np.nan_to_num(in_ticks(time), nan=np.inf), 1)
-    due = None if first.due_date is None else in_ticks(np.nan_to_num(first.due_date, nan=np.inf))
-    setup = None if first.setup_time is None else np.concatenate([first.setup_time, first.initial_setup[:, None]], 1)
+    due = None if first.due_date is None else in_ticks(np.nan_to_num(first.due_date - origin, nan=np.inf))
+    setup = None if first.setup_time is None else setup_table(first).swapaxes(0, 1)
+    setup = setup[:, 0, 0] if setup is not None and first.setup_time.ndim == 3 else setup
     kind = np.arange(first.jobs) if first.setup_by == "job" else first.product_type
     order_due = np.full(len(first.order_names), np.nan) if first.order_due_date is None else first.order_due_date
     work = np.ma.masked_invalid(first.processing_time).mean(3).sum(2).filled(np.inf).T * unit
@@ -121,9 +126,11 @@ def build_shop(
         lines_differ_in_machines=bool((first.machines != first.machines[0]).any()),
         fifo=bool(fifo),
         tag_bits=(with_line if has_room else job_bits(first.jobs)) if fifo and packed else 0,
-        finish_first=finish_first and time.shape[1] > 1,
+        finish_first=finish_first
+        and (time.shape[1] > 1 or (setup is not None and setup.ndim == 5 and setup.shape[2] > 1)),
         mirrored=mirrored,
         unit=on_device(np.array(unit)),
+        origin=on_device(np.array(origin)) if origin else None,
         time=on_device(time),
         ticks=_pack(time[:, 0], due, first.weight, np.ceil(horizon * unit) + time[:, 0, 0, 0].size) if packed else None,
         machines=on_device(first.machines.T, np.int32),
@@ -132,19 +139,36 @@ def build_shop(
         work=on_device(work),
         typical_work=on_device(work[work < np.inf].mean() + 1e-9),
         lines_alike=on_device((work == work[0]).all(), bool),
-        release=on_device(first.release, ticks=True),
+        release=None if first.release is None else on_device(first.release - origin, ticks=True),
         due_date=on_device(due),
         weight=on_device(first.weight),
         order=on_device(first.order, np.int32),
-        order_due_date=None if first.order is None else on_device(order_due, ticks=True),
+        order_due_date=None if first.order is None else on_device(order_due - origin, ticks=True),
         setup_kind=None if setup is None else on_device(kind, np.int32),
         setup=on_device(setup, ticks=True),
         setup_ticks=Packed.by_stage(in_ticks(setup)) if packed and setup is not None else None,
         power={name: on_device(table) for name, table in power.items()},
         standing_power=on_device(first.standing_power),
         resources=None if first.resource_need is None else jax.device_put(_resources(first)),
-        downtime=None if windows is None else jax.tree.map(on_device, windows_of(in_ticks(windows))),
+        downtime=None
+        if windows is None
+        else jax.tree.map(on_device, windows_of(in_ticks(np.maximum(windows - origin, 0)))),
     )
+
+
+def origin_of(instance: Instance) -> float:
+    """A whole time before which nothing happens or is due, if that is late enough to cost 32 bits their digits.
+
+    Ticks count from there. So does the makespan while it is a cost.
+    """
+    if instance.release is None:
+        return 0
+    first = instance.release.min() - (0 if instance.initial_setup is None else instance.initial_setup.max())
+    dates = (
+        np.nan_to_num(due, nan=np.inf).min() for due in (instance.due_date, instance.order_due_date) if due is not None
+    )
+    origin = float(np.floor(min([first, *dates]))) - 1
+    return origin if origin >= _LATE_ORIGIN else 0
 
 
 def can_mirror(instance: Instance) -> bool:
@@ -171,7 +195,7 @@ def _horizon(instance: Instance, time: np.ndarray, windows: np.ndarray | None) -
     """No decoded schedule ends later than one that does a single operation at a time on the worst line."""
     serial = np.nansum(np.fmax.reduce(time, 1), (0, 3)).max()
     if instance.setup_time is not None:
-        serial += instance.jobs * np.maximum(instance.setup_time.max((1, 2)), instance.initial_setup.max(1)).sum()
+        serial += instance.jobs * setup_table(instance).max((0, 2, 3, 4)).sum()
     waits = (
         0 if instance.release is None else instance.release.max(),
         0 if windows is None else windows[windows < np.inf].max(),
@@ -189,7 +213,7 @@ def _suits_register(
         or windows is not None
         or instance.resource_need is not None
         or any(table.shape[2] > 1 for table in power.values())
-        or (parallel and instance.setup_time is not None)
+        or (instance.setup_time is not None and (parallel or instance.setup_time.ndim == 5))
         or (fifo and (instance.machines != instance.machines[0]).any())
         or ((parallel or instance.has_power) and np.nanmin(time) == 0)  # a machine free at 0 must be an unused one
     )

@@ -1,187 +1,130 @@
-"""The white-space layouts in which the field's benchmark sets are published."""
+"""Finds a benchmark file's layout by trying each, and the instance that is wanted of it."""
 
 import re
-from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.errors import InputError, located, notify, require_known
+from dhfs_jax.formats.benchmark_layouts import LAYOUTS, Fields
+from dhfs_jax.formats.benchmark_rows import Rows
 from dhfs_jax.formats.files import PathLike
-from dhfs_jax.model.instance import PRIORITY_WEIGHTS, Instance
-from dhfs_jax.model.limits import LARGEST_NUMBER, require_shop_within, require_within
+from dhfs_jax.model.instance import Instance
 
-_NUMBER = re.compile(r"\+?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-
-
-class _Rows:
-    """The file's non-empty lines. A row of data may wrap over lines, but it ends where a line ends."""
-
-    def __init__(self, text: str, path: PathLike) -> None:
-        self.path = path
-        self.lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-        self.next = 0
-
-    @property
-    def left(self) -> int:
-        return len(self.lines) - self.next
-
-    def width(self, index: int) -> int:
-        return len(self.lines[index][1].split()) if index < len(self.lines) else 0
-
-    def error(self, message: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[self.next - 1][0]}: {message}")
-
-    def row(self, count: int, what: str, *, whole: bool = False) -> np.ndarray:
-        first, values = self.next, []  # type: int, list[float]
-        while len(values) < count:
-            if not self.left:
-                raise self.error(f"the file is cut off: expected {count} numbers for {what}, found {len(values)}")
-            self.next += 1
-            for word in self.lines[self.next - 1][1].split():
-                value = float(word) if _NUMBER.fullmatch(word) else np.inf
-                if value > LARGEST_NUMBER or (whole and (value % 1 or value < 1)):
-                    kind = "a whole number from 1" if whole else f"a number from 0 to {LARGEST_NUMBER:g}"
-                    raise self.error(f'expected {kind} for {what}, found "{word[:40]}"')
-                values.append(value)
-        if len(values) > count:
-            self.next = first + 1
-            raise self.error(f"expected {count} numbers for {what}, found {self.width(first)}")
-        return np.array(values, int if whole else float)
-
-    def size(self, what: str) -> int:
-        return int(self.row(1, f"the number of {what}", whole=True)[0])
-
-    def block(self, count: int, width: int, what: str) -> np.ndarray:
-        return np.array([self.row(width, f"{what} {index + 1}") for index in range(count)])
-
-    def require_size(self, jobs: int, lines: int, stages: int) -> None:
-        with located(self.path):
-            require_shop_within(int(jobs), int(lines), int(stages))
+_NUMBERS_FIRST = re.compile(r"\s*(#.*\n\s*)*[-+.\d][-+.\d \t]*(\n|$)")
+_TAILLARD = re.compile(r"^[ \t]*(\d+[ \t]+){4}\d+\s*\n[ \t]*processing times", re.IGNORECASE | re.MULTILINE)
+_PAIRS = re.compile(r"^ *\d+[ \t]+\d+\s*\n[ \t]*[01][ \t]+\d+([ \t]+\d+[ \t]+\d+)*[ \t]*$", re.MULTILINE)
 
 
-def _dhhfsp(rows: _Rows) -> dict[str, Any]:
-    jobs, stages, factories = rows.row(3, "the numbers of jobs, stages and factories", whole=True)
-    rows.require_size(jobs, factories, stages)
-    machines = rows.row(stages, "the machines per stage", whole=True)
-    times = []
-    for factory in range(1, factories + 1):
-        if rows.row(1, f"the number of factory {factory}")[0] != factory:
-            raise rows.error(f"expected the number of factory {factory}")
-        times.append(rows.block(stages, jobs, f"the times of factory {factory}, stage"))
-    priorities = rows.row(jobs, "the priorities", whole=True)
-    if priorities.max() > 3:
-        raise rows.error(f"expected priorities 1, 2 or 3, found {priorities.max()}")
-    due_date = rows.row(jobs, "the due dates")
-    if rows.left:
-        extra = sum(map(rows.width, range(rows.next, len(rows.lines))))
-        notify(f"{rows.path}: ignored {extra} extra numbers after the due dates")
-        rows.next = len(rows.lines)
-    return {
-        "processing_time": np.transpose(times, (2, 0, 1)),
-        "machines": machines,
-        "due_date": due_date,
-        "weight": [PRIORITY_WEIGHTS[priority] for priority in priorities],
-        "processing_power": 4,
-        "idle_power": 1,
-        "objectives": ("weighted_tardiness", "energy"),
-    }
+class _Reading(NamedTuple):
+    layout: str
+    instances: list[Fields]
+    rows: Rows
 
 
-def _jobs_then_stages(rows: _Rows) -> tuple[int, int]:
-    jobs, stages = rows.size("jobs"), rows.size("stages")
-    rows.require_size(jobs, 1, stages)
-    return jobs, stages
+def is_benchmark(text: str) -> bool:
+    head = text[:20_000]
+    is_named = re.search(r"^\s*(instance\s+\S+|\+{5,})\s*$", head, re.IGNORECASE | re.MULTILINE)
+    return bool(_NUMBERS_FIRST.match(head) or _TAILLARD.search(head) or is_named or _PAIRS.search(head))
 
 
-def _jobs_and_stages(rows: _Rows) -> tuple[int, int]:
-    jobs, stages = rows.row(2, "the numbers of jobs and stages", whole=True)
-    rows.require_size(jobs, 1, stages)
-    return jobs, stages
+def _reading(rows: Rows, layout: str) -> _Reading:
+    rows, read = rows.from_start(), LAYOUTS[layout][0]
+    instances = [read(rows)]
+    while rows.left:
+        end = rows.next
+        try:
+            instances.append(read(rows))
+        except InputError:
+            if layout in ("taillard", "or_library") or instances[1:]:
+                raise
+            rows.next = end + 1
+            raise rows.error(
+                f'expected the end of the "{layout}" layout, found more. If that is the wrong one, give --format'
+            ) from None
+    return _Reading(layout, instances, rows)
 
 
-def _hfsp(rows: _Rows) -> dict[str, Any]:
-    jobs, stages = _jobs_then_stages(rows)
-    machines = rows.row(stages, "the machines per stage", whole=True)
-    return {"machines": machines, "processing_time": rows.block(jobs, stages, "the times of job")}
-
-
-def _hfsp_by_stage(rows: _Rows) -> dict[str, Any]:
-    jobs, stages = _jobs_and_stages(rows)
-    machines = rows.row(stages, "the machines per stage", whole=True)
-    return {"machines": machines, "processing_time": rows.block(stages, jobs, "the times of stage").T}
-
-
-def _dpfsp(rows: _Rows) -> dict[str, Any]:
-    jobs, stages = _jobs_then_stages(rows)
-    factories = rows.size("factories")
-    rows.require_size(jobs, factories, stages)
-    return {"processing_time": rows.block(jobs, stages, "the times of job")[:, None].repeat(factories, 1)}
-
-
-def _dpfsp_due(rows: _Rows) -> dict[str, Any]:
-    jobs, stages = _jobs_and_stages(rows)
-    factories = rows.size("factories")
-    rows.require_size(jobs, factories, stages)
-    times = np.empty((jobs, stages))
-    for job in range(jobs):
-        stage, time = rows.row(2 * stages, f"the (stage, time) pairs of job {job + 1}").reshape(-1, 2).T
-        if sorted(stage) != list(range(stages)):
-            raise rows.error(f"expected each stage from 0 to {stages - 1} once")
-        times[job, stage.astype(int)] = time
-    fields: dict[str, Any] = {"processing_time": times[:, None].repeat(factories, 1)}
-    if rows.left and rows.lines[rows.next][1].strip().lower() == "duedate":
-        rows.next += 1
-        fields |= {"due_date": rows.row(jobs, "the due dates"), "objectives": ("total_tardiness",)}
-    return fields
-
-
-def _sdst(rows: _Rows) -> dict[str, Any]:
-    jobs, stages = _jobs_then_stages(rows)
-    with located(rows.path):
-        require_within("setup times", stages * jobs * jobs)
-    times = rows.block(jobs, stages, "the times of job")
-    setups = [rows.block(jobs, jobs, f"the setups of stage {stage + 1} after job") for stage in range(stages)]
-    return {"processing_time": times, "setup_time": setups}
-
-
-LAYOUTS: dict[str, Callable[[_Rows], dict[str, Any]]] = {
-    "dhhfsp": _dhhfsp,
-    "hfsp": _hfsp,
-    "hfsp_by_stage": _hfsp_by_stage,
-    "dpfsp": _dpfsp,
-    "dpfsp_due": _dpfsp_due,
-    "sdst": _sdst,
-}
-
-
-def _detect(rows: _Rows) -> str:
-    """The first lines' lengths tell the layouts apart, so a damaged file is still read as what it is."""
-    first, second, third = rows.width(0), rows.width(1), rows.width(2)
+def _likeliest(rows: Rows) -> str:
+    """By the first lines alone, so that a damaged file is still described as what it is."""
+    first, second, third = map(rows.width, range(3))
+    has_setups = any(line.upper() == "SSD" for _, line in rows.lines)
+    if rows.from_start().captions() or first == 5:
+        start = len(rows.from_start().captions())
+        return "taillard" if rows.width(start) == 5 else "or_library"
+    if first > 3:
+        raise InputError(f"{rows.path}, line {rows.lines[0][0]}: no known layout starts with {first} numbers")
     if first == 3:
-        return "dhhfsp"
-    if first == 2:
-        jobs, stages = _jobs_and_stages(rows)
-        one_row_of_times = stages == 1 and rows.left == 2 and third == jobs
-        return "hfsp_by_stage" if second > 1 or one_row_of_times else "dpfsp_due"
+        jobs, stages, _ = rows.values(0)
+        if second == 1 and third == 2 * stages:
+            return "unrelated"
+        return "dhhfsp" if third == 1 else "distributed_setups" if rows.left > jobs + 1 else "dpfsp"
+    jobs, stages = rows.from_start().sizes()
     if first == 1:
-        jobs, stages = _jobs_then_stages(rows)
         if third == 1 and stages > 1:
             return "dpfsp"
         return "sdst" if rows.left > jobs + 1 and rows.width(jobs + 3) == jobs else "hfsp"
-    raise InputError(f"{rows.path}, line {rows.lines[0][0]}: no known layout starts with {first} numbers")
+    if second == 2 * stages and rows.values(1)[0] <= 1:
+        return "ruiz_setups" if has_setups else "vrf"
+    if second == 1 and not (stages == 1 and rows.left == 2 + 1 and third == jobs):
+        return "dpfsp_due"
+    return "flow_shop_by_stage" if second == jobs != stages else "hfsp" if third == stages != jobs else "hfsp_by_stage"
 
 
-def read_benchmark(text: str, path: PathLike, layout: str | None) -> Instance:
-    rows = _Rows(text, path)
-    layout = layout or _detect(rows)
-    rows.next = 0
-    fields: dict[str, Any] = {"objectives": ("makespan",)} | LAYOUTS[layout](rows)
-    if rows.left:
-        rows.next += 1
-        raise rows.error(
-            f'expected the end of the "{layout}" layout, found more. If that is the wrong one, give --format'
-        )
+def _differ(one: _Reading, other: _Reading) -> bool:
+    def shop(reading: _Reading) -> Instance | None:
+        with suppress(InputError):
+            return Instance(**reading.instances[0] | {"name": ""})
+        return None
+
+    theirs = shop(other)
+    return theirs is not None and theirs != shop(one)
+
+
+def _detected(rows: Rows) -> _Reading:
+    """One instance goes before several, and rows that keep to their lines before rows that wrap."""
+    likeliest, fitting = _likeliest(rows), []
+    for layout in LAYOUTS:
+        on_one_line = rows.width(0) > 1
+        if layout == likeliest or on_one_line or layout not in ("dhhfsp", "hfsp_by_stage", "taillard", "unrelated"):
+            with suppress(InputError):
+                fitting.append(_reading(rows, layout))
+    fitting = [own for own in fitting if own.layout == likeliest or not own.rows.wrapped]
+    fitting.sort(key=lambda own: (len(own.instances) > 1, own.rows.wrapped, own.layout != likeliest))
+    best = fitting[0] if fitting else _reading(rows, likeliest)
+    if best.layout == "flow_shop" and len(times := best.instances[0]["processing_time"]) > 1:
+        has_machine_counts = times.shape[1] > 1 and times[0].min() >= 1 and 5 * times[0].max() <= np.median(times[1:])
+        if has_machine_counts:
+            raise InputError(
+                f"{rows.path}: the first row looks like machines per stage, and then the file is cut off by one job. "
+                'If it is a job, and the layout is not "hfsp", give --format flow_shop'
+            )
+    others = [own for own in fitting[1:] if own.rows.wrapped <= best.rows.wrapped or own.layout == "hfsp_by_stage"]
+    if others := [own for own in others if len(own.instances) == len(best.instances) and _differ(best, own)]:
+        also = " and ".join(f"{LAYOUTS[own.layout][1]} (--format {own.layout})" for own in others)
+        notify(f"{rows.path}: read as {LAYOUTS[best.layout][1]} (--format {best.layout}). The numbers also fit {also}")
+    return best
+
+
+def read_benchmark(text: str, path: PathLike, layout: str | None, instance: int | str | None) -> Instance:
+    rows = Rows(text, path)
+    if not rows.left:
+        raise InputError(f"{path}: the file holds only comments")
+    reading = _reading(rows, layout) if layout else _detected(rows)
+    count, stem = len(reading.instances), Path(path).stem
+    numbers = [str(number) for number in range(1, count + 1)]
+    names = [own.get("name", number) for own, number in zip(reading.instances, numbers, strict=True)]
+    wanted = "1" if instance is None else str(instance)
+    if instance is None and count > 1:
+        choices = f"1 to {count}" + (f", or {', '.join(names[:40])}" if names != numbers else "")
+        notify(f"{path}: the file holds {count} instances, and the first was read. Choose with --instance: {choices}")
     with located(path):
-        return Instance(name=Path(path).stem, **fields)
+        if wanted not in numbers:
+            require_known("instance", wanted, names)
+        index = numbers.index(wanted) if wanted in numbers else names.index(wanted)
+        for remark in dict.fromkeys(reading.rows.remarks):
+            notify(f"{path}: {remark}")
+        defaults: Fields = {"objectives": ("makespan",), "name": stem if count == 1 else f"{stem}_{index + 1}"}
+        return Instance(**defaults | reading.instances[index])

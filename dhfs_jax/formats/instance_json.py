@@ -12,13 +12,13 @@ from dhfs_jax.formats.files import PathLike, require_version
 from dhfs_jax.model.instance import Instance
 
 FORMAT = "dhfs-instance"
-VERSION = 1
+VERSION = 2
 
 _TEXT_FIELDS: dict[str, Any] = {
     field.name: (list[str] if field.default == () else field.type, field.default)
     for field in fields(Instance)
     if field.type is not Any
-}
+} | {"machine_names": (list[list[list[str]]], ())}
 _TextFields = create_model("TextFields", __config__=ConfigDict(strict=True), **_TEXT_FIELDS)
 
 
@@ -57,8 +57,13 @@ def read_json(text: str, path: PathLike) -> Instance:
         return Instance(**document)
 
 
+def version_for(instance: Instance) -> int:
+    """The oldest version that holds it, as checkpoints and studies know an instance by its text."""
+    return 2 if instance.machine_names or np.ndim(instance.setup_time) == 5 else 1
+
+
 def json_text(instance: Instance) -> str:
-    document: dict[str, Any] = {"format": FORMAT, "format_version": VERSION}
+    document: dict[str, Any] = {"format": FORMAT, "format_version": version_for(instance)}
     for field in fields(instance):
         value = getattr(instance, field.name)
         if isinstance(value, np.ndarray):

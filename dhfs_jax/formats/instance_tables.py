@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from dhfs_jax.formats.grids import Columns
+from dhfs_jax.formats.cells import Columns
+from dhfs_jax.formats.instance_json import version_for
 from dhfs_jax.model.instance import POWERS, Instance
+from dhfs_jax.model.machines import machine_labels, machine_names, setup_table
 
-VERSION = 1
 MACHINE_FIELDS = (*POWERS, "failure_rate")
 TIME_FIELDS = {"time": "processing_time", "low": "time_low", "high": "time_high", "deviation": "time_deviation"}
 # Each table, and the columns by which its header is found.
 TABLES = {
     "jobs": ("job",),
-    "machines": ("factory", "stage", "machine"),
+    "machines": ("stage", "machine"),
     "times": ("job", "stage", "time"),
     "settings": ("setting", "value"),
     "factories": ("factory",),
@@ -43,7 +44,7 @@ def _present(instance: Instance, names: dict[str, str], index: Any) -> dict[str,
 def _settings(instance: Instance) -> Columns:
     shortest, longest = (None, None) if instance.repair_time is None else instance.repair_time.tolist()
     values = {
-        "format_version": VERSION,
+        "format_version": version_for(instance),
         "name": instance.name,
         "objectives": ", ".join(instance.objectives),
         "dispatch": instance.dispatch,
@@ -58,17 +59,23 @@ def _setups(instance: Instance) -> Columns:
     if instance.setup_time is None:
         return {name: [] for name in TABLES["setups"]}
     names = [*getattr(instance, f"{instance.setup_by}_names"), ""]
-    table = np.concatenate([instance.setup_time, instance.initial_setup[:, None]], 1)
-    stage, previous, following = index = np.nonzero(table) if table.any() else tuple(np.zeros((3, 1), int))
-    columns = {"stage": _named(instance.stage_names, stage), "previous": _named(names, previous)}
-    return columns | {"next": _named(names, following), "time": table[index]}
+    table = setup_table(instance)
+    by_machine = table.shape[2] > 1
+    if by_machine and any(names != machine_names(instance)[0] for names in machine_names(instance)):
+        table = np.broadcast_to(table, (instance.lines, *table.shape[1:]))
+    exists = np.arange(table.shape[2]) < instance.machines[: len(table), :, None]
+    index = np.nonzero(table * exists[..., None, None]) if table.any() else tuple(np.zeros((5, 1), int))
+    line, stage, machine, previous, following = index
+    columns = _place(instance, line, stage) if len(table) > 1 else {"stage": _named(instance.stage_names, stage)}
+    columns |= {"machine": machine_labels(instance, line, stage, machine)} if by_machine else {}
+    return columns | {"previous": _named(names, previous), "next": _named(names, following), "time": table[index]}
 
 
 def instance_tables(instance: Instance) -> dict[str, Columns]:
     """Every table, also the empty ones, so that the result serves as a template."""
     machine = np.nonzero(np.arange(instance.machines.max()) < instance.machines[..., None])
     timed = np.nonzero(~np.isnan(instance.processing_time))
-    own_machine = {"machine": timed[3] + 1} if instance.processing_time.shape[3] > 1 else {}
+    own_machine = {"machine": machine_labels(instance, *timed[1:])} if instance.processing_time.shape[3] > 1 else {}
     stock = np.zeros((0, 0, 0)) if instance.resource_stock is None else instance.resource_stock
     stocked = np.indices(stock.shape).reshape(3, -1)
     need = np.nonzero(np.zeros((0, 0, 0, 0)) if instance.resource_need is None else instance.resource_need)
@@ -77,7 +84,7 @@ def instance_tables(instance: Instance) -> dict[str, Columns]:
     return {
         "jobs": instance.job_columns(),
         "machines": _place(instance, *machine[:2])
-        | {"machine": machine[2] + 1}
+        | {"machine": machine_labels(instance, *machine)}
         | _present(instance, {name: name for name in MACHINE_FIELDS}, machine),
         "times": {"job": _named(instance.job_names, timed[0])}
         | _place(instance, *timed[1:3])
@@ -90,7 +97,8 @@ def instance_tables(instance: Instance) -> dict[str, Columns]:
         "product_types": {"product_type": instance.product_type_names},
         "setups": _setups(instance),
         "stocks": _place(instance, *stocked[:2]) | {"resource": stocked[2] + 1, "stock": stock.ravel()},
-        "needs": _place(instance, *need[:2]) | {"machine": need[2] + 1, "resource": need[3] + 1},
+        "needs": _place(instance, *need[:2])
+        | {"machine": machine_labels(instance, *need[:3]), "resource": need[3] + 1},
         "downtime": _place(instance, *down[:2])
-        | {"machine": down[2] + 1, "start": windows[:, 3], "end": windows[:, 4]},
+        | {"machine": machine_labels(instance, *down), "start": windows[:, 3], "end": windows[:, 4]},
     }

@@ -1,59 +1,94 @@
 """Finds an instance's format from its content, and reads or writes it."""
 
+import io
 import re
+from collections.abc import Sequence
 from pathlib import Path
+from zipfile import ZipFile
 
 from dhfs_jax.errors import InputError, located, require_known
-from dhfs_jax.formats.benchmark_text import LAYOUTS, read_benchmark
-from dhfs_jax.formats.files import PathLike, decode, read_bytes, write_file, write_files
-from dhfs_jax.formats.grids import csv_text, is_workbook, workbook_bytes, workbook_grids
+from dhfs_jax.formats.benchmark_layouts import LAYOUTS
+from dhfs_jax.formats.benchmark_text import is_benchmark, read_benchmark
+from dhfs_jax.formats.cells import Grid
+from dhfs_jax.formats.encodings import decode
+from dhfs_jax.formats.files import PathLike, read_bytes, write_files
+from dhfs_jax.formats.grids import csv_text, require_table_within, text_grids
 from dhfs_jax.formats.instance_json import json_text, read_json
 from dhfs_jax.formats.instance_sheets import holds_instance, read_folder, read_sheets
 from dhfs_jax.formats.instance_tables import instance_tables
-from dhfs_jax.formats.pct_table import pct_columns, read_pct
+from dhfs_jax.formats.pct_table import PCT_COLUMNS, pct_columns, read_pct
+from dhfs_jax.formats.table import has_table
+from dhfs_jax.formats.wide_table import read_wide, wide_table
+from dhfs_jax.formats.workbook import is_workbook, workbook_bytes, workbook_grids
+from dhfs_jax.formats.workbook_size import require_workbook_within
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.limits import require_within
 
-FORMATS = ("json", "tables", "pct", *LAYOUTS)
+FORMATS = ("json", "tables", "pct", "wide", *LAYOUTS)
 FURNITURE = Path(__file__).parent.parent / "data" / "furniture"
 
 
-def read(path: PathLike, format: str | None = None) -> Instance:
-    """Read an instance in any supported format. "furniture" names the built-in case, unless that is a user's own."""
+def read(
+    path: PathLike, format: str | None = None, *, instance: int | str | None = None, encoding: str | None = None
+) -> Instance:
+    """Read an instance in any supported format. "furniture" names the built-in case, unless that is a user's own.
+
+    Args:
+        instance: in a file with several, the number (from 1) or the name of one. Default: the first.
+        encoding: that of text which is not UTF-8. Default: found from the content.
+    """
     if format is not None:
         require_known("format", format, FORMATS)
     has_tables = any(file.stem.lower() == "times" for file in Path(path).glob("*.*"))
     if str(path) == "furniture" and not Path(path).is_file() and not has_tables:
-        return read_pct(FURNITURE / "pct.csv").replace(name="furniture")
+        return read(FURNITURE / "pct.csv", "pct", instance=instance).replace(name="furniture")
+    if Path(path, "pct.csv").is_file() and not has_tables:
+        return read(Path(path, "pct.csv"), "pct", instance=instance, encoding=encoding)
+    data = b"" if Path(path).is_dir() else read_bytes(path)
+    text = "" if Path(path).is_dir() or is_workbook(data) or format == "tables" else decode(data, path, encoding)
+    if format in LAYOUTS or (format is None and is_benchmark(text)):
+        if not text:
+            raise InputError(f'{path}: the format "{format}" is one of text files')
+        return read_benchmark(text, path, format, instance)
+    if instance not in (None, 1, "1"):
+        raise InputError(f'{path}: there is no instance "{instance}": this format holds only one')
     if Path(path).is_dir():
-        return (
-            read_pct(Path(path, "pct.csv")) if Path(path, "pct.csv").is_file() and not has_tables else read_folder(path)
-        )
-    data = read_bytes(path)
-    if format == "tables" or (format is None and is_workbook(data)):
-        sheets = workbook_grids(data, path)
-        return read_sheets(sheets, path) if format or holds_instance(sheets) else read_pct(path)
-    if format == "pct":
-        return read_pct(path)
-    text = decode(data, path)
-    if format == "json" or (format is None and text.lstrip()[0] in "{["):
+        return read_folder(path, encoding)
+    if format == "json" or (format is None and re.match(r'\s*(\{|\[\s*[\[{"\d\]])', text)):
         return read_json(text, path)
-    if format or re.match(r"\s*[-+.\d][-+.\d \t]*(\n|$)", text):
-        return read_benchmark(text, path, format)
-    if not re.search("order|task", text[:10_000], re.IGNORECASE):
-        raise InputError(f"{path}: not an instance in a known format ({', '.join(FORMATS)})")
-    return read_pct(path)
+    return _from_grids(text_grids(text, path) if text else workbook_grids(data, path), path, format)
+
+
+def _from_grids(grids: Sequence[Grid], path: PathLike, format: str | None) -> Instance:
+    if format == "tables" or (format is None and holds_instance(grids)):
+        return read_sheets(grids, path)
+    if format == "pct" or (format is None and has_table(grids, PCT_COLUMNS)):
+        return read_pct(grids, path)
+    if table := wide_table(path, grids):
+        return read_wide(table, path, chosen=format == "wide")
+    raise InputError(
+        f"{path}: not an instance in a known format ({', '.join(FORMATS)}). "
+        "The simplest has a header, a row per job and a column per stage"
+    )
 
 
 def write(instance: Instance, path: PathLike) -> None:
     """Write .json, .xlsx, a folder of CSV tables (a path without an ending), or a PCT table (.csv)."""
     suffix = "" if Path(path).is_dir() else Path(path).suffix.lower()
-    if not suffix:
-        write_files({Path(path, f"{name}.csv"): csv_text(table) for name, table in instance_tables(instance).items()})
-        return
+    files: dict[Path, str | bytes]
     with located(path):
-        require_known("file ending", suffix, (".json", ".xlsx", ".csv"))
-        if suffix == ".xlsx":
-            content: str | bytes = workbook_bytes(instance_tables(instance))
+        if not suffix:
+            files = {Path(path, f"{name}.csv"): csv_text(table) for name, table in instance_tables(instance).items()}
+        elif suffix == ".xlsx":
+            files = {Path(path): workbook_bytes(instance_tables(instance))}
         else:
-            content = json_text(instance) if suffix == ".json" else csv_text(pct_columns(instance))
-    write_file(path, content)
+            require_known("file ending", suffix, (".json", ".xlsx", ".csv"))
+            files = {Path(path): json_text(instance) if suffix == ".json" else csv_text(pct_columns(instance))}
+    for file, content in files.items():
+        with located(f"{file} could not be read again" + (". Write .json instead" if suffix != ".json" else "")):
+            require_within("bytes in a file", len(content.encode() if isinstance(content, str) else content))
+            if isinstance(content, bytes):
+                require_workbook_within(ZipFile(io.BytesIO(content)))
+            elif suffix != ".json":
+                require_table_within(content, file.name)
+    write_files(files)

@@ -1,31 +1,29 @@
 """The PCT table: a row per task, and a column per line with the task's production completion time there."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.formats.cells import Columns, Grid, Unusable, is_blank
 from dhfs_jax.formats.files import PathLike
-from dhfs_jax.formats.grids import Columns
-from dhfs_jax.formats.table import Table, read_table
+from dhfs_jax.formats.headers import unit_of, without_unit
+from dhfs_jax.formats.job_table import dates_and_weights
+from dhfs_jax.formats.line_headers import header_of, is_measure, line_in, stands_out
+from dhfs_jax.formats.names import notify_of_look_alikes
+from dhfs_jax.formats.places import Line, lines_of
+from dhfs_jax.formats.table import Table, find_table, notify_of_other_sheets
+from dhfs_jax.formats.units import settle_units
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import require_shop_within
 
-Line = tuple[str, str]  # a factory's name and a line's
 OBJECTIVES = ("workload_balance", "order_spread")
-_LINE_HEADERS = (
-    re.compile(r"pct[\s_]*in[\s_]*([^(]+?)[\s_]*\(\s*(.+?)\s*\)", re.IGNORECASE),
-    re.compile(r"(?:pct[\s_]+in[\s_]+)?([^/(]+?)\s*/\s*([^/]+)", re.IGNORECASE),
-)
+PCT_COLUMNS = ("order", "task")
+DATE_COLUMNS = ("release", "due_date", "order_due_date")
 _DEVIATION = re.compile(r"(.+?)[\s_]+sd", re.IGNORECASE)
-
-
-def dates_and_weights(table: Table) -> dict[str, Any]:
-    """The Instance fields that any table with a row per job may give."""
-    blanks = {"release": 0.0, "due_date": np.nan, "weight": 1.0}
-    return {column: table.optional(column, blank) for column, blank in blanks.items()}
 
 
 def task_fields(table: Table) -> dict[str, Any]:
@@ -34,6 +32,7 @@ def task_fields(table: Table) -> dict[str, Any]:
         require_shop_within(len(table), 1, 1)
     order, order_names = table.groups("order")
     tasks = table.text("task")
+    notify_of_look_alikes(f'{table.place}, column "task"', tasks)
     table.require_unique("task", zip(order, tasks, strict=True))
     if len(set(tasks)) < len(tasks):
         notify(f"{table.place}: task names repeat between orders, so jobs are named ORDER/TASK")
@@ -74,33 +73,51 @@ def _sorted_groups(keys: list[Any], order: Any) -> tuple[np.ndarray, list[Any]]:
 
 def line_groups(table: Table) -> tuple[np.ndarray, list[Line]]:
     """Each row's index among the table's lines, and those lines."""
-    return _sorted_groups(list(zip(table.text("factory"), table.text("line"), strict=True)), natural_order)
+    return _sorted_groups(list(zip(table.names("factory"), table.names("line"), strict=True)), natural_order)
 
 
 def type_groups(table: Table) -> tuple[np.ndarray, list[str]]:
-    return _sorted_groups(table.text("product_type"), lambda name: natural_order(("", name)))
+    return _sorted_groups(table.names("product_type"), lambda name: natural_order(("", name)))
 
 
-def _line_in(header: str) -> Line | None:
-    match = next(filter(None, (pattern.fullmatch(header) for pattern in _LINE_HEADERS)), None)
-    return (match[1], match[2]) if match else None
-
-
-def read_pct(path: PathLike) -> Instance:
-    table = read_table(path, ("order", "task"))
+def _line_columns(table: Table) -> tuple[dict[Line, int], dict[Line, int]]:
+    """The positions of each line's times, and of their deviations. A column of text is no line."""
+    headers = [(_DEVIATION.fullmatch(without_unit(header)), header) for header in table.header]
+    named = {at: line for at, (sd, header) in enumerate(headers) if (line := line_in(sd[1] if sd else header))}
     times: dict[Line, int] = {}
     deviations: dict[Line, int] = {}
-    for position, header in enumerate(table.header):
-        deviation = _DEVIATION.fullmatch(header)
-        line = _line_in(deviation[1] if deviation else header)
-        if line and (deviations if deviation else times).setdefault(line, position) != position:
+    for at, line in named.items():
+        sd, header = headers[at]
+        filled = [row[at] for row in table.rows if not is_blank(row[at])]
+        is_text = filled and not any(isinstance(cell, Unusable) or re.search(r"^\W*\d", str(cell)) for cell in filled)
+        if is_text or is_measure(sd[1] if sd else header, list(named.values())):
+            continue
+        if (deviations if sd else times).setdefault(line, at) != at:
             raise InputError(f'{table.place}: two columns are headed "{header}"')
+        if table.units[at] == unit_of(header) and (without_unit(header) == header or not line_in(without_unit(header))):
+            table.units[at] = None  # what looks like a unit is the line's name
+    for line in (line for line in times if stands_out(line, list(times))):
+        header = table.header[times[line]]
+        if not header.lower().startswith("pct"):
+            notify(f'{table.place}: "{header}" was read as a line. If it is none, take the slash out of its header')
+    notify_of_look_alikes(f"{table.place}, factories in the header", (factory for factory, _ in times))
+    for name in dict.fromkeys(factory for factory, _ in times):
+        notify_of_look_alikes(f"{table.place}, lines of {name}", (line for factory, line in times if factory == name))
+    return times, deviations
+
+
+def read_pct(grids: Sequence[Grid], path: PathLike) -> Instance:
+    table = find_table(path, grids, PCT_COLUMNS)
+    notify_of_other_sheets(path, grids, table)
+    times, deviations = _line_columns(table)
     if not times:
-        hint = " This looks like an order book: give a PCT model with --model" if "quantity" in table else ""
+        hint = " This looks like an order book: give a PCT model with --model"
+        hint = hint if "quantity" in table else " If the columns are stages, give --format wide"
         raise InputError(f'{table.place}: no column is headed FACTORY/LINE, like "F1/L2".{hint}')
     if deviations and deviations.keys() != times.keys():
         raise InputError(f'{table.place}: give a "FACTORY/LINE sd" column for every line, or for none')
     lines = sorted(times, key=natural_order)
+    settle_units("time", [(table, column) for column in (*map(times.get, lines), *deviations.values(), *DATE_COLUMNS)])  # type: ignore[misc]
     fields = task_fields(table) | line_fields(lines)
     for name, columns in (("processing_time", times), ("time_deviation", deviations)):
         if columns:
@@ -110,6 +127,7 @@ def read_pct(path: PathLike) -> Instance:
         raise table.error(row, "task", f'task "{fields["job_names"][row]}" has no eligible line: every time is missing')
     if absent.any():
         notify(f"{table.place}: {absent.sum()} empty times were read as lines that cannot make the task")
+    table.notify_of_unread()
     with located(table.place):
         return Instance(name=Path(path).stem, **fields)
 
@@ -124,12 +142,11 @@ def task_columns(instance: Instance) -> dict[str, Any]:
 
 def pct_columns(instance: Instance, *, deviations: bool = True) -> Columns:
     extras = (instance.setup_time, instance.downtime, instance.resource_need, instance.time_low, instance.failure_rate)
-    simple = instance.stages == 1 == instance.machines.max() and not instance.has_power
+    simple = instance.stages == 1 == instance.machines.max() and not instance.has_power and not instance.machine_names
     if not simple or instance.order is None or any(extra is not None for extra in extras):
         raise InputError("a PCT table holds only orders on lines of one machine. Write .json or .xlsx instead")
-    columns = task_columns(instance) | dict(
-        zip(instance.line_labels, instance.processing_time[:, :, 0, 0].T, strict=True)
-    )
+    headers = [header_of(line, lines_of(instance)) for line in lines_of(instance)]
+    columns = task_columns(instance) | dict(zip(headers, instance.processing_time[:, :, 0, 0].T, strict=True))
     if deviations and instance.time_deviation is not None:
-        columns |= {f"{name} sd": instance.time_deviation[:, i, 0, 0] for i, name in enumerate(instance.line_labels)}
+        columns |= {f"{name} sd": instance.time_deviation[:, i, 0, 0] for i, name in enumerate(headers)}
     return columns

@@ -19,7 +19,7 @@ def tensor_bytes(arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) ->
 
 
 def read_tensors(path: PathLike, format: str, newest: int) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    data = read_bytes(path)
+    data = read_bytes(path, limited=False)
     try:
         arrays = load(data)
         header = json.loads(arrays.pop(_HEADER).tobytes())

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.machines import machine_labels
 from dhfs_jax.model.measures import measure
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.model.timeline import Timeline
@@ -127,7 +128,8 @@ def _resources(timeline: Timeline) -> Iterator[Violation]:
 
 
 def _describe(instance: Instance, ops: Schedule, row: int | np.integer) -> str:
+    (machine,) = machine_labels(instance, *(column[row, None] for column in (ops.line, ops.stage, ops.machine)))
     return (
         f'job "{instance.job_names[ops.job[row]]}" on line {instance.line_labels[ops.line[row]]}, '
-        f"stage {instance.stage_names[ops.stage[row]]}, machine {ops.machine[row] + 1}"
+        f"stage {instance.stage_names[ops.stage[row]]}, machine {machine}"
     )

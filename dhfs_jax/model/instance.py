@@ -10,6 +10,7 @@ import numpy as np
 
 from dhfs_jax.errors import InputError, require_known
 from dhfs_jax.model.limits import LARGEST_NUMBER, require_shop_within, require_within
+from dhfs_jax.model.machine_data import checked_machine_names, without_repeats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +34,8 @@ class Instance:
         release, due_date, weight: [job]. A due date of NaN means none.
         order, product_type: [job] indices. order_due_date: [order].
         setup_time: [stage, previous, next], over jobs or product types as `setup_by` says.
-        initial_setup: [stage, next], before a machine's first job.
+            Where they differ by line or machine: [line, stage, machine, previous, next].
+        initial_setup: [stage, next] or [line, stage, machine, next], before a machine's first job.
         processing_power, idle_power, waiting_power, breakdown_power: [line, stage, machine].
         standing_power: [factory], drawn from time 0 until the factory's last job ends.
         resource_stock: [line, stage, resource]. resource_need: [line, stage, machine, resource], 0 or 1.
@@ -42,6 +44,7 @@ class Instance:
         time_deviation: the standard deviation of each processing time, instead of a range.
         failure_rate: [line, stage, machine] failures per unit of time. repair_time: (shortest, longest).
         objectives, dispatch: what `solve` uses unless told otherwise.
+        machine_names: [line][stage][machine]. Default: none, and machines are numbered from 1.
     """
 
     processing_time: Numbers
@@ -79,9 +82,11 @@ class Instance:
     product_type_names: Sequence[str] = ()
     objectives: Sequence[str] = ()
     dispatch: str | None = None
+    machine_names: Sequence[Sequence[Sequence[str]]] = ()
 
     def __post_init__(self) -> None:
         self._settle_plant()
+        self._settle_machine_names()
         self._settle_jobs()
         self._settle_eligibility()
         self._settle_setups()
@@ -253,6 +258,9 @@ class Instance:
         self._settle_names("line", place_in_factory, self.factory.tolist())
         self._settle_names("stage", range(1, stages + 1))
 
+    def _settle_machine_names(self) -> None:
+        self._set("machine_names", checked_machine_names(self.machine_names, self.machines))
+
     def _settle_jobs(self) -> None:
         self._settle_names("job", range(1, self.jobs + 1))
         self._settle("release", (self.jobs,))
@@ -282,11 +290,25 @@ class Instance:
         if self.setup_by == "product_type" and self.product_type is None:
             raise InputError("setup_by: setups go by product type, but the jobs have no `product_type`")
         kinds = self.jobs if self.setup_by == "job" else len(self.product_type_names)
-        require_within("setup times", self.stages * kinds * kinds)
-        for name, shape in (("setup_time", (self.stages, kinds, kinds)), ("initial_setup", (self.stages, kinds))):
-            if getattr(self, name) is None:
-                self._set(name, 0)
-            self._settle(name, shape)
+        for name in ("setup_time", "initial_setup"):
+            self._set(name, 0 if getattr(self, name) is None else getattr(self, name))
+        between, first = self._array("setup_time").shape, self._array("initial_setup").shape
+        places = [shape[:3] for shape, axes in ((between, 5), (first, 4)) if len(shape) == axes]
+        place: tuple[int, ...] = (self.stages,)
+        if places:
+            lines, _, machines = np.max(places, 0) > 1
+            place = (self.lines if lines else 1, self.stages, self._machine_shape[2] if machines else 1)
+        require_within("setup times", int(np.prod(place)) * kinds * kinds)
+        for name, given, shape in (("setup_time", between, (kinds, kinds)), ("initial_setup", first, (kinds,))):
+            if places and len(given) == 1 + len(shape):
+                self._set(name, self._array(name)[:, None])
+            self._settle(name, (*place, *shape))
+        if places:
+            table = without_repeats(
+                np.concatenate([self.setup_time, self.initial_setup[..., None, :]], 3), self.machines
+            )
+            self._set("setup_time", table[..., :-1, :].copy())
+            self._set("initial_setup", table[..., -1, :].copy())
 
     def _settle_resources(self) -> None:
         if self.resource_stock is None and self.resource_need is None:

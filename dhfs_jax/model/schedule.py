@@ -6,6 +6,7 @@ import numpy as np
 
 from dhfs_jax.errors import InputError
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.machines import machine_labels
 
 COLUMNS = ("job", "factory", "line", "stage", "machine", "start", "end")
 
@@ -48,7 +49,7 @@ class Schedule:
             np.array(instance.factory_names, object)[instance.factory[self.line]],
             np.array(instance.line_names, object)[self.line],
             np.array(instance.stage_names, object)[self.stage],
-            self.machine + 1,
+            machine_labels(instance, self.line, self.stage, self.machine),
             self.start,
             self.end,
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.machines import setup_table
 from dhfs_jax.model.schedule import Schedule
 
 
@@ -28,8 +29,8 @@ class Timeline:
         self.setup = np.zeros(len(ops.job))
         if instance.setup_time is not None:
             kind = np.arange(instance.jobs) if instance.setup_by == "job" else instance.product_type
-            changeover = instance.setup_time[ops.stage, kind[self.previous_job], kind[ops.job]]
-            self.setup = np.where(self.follows, changeover, instance.initial_setup[ops.stage, kind[ops.job]])
+            table, previous = setup_table(instance), np.where(self.follows, kind[self.previous_job], -1)
+            self.setup = table[ops.line % len(table), ops.stage, ops.machine % table.shape[2], previous, kind[ops.job]]
 
         # Allow for tables that were rounded to six decimals, and for the last bits of large times.
         typical = min(1.0, float(np.nanmean(instance.processing_time)))

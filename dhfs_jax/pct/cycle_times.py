@@ -10,6 +10,7 @@ from dhfs_jax.formats.files import PathLike, write_file
 from dhfs_jax.formats.grids import table_file
 from dhfs_jax.formats.pct_table import Line, line_groups, type_groups
 from dhfs_jax.formats.table import read_table
+from dhfs_jax.formats.units import settle_units
 from dhfs_jax.model.limits import require_shop_within
 
 # Table 3 of Wu et al. (2025), in seconds: cutting, edge banding and drilling.
@@ -42,8 +43,9 @@ class CycleTimes:
         return cls(list(_RANGES), names, random.uniform(low, high, shape).round(1), buffer.round(1))
 
     @classmethod
-    def read(cls, path: PathLike) -> "CycleTimes":
-        table = read_table(path, ("factory", "line", "product_type", "station", "cycle_time"))
+    def read(cls, path: PathLike, *, encoding: str | None = None) -> "CycleTimes":
+        table = read_table(path, ("factory", "line", "product_type", "station", "cycle_time"), encoding)
+        settle_units("time", [(table, "cycle_time"), (table, "buffer_time")])
         (line, lines), (kind, kinds) = line_groups(table), type_groups(table)
         station = table.numbers("station", whole=True, least=1).astype(int) - 1
         with located(table.place):
@@ -52,11 +54,12 @@ class CycleTimes:
         cycle = np.full((len(lines), len(kinds), station.max() + 1), np.nan)
         buffer = np.zeros_like(cycle)
         cycle[line, kind, station] = table.numbers("cycle_time", least=1e-9)
-        buffer[line, kind, station] = table.numbers("buffer_time", blank=0) if "buffer_time" in table else 0
+        buffer[line, kind, station] = 0 if (given := table.optional("buffer_time", 0)) is None else given
         for at, of, number in np.argwhere(np.isnan(cycle))[:1]:
             raise InputError(
                 f'{path}: line {"/".join(lines[at])}, type "{kinds[of]}" has no row for station {number + 1}'
             )
+        table.notify_of_unread()
         return cls(lines, kinds, cycle, buffer)
 
     def write(self, path: PathLike) -> None:

@@ -57,8 +57,8 @@ class History:
         return len(self.line)
 
     @classmethod
-    def read(cls, path: PathLike) -> "History":
-        table = read_table(path, ("factory", "line", "task", "product_type", "completion_time"))
+    def read(cls, path: PathLike, *, encoding: str | None = None) -> "History":
+        table = read_table(path, ("factory", "line", "task", "product_type", "completion_time"), encoding)
         (line, lines), (kind, kinds), (task, tasks) = line_groups(table), type_groups(table), table.groups("task")
         rows = np.lexsort((line, task))
         times = table.numbers("completion_time", least=1e-9)
@@ -70,6 +70,7 @@ class History:
         for row in rows[history.interval < 0][:1]:
             message = "earlier than the task's previous product. List products in order, timed from the task's start"
             raise table.error(row, "completion_time", message)
+        table.notify_of_unread("lower_bound")
         return history
 
     def write(self, path: PathLike) -> None:

@@ -10,8 +10,9 @@ from dhfs_jax.errors import located, require_count
 from dhfs_jax.formats.files import PathLike, write_file
 from dhfs_jax.formats.grids import table_file
 from dhfs_jax.formats.instances import FURNITURE
-from dhfs_jax.formats.pct_table import OBJECTIVES, task_columns, task_fields
+from dhfs_jax.formats.pct_table import DATE_COLUMNS, OBJECTIVES, task_columns, task_fields
 from dhfs_jax.formats.table import read_table
+from dhfs_jax.formats.units import settle_units
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import LIMITS, require_within
 from dhfs_jax.pct.cycle_times import type_names
@@ -26,16 +27,19 @@ class OrderBook:
     quantity: np.ndarray
 
     @classmethod
-    def read(cls, path: PathLike) -> "OrderBook":
+    def read(cls, path: PathLike, *, encoding: str | None = None) -> "OrderBook":
         """ "furniture" names the built-in case, unless a file has that name."""
         built_in = str(path) == "furniture" and not Path(path).is_file()
         table = read_table(
-            FURNITURE / "orders.csv" if built_in else path, ("order", "task", "product_type", "quantity")
+            FURNITURE / "orders.csv" if built_in else path, ("order", "task", "product_type", "quantity"), encoding
         )
+        settle_units("time", [(table, column) for column in DATE_COLUMNS])
         quantity = table.numbers("quantity", whole=True, least=1)
         with located(f"{table.place}, row {table.row_numbers[quantity.argmax()]}"):
             require_within("products in a task", quantity.max())
-        return cls(Path(path).stem, task_fields(table), quantity.astype(int))
+        fields = task_fields(table)
+        table.notify_of_unread()
+        return cls(Path(path).stem, fields, quantity.astype(int))
 
     @classmethod
     def random(cls, orders: int = 23, product_types: int = 5, seed: int = 0) -> "OrderBook":

@@ -57,6 +57,9 @@ class Chart:
     def _label(self, line: int, stage: int, machine: int) -> str:
         name, parts = self.instance.stage_names[stage], [self.line_labels[line]]
         parts += [f"stage {name}" if name.isdigit() else name] * (self.instance.stages > 1)
+        if self.instance.machine_names:
+            own = self.instance.machine_names[line][stage][machine]
+            return " · ".join([*parts, f"M{own}" if own.isdigit() else own])
         return " · ".join(parts + [f"M{machine + 1}"] * bool(self.instance.machines.max() > 1))
 
     @property

@@ -25,9 +25,12 @@ def document(title: str, body: str) -> str:
 
 
 def _packed(chart: Chart, schedule: Schedule) -> str:
-    """Three 32-bit floats and three 16-bit numbers an operation. The page unpacks only the schedule on show."""
+    """Three 32-bit floats and three 16-bit numbers an operation, with times from the first start.
+
+    The page unpacks only the schedule on show.
+    """
     bars = chart.bars(schedule)
-    times = np.array([bars.start, bars.end, bars.setup], "<f4")
+    times = np.array([bars.start - bars.start.min(), bars.end - bars.start.min(), bars.setup], "<f4")
     return b64encode(
         times.tobytes() + np.array([bars.job, bars.row, bars.late + 2 * bars.is_last], "<u2").tobytes()
     ).decode()
@@ -69,6 +72,7 @@ def page_of(result: Result) -> str:
         "rowLine": chart.line.tolist(),
         "lines": chart.line_labels,
         "downtime": chart.downtime.tolist(),
+        "firstStarts": [float(schedule.start.min()) for schedule in result.schedules],
         "schedules": [_packed(chart, schedule) for schedule in result.schedules],
     }
     library = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

@@ -2,15 +2,15 @@
 
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
-from dhfs_jax.errors import InputError
-from dhfs_jax.formats.files import PathLike, require_folder, write_file
+from dhfs_jax.errors import InputError, notify
+from dhfs_jax.formats.files import PathLike, require_files, write_file
 from dhfs_jax.formats.instance_json import json_text
 from dhfs_jax.formats.tensors import read_tensors, tensor_bytes
 from dhfs_jax.search.generations import Search
@@ -18,15 +18,15 @@ from dhfs_jax.search.logbook import Logbook
 from dhfs_jax.search.plan import Plan
 
 FORMAT = "dhfs-checkpoint"
-VERSION = 2  # version 1 has no sizes
+VERSION = 2  # version 1 has no sizes, and no order of its arrays
 
 
 class Checkpoint:
-    """It belongs to one instance, one set of settings and one seed, and refuses any other."""
+    """It belongs to one instance, one set of settings and one seed, and refuses any other. Its budget may grow."""
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
-        require_folder(self.path.parent)
+        require_files([self.path])
         self.stored = read_tensors(path, FORMAT, VERSION) if self.path.exists() else None
         self.header: dict[str, Any] = {}
 
@@ -43,25 +43,43 @@ class Checkpoint:
         digest = hashlib.sha256(json_text(plan.problem.instance).encode()).hexdigest()
         identity = json.loads(json.dumps({"instance": digest, "seed": seed} | plan.settings))
         self.header = {"format": FORMAT, "format_version": VERSION, "identity": identity, "sizes": plan.sizes}
-        if self.stored is not None:
-            theirs = self.stored[1].get("identity", {})
-            if changed := [name for name in identity | theirs if identity.get(name) != theirs.get(name)]:
+        if self.stored is None:
+            return
+        theirs = dict(self.stored[1].get("identity", {}))
+        defaults = {item.name: item.default for item in fields(plan.algorithm) if item.name in identity["options"]}
+        theirs["options"] = defaults | theirs.get("options", {})  # an option that is newer than the file
+        for name, limit in plan.budget.given.items():
+            if theirs.get(name, limit) > limit:
                 raise InputError(
-                    f"{self.path}: this checkpoint is of another run (its {', '.join(changed)} differ). Use a new file"
+                    f"{self.path}: this checkpoint has {name} {theirs[name]}, and a budget can only grow. "
+                    "Give at least that, or use a new file"
                 )
+            theirs |= {name: limit} if name in theirs else {}
+        if changed := [name for name in identity | theirs if identity.get(name) != theirs.get(name)]:
+            raise InputError(
+                f"{self.path}: this checkpoint is of another run (its {', '.join(changed)} differ). Use a new file"
+            )
 
     def restore(self, like: Any) -> tuple[Search, Logbook] | None:
-        """`like` has the structure and the shapes of the search."""
+        """`like` has the structure and the shapes of the search. An array that was renamed is found by its place."""
         if self.stored is None:
             return None
         arrays, header = self.stored
         named, structure = jax.tree.flatten_with_path(like)
-        leaves = [arrays.get(jax.tree_util.keystr(path)) for path, _ in named]
+        names = [jax.tree_util.keystr(path) for path, _ in named]
+        if len(then := header.get("arrays", ())) == len(names):
+            names = [name if name in arrays or old in names else old for name, old in zip(names, then, strict=True)]
+        leaves = [arrays.get(name) for name in names]
         if any(leaf is None or leaf.shape != wanted.shape for leaf, (_, wanted) in zip(leaves, named, strict=True)):
             raise InputError(f"{self.path}: the stored search does not fit this run's arrays. Use a new file")
         return jax.tree.unflatten(structure, leaves), Logbook(**header["logbook"])
 
     def store(self, search: Search, logbook: Logbook) -> None:
+        """A search is worth more than its checkpoint, so a failed write does not end it."""
         named = jax.tree.flatten_with_path(search)[0]
         arrays = {jax.tree_util.keystr(path): np.array(leaf, order="C") for path, leaf in named}
-        write_file(self.path, tensor_bytes(arrays, self.header | {"logbook": asdict(logbook)}))
+        header = self.header | {"arrays": list(arrays), "logbook": asdict(logbook)}
+        try:
+            write_file(self.path, tensor_bytes(arrays, header))
+        except InputError as error:
+            notify(f"{error}. The search goes on, but could not resume from here")

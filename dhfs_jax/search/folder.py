@@ -8,11 +8,13 @@ import numpy as np
 from pydantic import BaseModel
 
 from dhfs_jax.errors import InputError, located
-from dhfs_jax.formats.files import PathLike, decode, read_bytes, require_version, write_file, write_files
-from dhfs_jax.formats.grids import Columns, csv_text, workbook_bytes
-from dhfs_jax.formats.instance_json import json_lines, json_text, parse_json, validated
-from dhfs_jax.formats.instances import read
+from dhfs_jax.formats.cells import Columns
+from dhfs_jax.formats.encodings import decode
+from dhfs_jax.formats.files import PathLike, read_bytes, require_version, write_file, write_files
+from dhfs_jax.formats.grids import csv_text
+from dhfs_jax.formats.instance_json import json_lines, json_text, parse_json, read_json, validated
 from dhfs_jax.formats.schedule_table import read_schedules, schedule_columns
+from dhfs_jax.formats.workbook import workbook_bytes
 from dhfs_jax.search.pictures import PICTURES
 
 if TYPE_CHECKING:
@@ -68,14 +70,23 @@ def save_result(result: "Result", path: PathLike) -> None:
     write_files({Path(path, name): content for name, content in files.items()})
 
 
+def result_files(path: PathLike) -> list[Path]:
+    names = ("front.csv", "schedules.csv", "instance.json", *PICTURES, "run.json")
+    return [Path(path)] if Path(path).suffix.lower() == ".xlsx" else [Path(path, name) for name in names]
+
+
+def _text(file: Path) -> str:
+    return decode(read_bytes(file, limited=False), file)
+
+
 def read_result(path: PathLike) -> dict[str, Any]:
     """The fields of the `Result` in a folder."""
     file = Path(path, "run.json")
-    record = parse_json(decode(read_bytes(file), file), file)
+    record = parse_json(_text(file), file)
     with located(file):
         require_version(record.get("format_version"), VERSION)
         run, front = validated(_Run, record), validated(list[list[float]], record.get("front"))
-    instance = read(Path(path, "instance.json"))
+    instance = read_json(_text(plant := Path(path, "instance.json")), plant)
     schedules = list(read_schedules(Path(path, "schedules.csv"), instance).values())
     if len(schedules) != len(front) or {len(row) for row in front} != {len(run.objectives)}:
         raise InputError(

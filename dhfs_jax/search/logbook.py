@@ -30,7 +30,7 @@ class Logbook:
             spent = np.sqrt([entry[1] for entry in self.entries])
             del self.entries[1 + int((spent[2:] - spent[:-2]).argmin())]
 
-    def history(self, signs: np.ndarray) -> dict[str, list[Any]]:
+    def history(self, signs: np.ndarray, offsets: np.ndarray) -> dict[str, list[Any]]:
         """The hypervolume is taken from 1.1, with all recorded fronts together spanning 0 to 1."""
         entries = [entry for entry in self.entries if entry[2]]
         fronts = [np.array(entry[2]) for entry in entries]
@@ -38,7 +38,7 @@ class Logbook:
         return {
             "seconds": [entry[0] for entry in entries],
             "evaluations": [entry[1] for entry in entries],
-            "best": [(front.min(0) * signs).tolist() for front in fronts],
+            "best": [(front.min(0) * signs + offsets).tolist() for front in fronts],
             "hypervolume": [float(moocore.hypervolume(front, ref=[1.1] * len(signs))) for front in scaled],
         }
 

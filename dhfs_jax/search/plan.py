@@ -11,13 +11,17 @@ from dhfs_jax.algorithms.auto import Auto
 from dhfs_jax.algorithms.base import Algorithm
 from dhfs_jax.algorithms.options import options_of
 from dhfs_jax.algorithms.registry import build_algorithm
-from dhfs_jax.errors import located
+from dhfs_jax.device.memory import require_memory
+from dhfs_jax.errors import located, notify
 from dhfs_jax.evaluation.objectives import ObjectiveLike, resolve_objectives
 from dhfs_jax.evaluation.problem import Problem
+from dhfs_jax.evaluation.shop import origin_of
 from dhfs_jax.model.bounds import bounds
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import require_within
 from dhfs_jax.search.budget import Budget
+
+_LEAST_BYTES = 28  # that any algorithm takes for each job of each individual. The compiler later tells the rest.
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,32 @@ class Plan:
         """Whatever the algorithm chose for the device."""
         return self.algorithm.sizes if isinstance(self.algorithm, Auto) else {}
 
+    @property
+    def offsets(self) -> np.ndarray:
+        """What each objective's value has over its cost in the search, apart from its sign."""
+        return origin_of(self.problem.instance) * self.problem.evaluator.from_origin
+
+    @cached_property
+    def ideal(self) -> np.ndarray:
+        """Values that no schedule can beat; NaN where none is known."""
+        known = {} if self.settings["scenarios"] else bounds(self.problem.instance)
+        return np.array([known.get(name, np.nan) for name in self.problem.objectives])
+
     @cached_property
     def goal(self) -> np.ndarray:
-        """Costs that no schedule can beat. Past 2²⁴, 32 bits cannot tell whether a bound is met."""
-        known = {} if self.settings["scenarios"] else bounds(self.problem.instance)
-        costs = np.array([known.get(name, np.nan) for name in self.problem.objectives]) * self.problem.signs
+        """The same as costs. Past 2²⁴, 32 bits cannot tell whether a bound is met."""
+        costs = (self.ideal - self.offsets) * self.problem.signs
         return np.where(np.abs(costs) < 2**24, costs, -np.inf).astype(np.float32)[:, None]
+
+
+def _notify_of_coarse_times(instance: Instance) -> None:
+    if instance.release is not None:
+        step = float(np.spacing(np.float32(instance.release.max() - origin_of(instance))))
+        if step > 1e-3 * np.nanmean(instance.processing_time) > 0:
+            notify(
+                f"the releases and due dates lie so far apart that the search tells times only to about {step:g}. "
+                "The values that it reports are exact. Look for a date that is empty, 0 or in another unit"
+            )
 
 
 def make_plan(
@@ -69,11 +93,13 @@ def make_plan(
         "right_shift": preferred.get("right_shift", False) and not scenarios if right_shift is None else right_shift,
     }
     problem = Problem(instance, chosen, scenarios=scenarios, risk=risk, seed=scenario_seed, devices=devices, **rules)
+    _notify_of_coarse_times(instance)
     if isinstance(method, Auto):
         method = method.with_sizes(sizes or {})
     with located(name):
         method, problem = method.fitted(problem, budget)
         require_within("numbers in a population", 4 * method.population * instance.jobs)
+        require_memory(_LEAST_BYTES * method.population * instance.jobs, method.devices(problem))
     settings = {
         "algorithm": name,
         "options": options_of(method),

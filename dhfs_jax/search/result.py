@@ -24,7 +24,8 @@ class Result:
     Attributes:
         values: [solution, objective], exact and in the natural sign. With scenarios: the risk measure on fresh ones.
         maximised: for each objective, whether more is better.
-        stopped_by: "budget", "bound" (no better schedule exists) or "interrupt".
+        stopped_by: "budget", "bound" (no better schedule exists), "precision" (the search cannot tell its best
+            from the bound, but the check can) or "interrupt".
         history: lists of equal length: `seconds`, `evaluations`, `best` (a value per objective) and `hypervolume`.
         environment: the versions and the device that made the result.
     """

@@ -11,9 +11,10 @@ import numpy as np
 
 from dhfs_jax.algorithms.base import Algorithm
 from dhfs_jax.device.compiler import compile_search
+from dhfs_jax.device.memory import bytes_for, require_memory
 from dhfs_jax.device.sharding import in_lockstep, replicated
 from dhfs_jax.device.tuning import in_32_bits
-from dhfs_jax.errors import require_count, require_seed
+from dhfs_jax.errors import notify, require_count, require_seed
 from dhfs_jax.evaluation.objectives import ObjectiveLike
 from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.problem import Problem
@@ -123,7 +124,9 @@ def _compile(plan: Plan, seed: int, start: Population | None) -> _Compiled:
         exact = beside.submit(plan.problem.schedules, in_order)
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=everywhere), shapes)
         advancing = _jitted(advance, devices).lower(*inputs, shapes, Chunk.of(0, 0, 0, 0, plan.goal))
-        step = partial(compile_search(advancing), *inputs)
+        program = compile_search(advancing)
+        require_memory(max(bytes_for(program), bytes_for(first.result())), devices)
+        step = partial(program, *inputs)
         exact.result()
     return _Compiled(
         lambda: first.result()(*inputs, start)[0],
@@ -206,6 +209,10 @@ def result_of(
 ) -> Result:
     problem = plan.problem
     values, schedules = checked_front(plan, decoded, seed, earlier)
+    meets = (values - plan.ideal) * problem.signs <= 1e-12 * np.abs(plan.ideal)
+    if stopped_by == "bound" and not meets.all(1).any():
+        stopped_by = "precision"
+        notify("the search ended, as 32 bits cannot tell its best schedule from the bound. It is not proven optimal")
     return Result(
         instance=problem.instance,
         objectives=problem.objectives,
@@ -219,6 +226,6 @@ def result_of(
         search_seconds=logbook.seconds,
         compile_seconds=compile_seconds,
         stopped_by=stopped_by,
-        history=logbook.history(problem.signs),
+        history=logbook.history(problem.signs, plan.offsets),
         environment=environment(plan.algorithm.devices(problem)),
     )

@@ -27,6 +27,8 @@ from dhfs_jax.study.runs import Run
 
 Unchecked = Callable[[], Result]  # a search that has ended: calling it checks its front, on the host
 _RUNS_PER_CPU = 3
+_GROUPS_KEPT_COMPILED = 24
+_compiled_for: set[tuple[str, str]] = set()
 _BYTES_PER_OPERATION = 100  # working memory for each operation of each individual, with room to spare
 
 
@@ -98,7 +100,7 @@ def search_together(
     archives, generations = jax.device_get((searches.archive, searches.generation.astype(int)))
     seconds = (perf_counter() - clock - compile_seconds) / len(plans)
 
-    results = []
+    results: list[Unchecked] = []
     for index, (own, seed) in enumerate(zip(plans, seeds, strict=True)):
         archive, generation = jax.tree.map(lambda leaf: leaf[index], archives), int(generations[index])  # noqa: B023
         logbook = Logbook(seconds, at_start + generation * per_generation, generation)
@@ -112,8 +114,17 @@ def _message(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"[:500]
 
 
+def _forget_old_programs(run: Run) -> None:
+    """In whichever process does the runs, so that its memory stays flat."""
+    _compiled_for.add((run.content, run.method.label))
+    if len(_compiled_for) > _GROUPS_KEPT_COMPILED:
+        _compiled_for.clear()
+        jax.clear_caches()
+
+
 def outcomes(instance: Instance, runs: Sequence[Run], size: int | None) -> Iterator[tuple[Run, Result | str]]:
     """Each run's result, or why it failed, as soon as its batch ends. The runs must be of one shape."""
+    _forget_old_programs(runs[0])
     timed, plans, ready = "time_limit" in runs[0].settings["budget"], {}, []
     for run in runs:
         try:

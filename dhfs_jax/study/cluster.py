@@ -1,12 +1,17 @@
 """A study's runs on the workers of a dask.distributed cluster. Only the client writes files."""
 
 import logging
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any
 
-from dhfs_jax.device.tuning import core_count, use_compilation_cache
+import jax
+
+from dhfs_jax.device.profile import device_count
+from dhfs_jax.device.startup import core_count
+from dhfs_jax.device.tuning import use_compilation_cache
 from dhfs_jax.errors import InputError, require_count
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.study.batch import outcomes
@@ -14,6 +19,16 @@ from dhfs_jax.study.runs import Run
 from dhfs_jax.study.store import Record, record_of
 
 _RUNS_PER_TASK = 4
+_START_SECONDS = 120
+
+
+def _shares(workers: int) -> list[dict[str, str]]:
+    """Each local worker's environment: its part of the cores, and its own GPUs. Spare workers share one."""
+    share = {"JAX_NUM_CPU_DEVICES": str(max(1, core_count() // workers)), "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES", "").replace(",", " ").split()
+    gpus = visible or [str(number) for number in range(device_count()) if jax.default_backend() == "gpu"]
+    own = [",".join(gpus[number % len(gpus) :: workers]) for number in range(workers) if gpus]
+    return [share | {"CUDA_VISIBLE_DEVICES": names} for names in own] or [share] * workers
 
 
 @contextmanager
@@ -28,14 +43,14 @@ def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
         address: Any = scheduler
         if workers is not None:
             require_count("workers", workers, 1, 1024)
-            share = {
-                "JAX_NUM_CPU_DEVICES": str(max(1, core_count() // workers)),
-                "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
-            }
             local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
-            address = stack.enter_context(
-                LocalCluster(n_workers=workers, threads_per_worker=1, memory_limit=0, env=share, **local)
-            )
+            address = stack.enter_context(LocalCluster(n_workers=0, threads_per_worker=1, memory_limit=0, **local))
+            for number, share in enumerate(_shares(workers)):
+                address.worker_spec[number] = address.new_spec | {
+                    "options": address.new_spec["options"] | {"env": share}
+                }
+            address.scale(workers)
+            address.wait_for_workers(workers, timeout=_START_SECONDS)
         try:
             client = stack.enter_context(Client(address, timeout=15))
         except (OSError, ValueError) as error:

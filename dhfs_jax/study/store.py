@@ -6,9 +6,10 @@ from typing import Any
 
 from dhfs_jax.device.profile import PROFILES, profile
 from dhfs_jax.errors import InputError, located, notify, require_known
+from dhfs_jax.formats.encodings import decode
 from dhfs_jax.formats.files import (
     PathLike,
-    decode,
+    drafts_in,
     read_bytes,
     require_folder,
     require_version,
@@ -54,7 +55,7 @@ def record_of(run: Run, outcome: Result | str, with_schedules: bool) -> Record:
 
 
 def _read(path: Path) -> Record:
-    document = parse_json(decode(read_bytes(path), path), path)
+    document = parse_json(decode(read_bytes(path, limited=False), path), path)
     with located(path):
         require_version(document.get("format_version"), VERSION)
     return document
@@ -115,5 +116,5 @@ class Store:
 
     def sweep(self) -> None:
         """Remove the drafts that a killed process left."""
-        for draft in self.folder.rglob(".*.tmp"):
+        for draft in drafts_in(self.folder):
             draft.unlink(missing_ok=True)

@@ -13,7 +13,8 @@ from dhfs_jax.algorithms.registry import build_algorithm
 from dhfs_jax.errors import InputError, located, require_count, require_known
 from dhfs_jax.evaluation.objectives import BUILT_IN
 from dhfs_jax.evaluation.problem import MACHINE_RULES
-from dhfs_jax.formats.files import PathLike, decode, read_bytes
+from dhfs_jax.formats.encodings import decode
+from dhfs_jax.formats.files import PathLike, read_bytes
 from dhfs_jax.formats.instance_json import json_text, validated
 from dhfs_jax.formats.instances import read
 from dhfs_jax.model.instance import DISPATCH_RULES, Instance
@@ -29,7 +30,10 @@ from dhfs_jax.study.statistics import Tables
 from dhfs_jax.study.store import Store, record_of
 
 _RULES = ("objectives", "dispatch", "machine_rule", "right_shift", "scenarios", "risk")
-_GROUPS_KEPT_COMPILED = 24
+
+
+def _content(instance: Instance) -> str:
+    return digest(json_text(instance.replace(name="instance")))
 
 
 class Study:
@@ -72,15 +76,17 @@ class Study:
     def _groups(self, runs: Sequence[Run]) -> Iterator[tuple[Instance, list[Run]]]:
         """Runs that can share a batch: one instance, and algorithms that differ only in their numbers."""
         shapes = {m.label: jax.tree.structure(build_algorithm(m.algorithm, m.options)[1]) for m in self._methods}
-        count = 0
         for name, own in groupby(runs, lambda run: run.instance):
             instance, groups = self._instance(name), {}  # type: Instance, dict[Any, list[Run]]
+            content = _content(instance)
             for run in own:
+                if run.content != content:
+                    raise InputError(
+                        f"{self._sources[name]} has changed since the study began. "
+                        "Finished runs are kept: undo the change and run again, or use a new folder"
+                    )
                 groups.setdefault(shapes[run.method.label], []).append(run)
-            for group in groups.values():
-                yield instance, group
-                if (count := count + 1) % _GROUPS_KEPT_COMPILED == 0:
-                    jax.clear_caches()
+            yield from ((instance, group) for group in groups.values())
 
     def run(
         self,
@@ -100,7 +106,7 @@ class Study:
         if batch is not None:
             require_count("batch", batch, 1, 100_000)
         seeds, with_schedules = self._definition.seeds, self._definition.schedules
-        contents = {name: digest(json_text(self._instance(name).replace(name="instance"))) for name in self._sources}
+        contents = {name: _content(self._instance(name)) for name in self._sources}
         parts: dict[str, dict[str, Any]] = {
             "settings": self._settings | {"schedules": with_schedules},
             "instances": contents,

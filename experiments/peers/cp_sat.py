@@ -6,7 +6,7 @@ from time import perf_counter
 from pyjobshop import Model
 
 import dhfs_jax as dhfs
-from dhfs_jax.device.tuning import core_count
+from dhfs_jax.device.startup import core_count
 
 
 def cp_sat(instance: dhfs.Instance, objective: str, seconds: float) -> float:

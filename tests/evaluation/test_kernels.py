@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import dhfs_jax as dhfs
 from dhfs_jax.evaluation import downtime
 from dhfs_jax.evaluation.objectives import BUILT_IN
+from dhfs_jax.model.machines import setup_table
 from tests.shops import dbcea_example, line_lists, random_instance
 
 
@@ -38,8 +39,9 @@ def plain_decoder(instance, sequences, fifo, finish_first):
                 setup = 0
                 if instance.setup_time is not None:
                     kind = np.arange(instance.jobs) if instance.setup_by == "job" else instance.product_type
-                    table = np.vstack([instance.setup_time[stage], instance.initial_setup[stage]])
-                    setup = table[[-1 if before is None else kind[before] for before in last], kind[job]]
+                    table = setup_table(instance)
+                    table, previous = table[line % len(table), stage], [-1 if j is None else kind[j] for j in last]
+                    setup = table[np.arange(count) % len(table), previous, kind[job]]
                 end = np.maximum(free + setup, ready[job]) + time
                 machine = np.nanargmin((end if finish_first else free + 0 * time).round(9))
                 free[machine], last[machine], ready[job] = end[machine], job, end[machine]
@@ -61,6 +63,8 @@ CASES = {
     "unlike lines under fifo": ({"features": ["unlike"], "times": "ties"}, {"dispatch": "fifo"}, False),
     "single machines with setups": ({"machines": (1, 1), "features": ["setups", "release"]}, {}, True),
     "setups by type": ({"features": ["type_setups"]}, {}, False),
+    "setups by line": ({"machines": (1, 1), "features": ["line_setups"]}, {}, False),
+    "setups by machine": ({"features": ["machine_setups", "unlike"]}, {"machine_rule": "finish_first"}, False),
     "per machine": ({"features": ["per_machine", "eligibility", "unlike"]}, {}, False),
     "finish first": ({"features": ["per_machine", "setups"]}, {"machine_rule": "finish_first"}, False),
     "resources": ({"features": ["resources"], "jobs": 12}, {"dispatch": "fifo"}, False),
@@ -204,6 +208,18 @@ def test_times_beyond_32_bits_are_reported_exactly():
     population = problem.population([0, 1])
     assert checked_values(problem, population).tolist() == [[10**14 + 10**13 + 11]]
     np.testing.assert_allclose(problem.evaluate(population), [[1.1e14]], rtol=1e-6)
+
+
+@pytest.mark.parametrize("features", [["release"], ["release", "setups", "downtime"]])
+def test_unix_seconds_cost_the_search_no_digit(features):
+    early, epoch = random_instance(features=features), 1_790_000_000
+    dates = {name: getattr(early, name) + epoch for name in ("release", "due_date", "order_due_date")}
+    downtime = None if early.downtime is None else early.downtime + np.array([0, 0, 0, epoch, epoch])
+    problem = with_every_objective(early.replace(downtime=downtime, **dates))
+    population = problem.random_population(jax.random.key(0), 24)
+    expected = checked_values(problem, population)
+    np.testing.assert_allclose(problem.evaluate(population), expected, rtol=1e-6)
+    assert np.ptp(problem.evaluator.costs(population)[0] - expected[:, 0]) == 0
 
 
 def test_many_orders_use_the_scatter():

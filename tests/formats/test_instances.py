@@ -1,5 +1,7 @@
+import shutil
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -56,11 +58,11 @@ def test_layouts_are_found_from_the_content(layout, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::dhfs_jax.errors.Notice")
 def test_every_published_file_reads(benchmarks):
-    folders = ("dhhfsp", "dpfsp", "dpfsp_due", "hfsp", "other_layouts", "sdst")
+    folders = ("dhhfsp", "dpfsp", "dpfsp_due", "hfsp", "other_layouts", "sdst", "taillard", "unrelated")
     for path in (path for folder in folders for path in (benchmarks / folder).glob("*.txt")):
         instance = dhfs.read(path)
         assert instance.jobs == int(path.read_text().split()[0])
-        assert (instance.setup_time is not None) == (path.parent.name == "sdst")
+        assert (instance.setup_time is not None) == (path.parent.name in ("sdst", "unrelated"))
         assert (instance.lines > 1) == (path.parent.name[0] == "d" or path.stem == "Ta001_4")
 
 
@@ -105,7 +107,7 @@ def test_a_pct_table_survives_with_its_spread(tmp_path):
         ("99999999 5 3\n", "too many jobs"),
         ("20000\n100\n250\n", "too many processing times"),
         ("2\n2\n1 1\n3 -4\n5 6\n", 'line 4: expected a number from 0 to 1e.15 for the times of job 1, found "-4"'),
-        ('{"format": "dhfs-instance", "format_version": 2}', "Upgrade"),
+        ('{"format": "dhfs-instance", "format_version": 3}', "Upgrade"),
         ('{"format": "dhfs-instance", "format_version": 1, "due_dates": []}', 'Did you mean "due_date"'),
         ('{"format": "dhfs-instance", ', "line 1, column 29"),
         ("order,task,F/L\n1,1,\n", "no eligible line"),
@@ -140,6 +142,8 @@ def samples(tmp_path_factory):
         (folder / layout).write_text(text)
     for name in ("shop.json", "shop.xlsx", "shop"):
         dhfs.write(whole_model(), folder / name)
+    for path in (Path(__file__).parents[1] / "cases").glob("*.[tc][xs][tv]"):
+        shutil.copy(path, folder)
     dhfs.write(dhfs.read("furniture"), folder / "pct.csv")
     dhfs.pct.simulate(products=30, longest=5).write(folder / "history.csv")
     dhfs.pct.OrderBook.random(2).write(folder / "orders.csv")
@@ -162,7 +166,7 @@ def samples(tmp_path_factory):
     return files + [(path, lambda path: dhfs.read(path.parent)) for path in sorted((folder / "shop").iterdir())]
 
 
-@settings(max_examples=700)
+@settings(max_examples=1000)
 @given(choice=st.integers(0, 10**6), edits=EDITS)
 def test_damaged_files_are_read_or_refused_by_name(samples, choice, edits):
     path, read = samples[choice % len(samples)]

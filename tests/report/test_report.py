@@ -71,6 +71,8 @@ def test_the_report_works_offline_and_runs_no_names(browser, count, jobs, tmp_pa
     drawn = [start for name in ("late job", "coloured by order") for start in traces.get(name, {"base": []})["base"]]
     assert sorted(drawn) == sorted(result.schedules[other].start)
     assert NAMES[0] in page.locator("h1").inner_text() and NAMES[1] in page.locator("#gantt").text_content()
+    buttons = page.evaluate("[...document.querySelectorAll('.modebar-btn')].map((own) => own.dataset.title)")
+    assert "Zoom" in buttons and not any("share" in title.lower() for title in buttons)
     assert "lower bound" in page.locator("#facts").inner_text()
     assert page.evaluate("window.hacked") is None and faults == []
 

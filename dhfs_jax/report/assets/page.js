@@ -1,7 +1,7 @@
 "use strict";
 const element = (id) => document.getElementById(id);
 const data = JSON.parse(element("data").textContent);
-const config = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
+const config = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
 const frame = { margin: { l: 60, r: 16, t: 30, b: 46 }, font: { family: "system-ui, sans-serif" }, hovermode: "closest" };
 const legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
 const blue = "#4477aa";
@@ -19,10 +19,11 @@ function fill(id, labels, chosen) {
 
 function operationsOf(solution) {
   const { buffer } = Uint8Array.from(atob(data.schedules[solution]), (letter) => letter.charCodeAt(0));
+  const first = data.firstStarts[solution];
   const count = buffer.byteLength / 18;
   const [start, end, setup] = [0, 1, 2].map((i) => new Float32Array(buffer, 4 * i * count, count));
   const [job, row, flags] = [0, 1, 2].map((i) => new Uint16Array(buffer, (12 + 2 * i) * count, count));
-  return indices(job).map((i) => ({ job: job[i], row: row[i], start: start[i], end: end[i], setup: setup[i], late: flags[i] & 1, last: flags[i] & 2 }));
+  return indices(job).map((i) => ({ job: job[i], row: row[i], start: first + start[i], end: first + end[i], setup: setup[i], late: flags[i] & 1, last: flags[i] & 2 }));
 }
 
 function drawFront(chosen) {

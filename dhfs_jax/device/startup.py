@@ -1,0 +1,111 @@
+"""The two settings that hold for all of a process's JAX programs. The user's own settings win, and no child gets ours.
+
+They only affect speed, and only take hold if JAX has not yet run a computation.
+"""
+
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from dhfs_jax.device.tuning import jaxlib_is_known, jaxlib_version
+
+# JAX 0.10 interprets the body of any loop that touches over 1 kB a turn. The package's own programs are not bound by
+# that (see `compiler`), but a kernel inside a user's `jax.jit` is. Larger loops are left as they were.
+_SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+def core_count() -> int:
+    """The cores that this process may run on, or fewer if its container has a quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for folder in cgroup_folders("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):
+                quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+                cores = min(cores, -(-quota // period)) if quota > 0 else cores
+    return cores
+
+
+def cgroup_folders(controller: str) -> list[Path]:
+    """Wherever Linux may keep a limit on this process."""
+    groups = {Path()}
+    with suppress(OSError):
+        lines = Path("/proc/self/cgroup").read_text().splitlines()
+        own = [Path(line.split(":", 2)[2].lstrip("/")) for line in lines]
+        groups |= {group for path in own for group in (path, *path.parents)}
+    return [root / group for root in (_CGROUPS, _CGROUPS / controller) for group in groups]
+
+
+def tune() -> None:
+    """Give JAX one CPU device per core. It does not import JAX, which would slow `dhfs --help`."""
+    if "jax" in sys.modules:
+        _prepare()
+    else:
+        sys.meta_path.insert(0, _OnImport())
+
+
+class _OnImport:
+    """Calls `_prepare` as soon as JAX has been imported."""
+
+    is_finding = False
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        if name != "jax" or self.is_finding:
+            return None
+        self.is_finding = True
+        try:
+            spec: Any = find_spec(name)
+        finally:
+            self.is_finding = False
+        if spec is not None:
+            execute = spec.loader.exec_module
+
+            def execute_and_prepare(module: Any) -> None:
+                execute(module)
+                _prepare()
+
+            spec.loader.exec_module = execute_and_prepare
+        return spec
+
+
+def _prepare() -> None:
+    import jax
+
+    if jaxlib_is_known():
+        from jax._src.xla_bridge import _backend_factories
+
+        _backend_factories["cpu"].factory = _with_settings(_backend_factories["cpu"].factory)
+    elif jax.config.values["jax_num_cpu_devices"] < 0 and "device_count" not in os.environ.get("XLA_FLAGS", ""):
+        with suppress(RuntimeError):  # JAX has started
+            jax.config.update("jax_num_cpu_devices", core_count())
+
+
+def _with_settings(make_client: Callable[[], Any]) -> Callable[[], Any]:
+    """XLA reads XLA_FLAGS once. So ours stand there only while the CPU's client is made."""
+
+    @wraps(make_client)
+    def make() -> Any:
+        from jax._src.lib import xla_client
+
+        theirs = os.environ.get("XLA_FLAGS")
+        flags = [theirs or ""]
+        if jaxlib_version() < (0, 12) and _SMALL_LOOPS.partition("=")[0] not in flags[0]:
+            flags.append(_SMALL_LOOPS)
+        if "--xla_force_host_platform_device_count" not in flags[0]:  # jax_num_cpu_devices overrides this flag
+            wanted = os.environ.get("JAX_NUM_CPU_DEVICES", "")  # dask may set it after JAX has read its options
+            flags.append(f"--xla_force_host_platform_device_count={wanted if wanted.isdecimal() else core_count()}")
+        os.environ["XLA_FLAGS"] = " ".join(flags).strip()
+        try:
+            xla_client.CompileOptions().executable_build_options.debug_options  # noqa: B018  (reads the flags)
+            return make_client()
+        finally:
+            del os.environ["XLA_FLAGS"]
+            os.environ.update({} if theirs is None else {"XLA_FLAGS": theirs})
+
+    return make

@@ -1,0 +1,41 @@
+"""Brings all of an instance's columns to one unit, or refuses the mix."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+from dhfs_jax.errors import InputError, notify
+from dhfs_jax.formats.cells import is_blank
+from dhfs_jax.formats.table import Table
+
+Column = tuple[Table | None, str | int]
+
+
+def settle_units(kind: str, columns: Iterable[Column], rates: Iterable[Column] = ()) -> None:
+    """The first column that states a unit of this kind sets it. Absent and empty columns do not count."""
+    per_unit = _filled(rates)
+    present = _filled(columns) + per_unit
+    stated = {own: unit for own in present if (unit := own[0].units[own[1]]) and unit.kind == kind}
+    if not stated:
+        return
+    first, target = next(iter(stated.items()))
+    others = {own: unit for own, unit in stated.items() if unit != target}
+    unstated = [own for own in present if own not in stated]
+    for own, unit in others.items():
+        mix = f"{_named(own)} is in {unit.name}, and {_named(first)} in {target.name}"
+        if unit.size is None or target.size is None:
+            raise InputError(f"{mix}. These units cannot be converted: use one of them for both")
+        if unstated:
+            raise InputError(f"{mix}, but {_named(unstated[0])} has no unit. Add one, as in ({target.name})")
+        own[0].scales[own[1]] = Fraction(unit.size, target.size) ** (-1 if own in per_unit else 1)
+        notify(f"{_named(own)}: converted from {unit.name} to {target.name}, the unit of the results")
+    if unstated:
+        notify(f"{'; '.join(map(_named, unstated))}: no unit is given, so read in {target.name}")
+
+
+def _filled(columns: Iterable[Column]) -> list[tuple[Table, int]]:
+    found = ((table, table.find(name)) for table, name in columns if table and (isinstance(name, int) or name in table))
+    return [(table, at) for table, at in found if not all(is_blank(row[at]) for row in table.rows)]
+
+
+def _named(column: tuple[Table, int]) -> str:
+    return f'{column[0].place}, column "{column[0].header[column[1]]}"'

@@ -1,0 +1,40 @@
+"""Each small case reads as the problem that it is: enumerating its schedules gives the proven optimum."""
+
+import re
+import tomllib
+import warnings
+from itertools import permutations, product
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dhfs_jax as dhfs
+
+FOLDER = Path(__file__).parents[1] / "cases"
+CASES = tomllib.loads((FOLDER / "cases.toml").read_text(encoding="utf-8"))["case"]
+
+
+def optimum(instance, objective):
+    """Over every job order with every choice of lines, under both dispatch rules."""
+    problem = dhfs.Problem(instance, objective, "mixed", machine_rule="finish_first", devices=1)
+    orders = np.array(list(permutations(range(instance.jobs))))
+    lines = np.array(list(product(range(instance.lines), repeat=instance.jobs)))
+    sequence, line = orders.repeat(len(lines), 0), np.tile(lines, (len(orders), 1))
+    population = problem.population(sequence, line)
+    return min(problem.evaluate(population.replace(in_order=np.full(len(line), own))).min() for own in (False, True))
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["input"])
+def test_a_case_gives_its_value_and_its_message(case):
+    with warnings.catch_warnings(record=True) as notices:
+        warnings.simplefilter("always")
+        try:
+            instance, said = dhfs.read(FOLDER / case["input"]), [str(own.message) for own in notices]
+        except dhfs.InputError as error:
+            instance, said = None, [str(error)]
+    assert len(set(said)) == len(said)
+    if "message" in case:
+        assert re.search(case["message"], "\n".join(said).replace(str(FOLDER / case["input"]), ""), re.IGNORECASE)
+    if "value" in case:
+        assert optimum(instance, case["objective"]) == case["value"]
