@@ -38,11 +38,11 @@ def scan(
     def with_ranks(carry: Tree, own: Any) -> tuple[Tree, Any]:
         carry, written = step(carry, own)
         leaves, structure = jax.tree.flatten(written)
-        return carry, structure.unflatten(lax.expand_dims(leaf, range(axes)) for axes, leaf in enumerate(leaves))
+        return carry, jax.tree.unflatten(structure, [lax.expand_dims(own, range(n)) for n, own in enumerate(leaves)])
 
     carry, written = lax.scan(with_ranks, start, rows, reverse=reverse)
     leaves, structure = jax.tree.flatten(written)
-    return carry, structure.unflatten(lax.squeeze(leaf, range(1, axes + 1)) for axes, leaf in enumerate(leaves))
+    return carry, jax.tree.unflatten(structure, [lax.squeeze(own, range(1, n + 1)) for n, own in enumerate(leaves)])
 
 
 def sweep(

@@ -133,7 +133,7 @@ class _Kernel:
         registers, leaving = dict(registers), dict(leaving)
         clock = self.arrival(code) if given is None else given
         job = self.job(clock, code)
-        setups = dict.fromkeys(stages)
+        setups: dict[int, Any] = dict.fromkeys(stages)
         if previous is not None:  # on a single machine, the previous job is the one before it in the column
             assert shop.setup is not None and shop.setup_ticks is not None and shop.setup_kind is not None
             kinds, kind = shop.setup.shape[2], lookup(shop.setup_kind, job.number)

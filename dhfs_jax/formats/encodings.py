@@ -77,6 +77,9 @@ def _code_page(data: bytes, path: PathLike) -> str:
         empty_input_encoding=possible[0],
     )
     confidence = {codecs.lookup(own["encoding"]).name: own["confidence"] for own in guesses if own["encoding"]}
+    korean = set(re.findall(r"[^\0-\x7f]", sample.decode("euc_kr", "replace")))
+    if all("가" <= sign <= "힣" for sign in korean):  # only about half of Chinese signs have the bytes of a syllable
+        confidence["cp949"] = confidence.get("cp949", 0) * 1.5 ** min(len(korean), 50)
     encoding = max(possible, key=lambda name: _ODDS[name] * confidence.get(name, 0))
     example = sample.partition(b"\n")[0].decode(encoding).strip()[:60]
     notify(f'{path}: not UTF-8, so read as {encoding}. If "{example}" looks wrong, give --encoding')

@@ -219,7 +219,7 @@ def test_unix_seconds_cost_the_search_no_digit(features):
     population = problem.random_population(jax.random.key(0), 24)
     expected = checked_values(problem, population)
     np.testing.assert_allclose(problem.evaluate(population), expected, rtol=1e-6)
-    assert np.ptp(problem.evaluator.costs(population)[0] - expected[:, 0]) == 0
+    assert np.ptp(np.asarray(problem.evaluator.costs(population)[0], float) - expected[:, 0]) == 0
 
 
 def test_many_orders_use_the_scatter():
