@@ -66,10 +66,10 @@ def _code_page(data: bytes, path: PathLike) -> str:
     if not possible:
         raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8 or .xlsx, or give --encoding")
     sample = b"\n".join(islice((line for line in data.splitlines() if not line.isascii()), _SAMPLE_LINES))
-    words = [word for word in re.findall(rb"[A-Za-z\x80-\xff]{2,}", sample) if not word.isascii()]
+    words = [word for word in re.findall(rb"[@-~\x80-\xff]{2,}", sample) if not word.isascii()]
     possible = [name for name in possible if _spells(words, name)] or possible
     guesses = chardet.detect_all(
-        sample,
+        b",".join(dict.fromkeys(words)) or sample,  # English headers would draw it to a Latin code page
         ignore_threshold=True,
         compat_names=False,
         include_encodings=possible,
@@ -77,9 +77,6 @@ def _code_page(data: bytes, path: PathLike) -> str:
         empty_input_encoding=possible[0],
     )
     confidence = {codecs.lookup(own["encoding"]).name: own["confidence"] for own in guesses if own["encoding"]}
-    korean = set(re.findall(r"[^\0-\x7f]", sample.decode("euc_kr", "replace")))
-    if all("가" <= sign <= "힣" for sign in korean):  # only about half of Chinese signs have the bytes of a syllable
-        confidence["cp949"] = confidence.get("cp949", 0) * 1.5 ** min(len(korean), 50)
     encoding = max(possible, key=lambda name: _ODDS[name] * confidence.get(name, 0))
     example = sample.partition(b"\n")[0].decode(encoding).strip()[:60]
     notify(f'{path}: not UTF-8, so read as {encoding}. If "{example}" looks wrong, give --encoding')
