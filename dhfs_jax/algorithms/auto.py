@@ -6,20 +6,22 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
+from dhfs_jax.algorithms.auto_choices import holds_matter, is_small, machines_matter
 from dhfs_jax.algorithms.auto_sizes import Sizes, sizes_for
 from dhfs_jax.algorithms.base import Algorithm, Limits, Run
-from dhfs_jax.algorithms.options import MOST_PAIRWISE, count, derived
+from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, derived
 from dhfs_jax.device.profile import PROFILES
 from dhfs_jax.device.sharding import spread
 from dhfs_jax.device.trees import join, stretch, take
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.guides import costs_and_guides
-from dhfs_jax.evaluation.population import Costs, Population, Positions, Scored
+from dhfs_jax.evaluation.population import Costs, Population, Scored
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop, can_mirror, plain_shop
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.operators.annealing import Chains, anneal, first_chains, share_solutions
 from dhfs_jax.operators.archive import members, spans
+from dhfs_jax.operators.choices import first_choices, with_other_choices
 from dhfs_jax.operators.draws import Dice, next_seed
 from dhfs_jax.operators.initialisation import list_schedules
 from dhfs_jax.operators.neighbours import neighbours
@@ -32,6 +34,8 @@ _APART = 0.4  # the part of the run for which the two ways of decoding do not co
 _JITTER = 0.6  # each generation, a weight varies by up to this power of e
 _RUINED = 3  # jobs that a rebuild takes out. Putting one back costs three passes over the schedule.
 _POLISHED = 8  # neighbours of each archive member that is picked
+_CHOICE_MOVES = (0.3, 0.6)  # their share of all moves, in a large plant and in a small one
+CHOICES = ("choose_machines", "hold_jobs")
 
 
 class State(NamedTuple):
@@ -41,10 +45,15 @@ class State(NamedTuple):
 
 
 class Auto(Algorithm):
-    """`population` counts the candidates of one step, over all chains. 0 sizes it, or `chains`, for the device."""
+    """`population` counts the candidates of one step, over all chains. 0 sizes it, or `chains`, for the device.
+
+    `choose_machines` and `hold_jobs` let each solution name its machines and hold jobs back. "auto": where that pays.
+    """
 
     population: int = count(0)
     chains: int = count(0, most=MOST_PAIRWISE)
+    choose_machines: str = choice("auto", "yes", "no")
+    hold_jobs: str = choice("auto", "yes", "no")
 
     steps: int = derived(0)
     islands: int = derived(0)
@@ -59,33 +68,40 @@ class Auto(Algorithm):
     def fitted(self, problem: Problem, budget: Limits) -> tuple[Self, Problem]:
         evaluator, shop = problem.evaluator, problem.evaluator.shop
         makespan_only = problem.objectives == ("makespan",) and evaluator.risks is None
-        mixed = problem.dispatch == "mixed" and shop.fifo
+        machines = machines_matter(problem) if self.choose_machines == "auto" else self.choose_machines == "yes"
+        holds = holds_matter(problem) if self.hold_jobs == "auto" else self.hold_jobs == "yes"
+        makespan_only &= not (machines or holds)
+        mixed = problem.dispatch == "mixed" and (shop.fifo or (holds and len(shop.segments) > 1))
         mirrors = makespan_only and mixed and can_mirror(problem.instance)
         own = self.replace(
+            choose_machines="yes" if machines else "no",
+            hold_jobs="yes" if holds else "no",
             mixed=mixed,
             mirror=plain_shop(problem.instance, shop, mirrored=True) if mirrors else None,
             tables=InsertionTables.of(shop) if makespan_only and can_rebuild(shop) else None,
         )
         profile = PROFILES[self.sized_for or shop.profile]
-        sizes = sizes_for(evaluator, profile, Sizes(**self.sizes), own._passes, budget.evaluations)
+        wanted, is_wide = Sizes(self.population, self.chains, self.steps), (machines or holds) and is_small(shop)
+        sizes = sizes_for(evaluator, profile, wanted, own._passes, budget.evaluations, is_wide=is_wide)
         return own.replace(**sizes._asdict()), problem
 
     @property
-    def sizes(self) -> dict[str, int]:
+    def sizes(self) -> dict[str, Any]:
         """A checkpoint keeps these, so that it resumes on any device."""
-        return {"population": self.population, "chains": self.chains, "steps": self.steps}
+        return {name: getattr(self, name) for name in ("population", "chains", "steps", *CHOICES)}
 
     def with_sizes(self, sizes: Mapping[str, Any]) -> Self:
         """Take earlier `sizes`, or the device profile that `sized_for` names, where the user has set none."""
-        return self.replace(**{name: size for name, size in sizes.items() if not getattr(self, name)})
+        return self.replace(**{name: size for name, size in sizes.items() if getattr(self, name) in (0, "", "auto")})
 
     def devices(self, problem: Problem) -> int:
         return self.islands
 
     def init(self, run: Run, key: Array) -> State:
-        starts = self._both_ways(run.seeded(list_schedules(run.shop, Dice(key), max(self.population, 2))))
-        scored = run.offer(self._assessed(run, starts))
-        chains, scale = first_chains(scored, self._fixed_weights(run), by_turns=self.mixed)
+        dice, chosen = Dice(key), {"machines": self.choose_machines == "yes", "holds": self.hold_jobs == "yes"}
+        starts = self._both_ways(run.seeded(list_schedules(run.shop, dice, max(self.population, 2))))
+        scored, guides = self._assessed(run, first_choices(run.evaluator, starts, dice, **chosen))
+        chains, scale = first_chains(run.offer(scored), guides, self._fixed_weights(run), by_turns=self.mixed)
         return State(chains, 0.005 * scale, jnp.int32(0))
 
     def ask(self, run: Run, state: State, key: Array) -> tuple[Scored, State]:
@@ -120,7 +136,8 @@ class Auto(Algorithm):
         """At the start of each round, a chain takes another's solution if that suits its weights better."""
         round = (run.progress * _ROUNDS).astype(jnp.int32)
         way = jnp.arange(self.chains) % 2 * self.mixed
-        may_meet = (round > state.round) & ((way == way[:, None]) | (run.progress > _APART))
+        is_early = (run.progress < _APART) & is_small(run.shop)  # many chains in many valleys find the deepest
+        may_meet = (round > state.round) & ~is_early & ((way == way[:, None]) | (run.progress > _APART))
         return state._replace(chains=share_solutions(dice, state.chains, weights, _SEEN * may_meet), round=round)
 
     def _annealed(self, run: Run, chains: Chains, weights: Costs, dice: Dice) -> tuple[Chains, Scored]:
@@ -135,11 +152,11 @@ class Auto(Algorithm):
         (evaluator, tables, acceptance), (chains, weights, seeds) = shared, own
         shop, tries = evaluator.shop, self.population // self.chains
 
-        def propose(population: Population, dice: Dice) -> Positions:
+        def propose(population: Population, dice: Dice) -> Population:
             if tables is None:
-                return neighbours(shop, population, tries, dice)
+                return _neighbours(evaluator, population, tries, dice)
             draws = dice.uniform(2 * min(_RUINED, shop.jobs), tries * len(population))
-            return rebuild(shop, tables, population, tries, draws)
+            return stretch(population, tries).replace(code=rebuild(shop, tables, population, tries, draws))
 
         sizes = {"tries": tries, "steps": self.steps, "marks": 1 if len(weights) == 1 else 2}
         return anneal(evaluator, chains, weights, propose, acceptance=acceptance, seed=seeds[0], **sizes)
@@ -148,12 +165,12 @@ class Auto(Algorithm):
         """Neighbours of the archive's members fill the gaps between the chains."""
         picked = max(1, min(self.population // 2, self.steps * self.population // 32) // _POLISHED)
         parents = take(run.archive.population, dice.below(members(run.archive), picked))
-        code = neighbours(run.shop, parents, _POLISHED, dice)
-        return self._assessed(run, stretch(parents, _POLISHED).replace(code=code))
+        return self._assessed(run, _neighbours(run.evaluator, parents, _POLISHED, dice))[0]
 
-    def _assessed(self, run: Run, population: Population) -> Scored:
+    def _assessed(self, run: Run, population: Population) -> tuple[Scored, Costs]:
         run.evaluations += len(population)
-        return Scored(population, costs_and_guides(self._evaluator(run), population)[0])
+        costs, guides = costs_and_guides(self._evaluator(run), population)
+        return Scored(population, costs), guides
 
     def _evaluator(self, run: Run) -> Evaluator:
         """The right shift costs several decodings and hardly changes which solutions are best, so it comes last."""
@@ -162,3 +179,10 @@ class Auto(Algorithm):
     @property
     def _passes(self) -> int:
         return 1 if self.tables is None else 1 + 3 * _RUINED
+
+
+def _neighbours(evaluator: Evaluator, population: Population, copies: int, dice: Dice) -> Population:
+    parents, code = stretch(population, copies), neighbours(evaluator.shop, population, copies, dice)
+    if population.machine is None and population.hold is None:
+        return parents.replace(code=code)
+    return with_other_choices(evaluator, parents, code, _CHOICE_MOVES[is_small(evaluator.shop)], dice)

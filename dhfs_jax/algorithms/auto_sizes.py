@@ -10,6 +10,7 @@ from dhfs_jax.evaluation.evaluator import Evaluator
 _OPERATIONS_IN_A_GENERATION = 1e7  # on a CPU core
 _FEWEST_GENERATIONS = 100
 _TRIES = 32  # moves that a chain tries side by side, at the least
+_WIDE_CHAINS = 32
 _CPU = PROFILES["cpu"]
 
 
@@ -22,15 +23,17 @@ class Sizes(NamedTuple):
     islands: int = 0
 
 
-def sizes_for(evaluator: Evaluator, profile: Profile, wanted: Sizes, passes: int, evaluations: int | None) -> Sizes:
+def sizes_for(
+    evaluator: Evaluator, profile: Profile, wanted: Sizes, passes: int, evaluations: int | None, *, is_wide: bool
+) -> Sizes:
     """Fills in the sizes that are 0. A candidate takes `passes` passes over its schedule.
 
     Few long chains anneal best, so a CPU core gets just enough lanes for its vectors. A GPU fills its own with more
-    tries, and with more chains.
+    tries, and with more chains. A search that `is_wide`, with many kinds of choice on few jobs, needs many anywhere.
     """
     objectives, operations = len(evaluator.objectives), evaluator.shop.jobs * evaluator.shop.stages
     scenarios, islands = evaluator.scenarios, evaluator.devices
-    chains = 1 if passes > 1 else (2, 4, 8, 8)[objectives - 1]
+    chains = 1 if passes > 1 else _WIDE_CHAINS if is_wide else (2, 4, 8, 8)[objectives - 1]
     lanes = max(4 * chains, min(_CPU.annealing_lanes, _TRIES * chains) * min(scenarios, 4) // scenarios)
     if profile.annealing_lanes > _CPU.annealing_lanes:
         lanes = max(lanes, min(profile.annealing_lanes, profile.block(operations * scenarios)))

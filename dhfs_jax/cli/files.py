@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import dhfs_jax as dhfs
-from dhfs_jax.cli.terminal import Encoding, Format, Input, Seed, Which, print_table
+from dhfs_jax.cli.terminal import Blocking, Encoding, Format, Input, NoWait, Seed, Which, print_objectives, with_ways
 from dhfs_jax.errors import InputError, require_known, require_seed
 
 _VIOLATIONS_SHOWN = 50
@@ -18,16 +18,17 @@ def check(
     format: Format = None,
     instance: Which = None,
     encoding: Encoding = None,
+    blocking: Blocking = False,
+    no_wait: NoWait = False,
 ) -> None:
     """Name every broken constraint. The exit status is 1 if there is one."""
-    shop = dhfs.read(input, format, instance=instance, encoding=encoding)
+    shop = with_ways(dhfs.read(input, format, instance=instance, encoding=encoding), blocking, no_wait)
     given = dhfs.read_schedules(schedules, shop, encoding=encoding)
     verdicts = {name: dhfs.check(shop, own) for name, own in given.items()}
     feasible = {name: verdict.objectives for name, verdict in verdicts.items() if verdict}
     if feasible:
-        print_table(
-            ["solution", *next(iter(feasible.values()))], ([name, *own.values()] for name, own in feasible.items())
-        )
+        rows = [[name, *own.values()] for name, own in feasible.items()]
+        print_objectives(shop, list(next(iter(feasible.values()))), rows)
     for name, verdict in verdicts.items():
         for constraint in dict.fromkeys(violation.constraint for violation in verdict.violations):
             own = [violation for violation in verdict.violations if violation.constraint == constraint]
@@ -45,9 +46,11 @@ def convert(
     format: Format = None,
     instance: Which = None,
     encoding: Encoding = None,
+    blocking: Blocking = False,
+    no_wait: NoWait = False,
 ) -> None:
     """Write an instance in another format. A workbook or a folder also serves as a template."""
-    dhfs.write(dhfs.read(input, format, instance=instance, encoding=encoding), output)
+    dhfs.write(with_ways(dhfs.read(input, format, instance=instance, encoding=encoding), blocking, no_wait), output)
     print(f"Wrote {output}")
 
 

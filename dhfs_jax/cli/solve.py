@@ -8,7 +8,20 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 import dhfs_jax as dhfs
-from dhfs_jax.cli.terminal import Encoding, Format, Input, Options, Quiet, Seed, Which, named_values, print_table
+from dhfs_jax.cli.terminal import (
+    Blocking,
+    Encoding,
+    Format,
+    Input,
+    NoWait,
+    Options,
+    Quiet,
+    Seed,
+    Which,
+    named_values,
+    print_objectives,
+    with_ways,
+)
 from dhfs_jax.device.tuning import use_compilation_cache
 from dhfs_jax.errors import InputError, require_number
 
@@ -45,8 +58,12 @@ def solve(
     quiet: Quiet = False,
     instance: Which = None,
     encoding: Encoding = None,
+    blocking: Blocking = False,
+    no_wait: NoWait = False,
+    now: Annotated[str | None, Option(help="Replan: what --start began before this time or date stays.")] = None,
+    solution: Annotated[int | None, Option(help="For --now: the running one. Default: the balanced one.")] = None,
 ) -> None:
-    """Search for the best trade-offs, and write checked schedules."""
+    """Search for the best trade-offs, and write checked schedules. The exit status is 1 if a deadline is missed."""
     from dhfs_jax.formats.files import require_files
 
     if model is None:
@@ -57,7 +74,7 @@ def solve(
     require_files([] if out is None else result_files(out))
     if model is not None:
         shop = dhfs.pct.Model.load(model).predict(dhfs.pct.OrderBook.read(input, encoding=encoding))
-    risks = risk or ["mean"]
+    shop, risks = with_ways(shop, blocking, no_wait), risk or ["mean"]
     result = dhfs.solve(
         shop if time_range is None else _with_ranges(shop, time_range, scenarios),
         objectives,
@@ -76,6 +93,8 @@ def solve(
         start=start,
         checkpoint=checkpoint,
         progress=not quiet,
+        now=now,
+        solution=solution,
     )
     try:
         if out is not None:
@@ -85,6 +104,9 @@ def solve(
     print(f"Wrote {out}" if out else "Nothing was written: give --out to keep the schedules.")
     if result.stopped_by == "interrupt":
         raise Exit(130)
+    if result.missed_deadlines:
+        print(f"This plan misses the deadlines of: {', '.join(result.missed_deadlines)}")
+        raise Exit(1)
 
 
 def _save(result: "Result", out: Path) -> None:
@@ -110,10 +132,15 @@ def _with_ranges(instance: "Instance", share: float, scenarios: int) -> "Instanc
 
 
 def _print_result(result: "Result") -> None:
+    from dhfs_jax.formats.readable import with_unit
+    from dhfs_jax.model.dates import time_text
+
     shown = {result.balanced, *(round(step * (len(result) - 1) / (_ROWS_SHOWN - 1)) for step in range(_ROWS_SHOWN))}
     balanced = result.balanced if len(result) > 2 else None
-    rows = ([index + 1, *result.values[index], "balanced" * (index == balanced)] for index in sorted(shown))
-    print_table(["solution", *result.objectives, ""], rows)
+    rows = [
+        [at + 1, *result.values[at], *result.moved[at : at + 1], "balanced" * (at == balanced)] for at in sorted(shown)
+    ]
+    print_objectives(instance := result.instance, result.objectives, rows, *["moved"] * bool(result.moved), "")
     ending = {"bound": " It met its bound, so it is optimal.", "interrupt": " The search was interrupted."}
     print(
         f"\n{len(result)} checked schedule{'s' * (len(result) > 1)} from {result.evaluations:,} evaluations: "
@@ -123,4 +150,13 @@ def _print_result(result: "Result") -> None:
     if result.settings["scenarios"]:
         print("The values are the risk measure on fresh scenarios.")
     for name, gap in result.gaps.items():
-        print(f"{name}: best {result.best[name]:.10g}, lower bound {result.bounds[name]:.10g}, gap {gap:.2%}")
+        best, bound = (with_unit(instance, name, own[name]) for own in (result.best, result.bounds))
+        print(f"{name}: best {best}, lower bound {bound}, gap {gap:.2%}")
+    schedule, which = result.schedules[result.balanced], f"Solution {result.balanced + 1}"
+    if instance.start is not None:
+        print(f"{which} ends at {time_text(instance, schedule.end.max())}.")
+    if result.moved and instance.now is not None:
+        print(
+            f"{which}: {result.moved[result.balanced]} operations moved. "
+            f"{(schedule.start < instance.now).sum()} began before {time_text(instance, instance.now)}, and stay."
+        )

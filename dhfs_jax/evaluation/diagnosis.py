@@ -10,6 +10,7 @@ from dhfs_jax.device.columns import gather, lookup, positions, scatter
 from dhfs_jax.device.loops import in_blocks
 from dhfs_jax.device.reductions import total
 from dhfs_jax.device.sharding import spread
+from dhfs_jax.evaluation.breaches import with_breach
 from dhfs_jax.evaluation.evaluator import Evaluator, local_costs
 from dhfs_jax.evaluation.outcome import LINE_FINISHES, PerPosition
 from dhfs_jax.evaluation.population import Costs, Population
@@ -40,13 +41,15 @@ def _on_one_device(evaluator: Evaluator, population: Population) -> Diagnosis:
     def block(population: Population) -> Diagnosis:
         outcome, operations, costs = certain.decode(population, tallies=[LINE_FINISHES])
         late = outcome.jobs.completion if shop.due_date is None else outcome.jobs.tardiness
-        if shop.fifo:
+        if shop.fifo or shop.begun is not None:
             late = gather(scatter(late, outcome.jobs.job), population.sequence)
         if operations is None or not shop.power:
             energy = lookup(shop.work, population.line, population.sequence)
         else:  # a position belongs to the same line in each stage
             energy = total(operations.energy)
-        return Diagnosis(costs, late, outcome.line_finish, by_line(population, shop.lines, energy))
+        return Diagnosis(
+            with_breach(costs, outcome.breach), late, outcome.line_finish, by_line(population, shop.lines, energy)
+        )
 
     found = in_blocks(block, population, certain.block)
     return found if evaluator.risks is None else found._replace(costs=local_costs(evaluator, population))

@@ -2,8 +2,10 @@
 
 A machine's *up time* at some moment is that moment less all its downtime before. Work takes up time, so its end is one
 search away, however many windows it spans. Where the windows span few ticks, a table has each search's answer.
+Weekly shifts never end, so a time far ahead is first moved back by whole weeks.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -11,8 +13,19 @@ import numpy as np
 from jax import Array
 
 from dhfs_jax.device.columns import at_least, lookup_apart
+from dhfs_jax.model.calendars import calendars, last_exception, week_of
+from dhfs_jax.model.instance import Instance
 
 _MOST_TABULATED = 2**22  # ticks, over all machines
+
+
+class Cycle(NamedTuple):
+    """From `since` on, the windows repeat each `period`. Those two have an entry a stage, the others one a machine."""
+
+    since: Any
+    period: Any
+    up_time: Any  # at `since`
+    lost: Any  # in a period
 
 
 class Windows(NamedTuple):
@@ -27,10 +40,14 @@ class Windows(NamedTuple):
     lost: Any  # all downtime up to the window's end
     up_time: Any  # at its beginning
     lost_by_up_time: Any
+    cycle: Cycle | None = None
 
     def of(self, machine: Array) -> "Calendar":
         """`machine` counts through one stage's variants, lines and machines."""
-        return Calendar(self, machine * self.end.shape[-1])
+        own = self.cycle
+        if own is not None:
+            own = own._replace(up_time=lookup_apart(own.up_time, machine), lost=lookup_apart(own.lost, machine))
+        return Calendar(self, machine * self.end.shape[-1], own)
 
     @property
     def depth(self) -> int:
@@ -43,6 +60,7 @@ class Calendar(NamedTuple):
 
     windows: Windows
     first: Array
+    cycle: Cycle | None
 
     def _last(self, table: Array | None, time: Array, *, before: bool = False) -> Array:
         """The last slot whose entry is at most `time`, or else `before` it; slot 0 if there is none."""
@@ -57,8 +75,20 @@ class Calendar(NamedTuple):
 
     def _last_begun(self, time: Array) -> tuple[Array, Array]:
         """The end of the last window that has begun, and all downtime up to that end."""
-        slot = self._last(self.windows.begin, time)
-        return lookup_apart(self.windows.end, slot), lookup_apart(self.windows.lost, slot)
+        cycle = self.cycle
+        turns = 0 if cycle is None else _turns(time - cycle.since, cycle.period)
+        slot = self._last(self.windows.begin, time if cycle is None else time - turns * cycle.period)
+        end, lost = lookup_apart(self.windows.end, slot), lookup_apart(self.windows.lost, slot)
+        return (end, lost) if cycle is None else (end + turns * cycle.period, lost + turns * cycle.lost)
+
+    def _lost_until(self, up_time: Array) -> Array:
+        """All downtime before the earliest moment with this up time."""
+        cycle, skipped = self.cycle, None
+        if cycle is not None:
+            turns = _turns(up_time - cycle.up_time, cycle.period - cycle.lost)
+            up_time, skipped = up_time - turns * (cycle.period - cycle.lost), turns * cycle.lost
+        lost = lookup_apart(self.windows.lost_by_up_time, self._last(self.windows.up_time, up_time, before=True))
+        return lost if skipped is None else lost + skipped
 
     def next_up(self, time: Array) -> Array:
         """`time`, or the end of the window that it falls in."""
@@ -72,22 +102,57 @@ class Calendar(NamedTuple):
         """When work that may start at `earliest` starts and ends, and the downtime before its start."""
         repaired, before = self._last_begun(earliest)
         start = at_least(earliest, repaired)
-        slot = self._last(self.windows.up_time, start - before + duration, before=True)
-        through = lookup_apart(self.windows.lost_by_up_time, slot)
+        through = self._lost_until(start - before + duration)
         return start, start + duration + at_least(through - before, 0), before
 
+    def start_for(self, end: Array, duration: Array, tick: Array) -> Array:
+        """From when on work ends at `end` or later. Nothing ends in a window or as it closes: then a `tick` after."""
+        up_time = end - self.lost_before(end)
+        is_missed = up_time + self._lost_until(up_time) < end - tick / 2
+        up_time = at_least(up_time + jnp.where(is_missed, tick, 0) - duration, 0)
+        return self.next_up(jnp.where(duration > 0, up_time + self._lost_until(up_time), end))
 
-def windows_of(spans: np.ndarray) -> Windows:
-    """From [2, ..., window] beginnings and ends, in which spare windows are infinite."""
+
+def _turns(time: Array, period: Array) -> Array:
+    """How many periods to take off. A part of one more is left, so that rounding does no harm."""
+    return at_least(jnp.floor(time / period - 0.25), 0)
+
+
+def window_table(variants: Sequence[Instance]) -> tuple[np.ndarray, np.ndarray | None] | None:
+    """[2, stage, variant, line, machine, window] beginnings and ends, which are infinite in a spare window.
+
+    With shifts, also the time from which they repeat, and their period.
+    """
+    plant, cycle = variants[0], None
+    if plant.shifts is not None:
+        cycle = np.array([max(map(last_exception, variants)), week_of(plant)])
+    until = 0 if cycle is None else cycle[0] + 1.5 * cycle[1]
+    found = [(index, *own) for index, one in enumerate(variants) for own in calendars(one, until).items()]
+    if not found:
+        return None
+    most = max(len(calendar.begin) for *_, calendar in found)
+    table = np.full((2, plant.stages, len(variants), plant.lines, plant.machines.max(), most), np.inf)
+    for variant, (line, stage, machine), calendar in found:
+        table[:, stage, variant, line, machine, : len(calendar.begin)] = calendar
+    return table, cycle
+
+
+def _cycle(spans: np.ndarray, since: float, period: float) -> Cycle:
+    first, second = (np.diff(np.minimum(spans, time), axis=0)[0].sum(-1) for time in (since, since + period))
+    return Cycle(np.full(len(first), since), np.full(len(first), period), since - first, second - first)
+
+
+def windows_of(spans: np.ndarray, cycle: np.ndarray | None) -> Windows:
+    """From what `window_table` gives, in ticks."""
     slots = 2 ** spans.shape[-1].bit_length()
     padded = np.full((*spans.shape[:-1], slots), np.inf)
     padded[..., 0], padded[..., 1 : 1 + spans.shape[-1]] = 0, spans
     begin, end = padded
     length = np.nan_to_num(end, posinf=0) - np.nan_to_num(begin, posinf=0)
     lost = length.cumsum(-1)
-    windows = Windows(begin, end, lost, begin - (lost - length), lost)
+    windows = Windows(begin, end, lost, begin - (lost - length), lost, None if cycle is None else _cycle(spans, *cycle))
     times = spans[spans < np.inf]
-    ticks = max(2**10, 2 ** int(times.max() + 1).bit_length())
+    ticks = max(2**10, 2 ** int((times.max() if cycle is None else cycle[0] + 1.5 * cycle[1]) + 1).bit_length())
     return windows if (times % 1).any() or ticks * end[..., 0].size > _MOST_TABULATED else _tabulated(windows, ticks)
 
 
@@ -98,4 +163,4 @@ def _tabulated(windows: Windows, ticks: int) -> Windows:
         return np.reshape(table, (*values.shape[:-1], ticks))
 
     end, lost = (by_tick(values, windows.begin, "right") for values in (windows.end, windows.lost))
-    return Windows(None, end, lost, None, by_tick(windows.lost, windows.up_time, "left"))
+    return Windows(None, end, lost, None, by_tick(windows.lost, windows.up_time, "left"), windows.cycle)

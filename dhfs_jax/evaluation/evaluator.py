@@ -18,18 +18,23 @@ from dhfs_jax.device.reductions import largest
 from dhfs_jax.device.sharding import spread
 from dhfs_jax.device.trees import choose, tile
 from dhfs_jax.errors import InputError
-from dhfs_jax.evaluation.general import Operations, decode_general, outcome_of
+from dhfs_jax.evaluation.breaches import with_breach
+from dhfs_jax.evaluation.general import decode_general, outcome_of, sorts
 from dhfs_jax.evaluation.objectives import BuiltIn, Objective, Timetable
-from dhfs_jax.evaluation.outcome import Outcome, Tally, Variant
+from dhfs_jax.evaluation.outcome import PAST_DEADLINES, Outcome, Tally, Variant
 from dhfs_jax.evaluation.population import Costs, Population, job_of, line_of
 from dhfs_jax.evaluation.register import decode_register
 from dhfs_jax.evaluation.right_shift import shift_right
 from dhfs_jax.evaluation.scenarios import Risk
 from dhfs_jax.evaluation.shop import Shop
+from dhfs_jax.evaluation.station import Operations
 
 
 class Evaluator(PyTreeNode):
-    """`risks` has a measure for each objective where the shop's variants are scenarios."""
+    """`risks` has a measure for each objective where the shop's variants are scenarios.
+
+    Hard rules hold for the plain times, which are then one more variant.
+    """
 
     shop: Shop
     objectives: tuple[BuiltIn | Objective, ...] = field(pytree_node=False)
@@ -53,6 +58,13 @@ class Evaluator(PyTreeNode):
     @property
     def has_custom_objective(self) -> bool:
         return any(isinstance(objective, Objective) for objective in self.objectives)
+
+    @property
+    def waiting_pays(self) -> bool:
+        """Whether a later start can improve an objective. It would only feign balance, or fool a researcher's own."""
+        names, idles = set(self.names), bool(set(self.shop.power) - {"processing_power"})
+        gains = bool(names & {"order_spread", "order_earliness_tardiness"}) or ("energy" in names and idles)
+        return gains and "workload_balance" not in names and not self.has_custom_objective
 
     @property
     def scenarios(self) -> int:
@@ -83,20 +95,25 @@ class Evaluator(PyTreeNode):
     def decode(
         self, population: Population, variant: Variant = 0, *, timetables: bool = False, tallies: Sequence[Tally] = ()
     ) -> tuple[Outcome, Any, Costs]:
-        """One block's outcome, its operations (if the general kernel was needed or `timetables` asks), and costs."""
+        """One block's outcome, its operations (if the general kernel was needed or `timetables` asks), and costs.
+
+        These costs take no account of hard rules: see `worst_if_invalid`.
+        """
         shop = self.shop
         if population.backward is not None and shop.mirrored:
             variant = population.backward.astype(jnp.int32)
         custom = self.has_custom_objective
-        if shop.ticks is not None and not (timetables or custom or self.right_shift or population.machine is not None):
+        has_choices = population.machine is not None or population.hold is not None
+        if shop.ticks is not None and not (timetables or custom or self.right_shift or has_choices):
             own = [tally for item in self.objectives if isinstance(item, BuiltIn) for tally in item.tallies]
+            own += [PAST_DEADLINES] * (shop.deadline is not None)
             outcome = decode_register(shop, population, variant, list(dict.fromkeys([*own, *tallies])))
             return outcome, None, self._costs_of(outcome, None)
 
-        operations = plain = decode_general(shop, population, variant)
+        operations = plain = decode_general(shop, population, variant, holds_delay=self.waiting_pays)
         if self.right_shift:
             keep = any(isinstance(item, BuiltIn) and not item.allows_later_completions for item in self.objectives)
-            operations = shift_right(shop, plain, keep)
+            operations = shift_right(shop, plain, keep, sorts(shop, population))
             if custom:  # nothing is known of a researcher's objective, so compare
                 before, after = (self._costs_of(outcome_of(shop, ops, variant), ops) for ops in (plain, operations))
                 operations = choose((after <= before).all(0), operations, plain)
@@ -126,16 +143,21 @@ def local_costs(evaluator: Evaluator, population: Population) -> Costs:
 
 def _block_costs(evaluator: Evaluator, population: Population) -> Costs:
     if evaluator.risks is None:
-        result = evaluator.decode(population)[2]
+        outcome, _, result = evaluator.decode(population)
+        breach = outcome.breach
     else:  # every individual in every scenario, side by side as one wider population
         count = evaluator.scenarios
         variant = jnp.repeat(jnp.arange(count, dtype=jnp.int32), len(population))
-        each = evaluator.decode(tile(population, count), variant)[2].reshape(-1, count, len(population))
+        outcome, _, each = evaluator.decode(tile(population, count), variant)
+        each, breach = each.reshape(-1, count, len(population)), outcome.breach
+        if breach is not None:
+            each, breach = each[:, :-1], breach[-len(population) :]
         result = jnp.stack([risk(costs) for risk, costs in zip(evaluator.risks, each, strict=True)])
-    return worst_if_invalid(evaluator.shop, population, result)
+    return worst_if_invalid(evaluator.shop, population, result, breach)
 
 
-def worst_if_invalid(shop: Shop, population: Population, result: Costs) -> Costs:
+def worst_if_invalid(shop: Shop, population: Population, result: Costs, breach: Array | None) -> Costs:
+    result = with_breach(result, breach)
     if shop.eligible is not None:
         result = jnp.where(largest(~shop.allows(population.line, population.sequence)), jnp.inf, result)
     return jnp.where(jnp.isnan(result), jnp.inf, result)

@@ -8,6 +8,7 @@ from jax import Array
 
 from dhfs_jax.device.loops import in_blocks
 from dhfs_jax.device.reductions import total
+from dhfs_jax.evaluation.breaches import with_breach
 from dhfs_jax.evaluation.evaluator import Evaluator, local_costs, worst_if_invalid
 from dhfs_jax.evaluation.outcome import LINE_FINISHES, Outcome, Tally
 from dhfs_jax.evaluation.population import Costs, Population
@@ -47,6 +48,7 @@ _GUIDES: dict[str, tuple[Callable[[Outcome, Array], Array], Tally]] = {
 
 
 def costs_and_guides(evaluator: Evaluator, population: Population) -> tuple[Costs, Costs]:
+    """Guides take no account of hard rules, except under scenarios."""
     if evaluator.risks is not None:  # a measure over scenarios is seldom flat
         return (local_costs(evaluator, population),) * 2
     return in_blocks(partial(_block, evaluator), population, evaluator.block)
@@ -55,6 +57,7 @@ def costs_and_guides(evaluator: Evaluator, population: Population) -> tuple[Cost
 def _block(evaluator: Evaluator, population: Population) -> tuple[Costs, Costs]:
     tallies = [_GUIDES[name][1] for name in evaluator.names if name in _GUIDES]
     outcome, _, costs = evaluator.decode(population, tallies=tallies)
-    costs = worst_if_invalid(outcome.shop, population, costs)
+    costs = worst_if_invalid(outcome.shop, population, costs, None)
     named = zip(evaluator.names, costs, strict=True)
-    return costs, jnp.stack([_GUIDES[name][0](outcome, cost) if name in _GUIDES else cost for name, cost in named])
+    guides = [_GUIDES[name][0](outcome, cost) if name in _GUIDES else cost for name, cost in named]
+    return with_breach(costs, outcome.breach), jnp.stack(guides)

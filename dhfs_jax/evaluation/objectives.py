@@ -17,7 +17,10 @@ from dhfs_jax.model.limits import MOST_OBJECTIVES
 
 
 class Timetable(NamedTuple):
-    """One decoded schedule, in the instance's units, with indices from 0."""
+    """One decoded schedule, in the instance's units, with indices from 0.
+
+    At a stage that a job skips, its machine is −1, and it starts and ends when the job's previous operation ends.
+    """
 
     line: Int[Array, " job"]
     machine: Int[Array, "job stage"]

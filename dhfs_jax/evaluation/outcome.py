@@ -92,6 +92,7 @@ def _own_lines(jobs: Finished) -> list[Array]:
 
 
 LINE_FINISHES = Tally(_own_lines, is_maximum=True)
+PAST_DEADLINES = Tally(lambda jobs: at_least(jobs.completion - jobs._of_job("deadline", 1), 0))
 
 
 class Outcome(NamedTuple):
@@ -101,6 +102,16 @@ class Outcome(NamedTuple):
     setup_time: PerIndividual
     machine_energy: PerIndividual
     carried: Mapping[Tally, Any]
+    waited: PerIndividual | None = None  # where jobs may not
+
+    @property
+    def breach(self) -> PerIndividual | None:
+        """By how much time the hard rules are broken, in typical operations. None if they cannot be."""
+        if not self.shop.can_breach:
+            return None
+        late = 0 if self.shop.deadline is None else self.tally(PAST_DEADLINES)
+        waited = jnp.zeros_like(self.setup_time) if self.waited is None else self.waited
+        return (late + 100 * waited) * self.shop.stages / self.shop.typical_work
 
     @property
     def shop(self) -> Shop:

@@ -14,6 +14,7 @@ from dhfs_jax.device.trees import take
 
 JOB_BITS = 16
 ANY_MACHINE = -1
+UNTIL_DUE = -1
 
 Positions = Int[Array, "position individual"]
 PerJob = Int[Array, "job individual"]
@@ -40,12 +41,15 @@ class Population(PyTreeNode):
         machine: a named machine for each operation, or ANY_MACHINE to leave it to the rule. Optional.
         backward: whether to decode the solution from its last stage to its first. Optional; see `Shop.mirrored`.
         in_order: under mixed dispatch, whether the solution takes permutation dispatch instead of fifo. Optional.
+        hold: for each operation, by how many of the shop's grains its job counts as arriving later. So others may
+            pass it under fifo, and where waiting can pay it also waits. UNTIL_DUE waits for its order's due date.
     """
 
     code: Positions
     machine: Int[Array, "stage job individual"] | None = None
     backward: Bool[Array, " individual"] | None = None
     in_order: Bool[Array, " individual"] | None = None
+    hold: Int[Array, "stage job individual"] | None = None
 
     @classmethod
     def from_vectors(cls, sequence: Positions, line_by_job: PerJob, lines: int) -> "Population":

@@ -22,7 +22,8 @@ from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.random_keys import from_keys
 from dhfs_jax.evaluation.right_shift import can_shift
 from dhfs_jax.evaluation.scenarios import Risk, sample_scenarios
-from dhfs_jax.evaluation.shop import Shop, build_shop
+from dhfs_jax.evaluation.shop import Shop, build_shop, can_breach
+from dhfs_jax.model.checker import contradictions
 from dhfs_jax.model.instance import DISPATCH_RULES, Instance
 from dhfs_jax.model.limits import LIMITS, require_within
 from dhfs_jax.model.schedule import Schedule
@@ -71,8 +72,14 @@ class Problem:
             raise InputError("the right shift needs known times, so it cannot be combined with scenarios")
         if not scenarios and any(item.kind != "mean" for item in risks):
             raise InputError("a risk measure needs scenarios: say how many to sample")
-        variants = sample_scenarios(instance, scenarios, seed) if scenarios else [instance]
-        shop = build_shop(variants, fifo=self.dispatch != "permutation", finish_first=machine_rule == "finish_first")
+        for violation in contradictions(instance)[:1]:
+            raise InputError(
+                f"work that has begun contradicts the instance ({violation.constraint}): {violation.message}"
+            )
+        variants = sample_scenarios(instance, scenarios, seed) if scenarios else []
+        variants += [instance] * (not scenarios or can_breach(instance))
+        fifo, finish_first = self.dispatch != "permutation", machine_rule == "finish_first"
+        shop = build_shop(instance, variants, fifo=fifo, finish_first=finish_first)
         self.evaluator = Evaluator(shop, chosen, right_shift and can_shift(shop), risks if scenarios else None, devices)
 
     def tree_flatten(self) -> tuple[tuple[Evaluator], None]:
@@ -127,7 +134,10 @@ class Problem:
         return _from_keys(self.evaluator.shop, jnp.asarray(keys, jnp.float32).T)
 
     def evaluate(self, population: Population) -> Float[Array, "individual objective"]:
-        """Objectives in their natural sign, in 32 bits. A job on a line that cannot make it gives the worst value."""
+        """Objectives in their natural sign, in 32 bits. A job on a line that cannot make it gives the worst value.
+
+        A solution that misses a deadline gets values past 10¹⁶, which grow with the time by which it misses.
+        """
         if population.code.shape[0] != self.evaluator.shop.jobs:
             raise InputError(
                 f"the population has {population.code.shape[0]} jobs, the problem {self.evaluator.shop.jobs}"

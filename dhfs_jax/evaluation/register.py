@@ -7,6 +7,9 @@ register is below every time of the current line, and reads as a machine not yet
 A job ends after the entry that it replaces, so entries leave a register in ascending order. Under fifo each carries
 its job in the low bits, and the next stage takes them as they leave, with no sort. That stage runs a few steps behind,
 one for each machine. Until its first job comes it is fed zeros, and after the last one, times past every line.
+
+Stages with no buffer between them are passed together: first each one's earliest start, then, from the last one back,
+the later starts that no-wait needs, and the time for which a blocked job keeps its machine.
 """
 
 from collections.abc import Sequence
@@ -35,6 +38,13 @@ class _Job(NamedTuple):
     packed: Reader
 
 
+class _Span(NamedTuple):
+    start: Array
+    duration: Array
+    end: Array
+    gone: Array  # from its machine
+
+
 class _Carry(NamedTuple):
     registers: dict[int, list[Array]]
     leaving: dict[int, Array]  # under mixed dispatch: what the stage after this one takes next
@@ -58,8 +68,9 @@ def decode_register(shop: Shop, population: Population, variant: Variant, tallie
 
 def _passes(shop: Shop) -> list[range]:
     """The stages in groups of like size, each with about as many machines as one loop can carry."""
-    count = min(shop.stages, -(-sum(shop.most_machines) // profile().pass_width))
-    return [range(part[0], part[-1] + 1) for part in np.array_split(np.arange(shop.stages), count)]
+    count = min(len(shop.segments), -(-sum(shop.most_machines) // profile().pass_width))
+    parts = np.array_split(np.arange(len(shop.segments)), count)
+    return [range(shop.segments[part[0]].start, shop.segments[part[-1]].stop) for part in parts]
 
 
 def _merge(register: list[Array], end: Array) -> list[Array]:
@@ -81,7 +92,8 @@ class _Kernel:
         self.tag_mask, self.past_every_line = 2**self.low - 1, shop.lines << self.shift
 
     def reorders(self, stage: int) -> bool:
-        return self.shop.fifo and self.shop.most_machines[stage] > 1 and stage < self.shop.stages - 1
+        has_buffer = any(own.start == stage + 1 for own in self.shop.segments)
+        return self.shop.fifo and self.shop.most_machines[stage] > 1 and has_buffer
 
     def arrival(self, code: Array) -> Array:
         shop, clock = self.shop, line_of(code) << self.shift
@@ -106,24 +118,39 @@ class _Kernel:
         completion = (clock & (2**self.shift - 1)) >> self.low
         return Finished(self.shop, job.line, job.number, job.packed, completion.astype(jnp.float32))
 
-    def operate(
-        self, stage: int, register: list[Array], job: _Job, arrival: Array, duration: Array, setup: Array | None
-    ) -> tuple[list[Array], Array, list[Array]]:
-        """One job passes one stage. Returns the new register, the job's end, and the energy that this takes."""
-        shop, free, low = self.shop, register[0], self.low
-        ready = free if setup is None else lax.max(free, job.line << self.shift) + setup
-        start = lax.max(arrival, (ready & ~self.tag_mask) | (arrival & self.tag_mask) if low else ready)
-        end = start + (duration << low if low else duration)
-        energy = []
+    def lead(self, stage: int) -> Array | int:
+        lead = self.shop.lead
+        return 0 if lead is None else lead[stage, 0, 0].astype(jnp.int32) << self.low
+
+    def spans(self, segment: range, carry: _Carry, job: _Job, clock: Array, setups: dict[int, Any]) -> dict[int, _Span]:
+        """One job passes stages with no buffer between them."""
+        shop, low, spans = self.shop, self.low, {}
+        for stage in segment:
+            free, arrival, duration = carry.registers[stage][0], clock + self.lead(stage), job.packed(stage)
+            ready = free if setups[stage] is None else lax.max(free, job.line << self.shift) + setups[stage]
+            start = lax.max(arrival, (ready & ~self.tag_mask) | (arrival & self.tag_mask) if low else ready)
+            clock = start + (duration << low if low else duration)
+            spans[stage] = _Span(start, duration, clock, clock)
+        for stage in reversed(segment[:-1]):
+            own, gone = spans[stage], spans[stage + 1].start - self.lead(stage + 1)
+            later = _Span(gone - (own.duration << low), own.duration, gone, gone)
+            spans[stage] = later if shop.no_wait[stage] else own._replace(gone=gone)
+        return spans
+
+    def release(self, stage: int, register: list[Array], job: _Job, span: _Span) -> tuple[list[Array], list[Array]]:
+        """The register after a job, and the energy that the job takes."""
+        shop, free, low, energy = self.shop, register[0], self.low, []
         if shop.power:
             was_used = free > (job.line << self.shift) + self.tag_mask
-            times = {"processing_power": duration, "idle_power": jnp.where(was_used, (start >> low) - (free >> low), 0)}
+            idle = jnp.where(was_used, (span.start >> low) - (free >> low), 0)
+            idle += (span.gone - span.end) >> low if shop.blocking[stage] else 0
+            times = {"processing_power": span.duration, "idle_power": idle}
             line = jnp.minimum(job.line, shop.lines - 1) if shop.fifo else job.line
             energy = [power_of(shop.power[name][stage], line) * times[name] for name in times if name in shop.power]
         if shop.lines_differ_in_machines:  # machines that this line lacks stay busy until the line's times are over
             present, never = small_lookup(shop.machines[stage], job.line), ((job.line + 1) << self.shift) - 1
             register = [jnp.where(machine < present, free, never) for machine, free in enumerate(register)]
-        return _merge(register, end), end, energy
+        return _merge(register, span.gone), energy
 
     def step(
         self, stages: range, tallies: Sequence[Tally], carry: _Carry, rows: tuple[Array, Array | None]
@@ -141,10 +168,10 @@ class _Kernel:
             setups = dict(zip(stages, map(shop.setup_ticks.reader(pair, lookup_apart), stages), strict=True))
             previous = (job.line, kind)
             setup_time += reduce(jnp.add, setups.values())
-        for stage in stages:
-            duration = job.packed(stage)
-            registers[stage], clock, used = self.operate(stage, registers[stage], job, clock, duration, setups[stage])
-            energy = reduce(jnp.add, used, energy)
+        for segment in (own for own in shop.segments if own.start in stages):
+            for stage, span in self.spans(segment, carry, job, clock, setups).items():
+                registers[stage], used = self.release(stage, registers[stage], job, span)
+                energy, clock = reduce(jnp.add, used, energy), span.end
             if self.reorders(stage):
                 if self.in_order is None:
                     clock = carry.registers[stage][0]

@@ -28,6 +28,9 @@ class Resources(NamedTuple):
         used_up = (jnp.where(lax.population_count(users & holders) >= stock, users, 0) for users, stock in pairs)
         return reduce(jnp.bitwise_or, used_up)
 
+    def needs_any(self, line: Array, machine: Array) -> Array:
+        return lookup(reduce(jnp.bitwise_or, self.users), line) >> machine & 1 == 1
+
     def held_up(self, machines: int) -> HeldUp:
         """For a narrow stage, a table has the answer as one bit for each set of holders."""
         if machines > _MOST_TABULATED:

@@ -12,11 +12,14 @@ from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.device.columns import lookup
 from dhfs_jax.device.profile import profile
-from dhfs_jax.evaluation.downtime import Windows, windows_of
+from dhfs_jax.evaluation.begun import Begun, begun_of
+from dhfs_jax.evaluation.downtime import Windows, window_table, windows_of
 from dhfs_jax.evaluation.resources import Resources
 from dhfs_jax.evaluation.ticks import Packed, by_entry, decimal_scale, job_bits, line_shift, width
+from dhfs_jax.model.calendars import has_calendars, stoppages
 from dhfs_jax.model.instance import POWERS, Instance
 from dhfs_jax.model.machines import setup_table
+from dhfs_jax.model.routes import coupled_stages, lead_times, open_lines, previous_stages
 
 # Times that are no short decimals are rounded to ticks only if a typical time gets at least this many.
 _FINEST_ROUNDING = 2**14
@@ -38,6 +41,10 @@ class Shop(PyTreeNode):
     tag_bits: int = field(pytree_node=False)  # of a clock, under fifo: its job and, if there is room, its line again
     finish_first: bool = field(pytree_node=False)
     mirrored: bool = field(pytree_node=False)  # variant 1 is variant 0 with its stages in reverse
+    blocking: tuple[bool, ...] = field(pytree_node=False)  # by stage, and not where it is also no-wait
+    no_wait: tuple[bool, ...] = field(pytree_node=False)
+    segments: tuple[range, ...] = field(pytree_node=False)  # runs of stages with no buffer between them
+    can_breach: bool = field(pytree_node=False)  # whether a decoded schedule can break a rule
 
     unit: Float[Array, ""]
     origin: Float[Array, ""] | None  # the instance's time at tick 0, if that is not 0. See `origin_of`.
@@ -61,6 +68,16 @@ class Shop(PyTreeNode):
     standing_power: Float[Array, " factory"] | None
     resources: Resources | None  # with a first axis for the stage
     downtime: Windows | None
+    skipped: Bool[Array, "stage line job"] | None
+    lead: Float[Array, "stage line job"] | None  # the transport that brings the job to the stage
+    deadline: Float[Array, " job"] | None
+    now: Float[Array, ""] | None
+    begun: Begun | None
+    grain: Float[Array, ""]  # the step in which jobs are held back
+
+    @property
+    def is_coupled(self) -> bool:
+        return len(self.segments) < self.stages
 
     @property
     def stages(self) -> int:
@@ -79,19 +96,26 @@ WEIGHT_STEP = 0.25
 
 
 def build_shop(
-    variants: Sequence[Instance], *, fifo: bool, finish_first: bool, mirrored: bool = False, dtype: Any = np.float32
+    first: Instance,
+    variants: Sequence[Instance],
+    *,
+    fifo: bool,
+    finish_first: bool,
+    mirrored: bool = False,
+    dtype: Any = np.float32,
 ) -> Shop:
-    """`variants` agree in everything but processing times and downtime."""
-    first = variants[0]
+    """`variants` agree with `first` in everything but processing times and downtime."""
     time = np.stack([variant.processing_time for variant in variants]).transpose(3, 4, 0, 2, 1)
-    windows = _window_table(variants)
+    windows, cycle = window_table(variants) or (None, None)
     origin = origin_of(first) if dtype == np.float32 else 0
     horizon = _horizon(first, time, windows) - origin
-    fifo = fifo and first.machines[:, :-1].max(initial=1) > 1  # single machines keep the order
+    segments, eligible, none = _segments(first), open_lines(first), np.zeros(first.stages, bool)
+    before_buffers = first.machines[:, [stages[-1] for stages in segments[:-1]]]
+    fifo = fifo and (before_buffers + (first.skipped is not None) > 1).any()  # single machines keep the order
+    no_wait = none if first.no_wait is None else first.no_wait
     power = {name: _power_table(first, name) for name in POWERS if getattr(first, name) is not None}
 
-    dates = [first.release, first.due_date, first.order_due_date, first.setup_time, first.initial_setup]
-    exact_unit = decimal_scale(time, *dates, *(v.downtime[:, 3:] for v in variants if v.downtime is not None))
+    exact_unit = decimal_scale(time, windows, cycle, *_other_times(first))
     room = 2 ** (line_shift(first.lines) - fifo * job_bits(first.jobs)) - 2
     unit, packed = (exact_unit if exact_unit and horizon * exact_unit < 2**53 else 1.0), False
     if dtype == np.float32 and _suits_register(first, time, windows, power, fifo):
@@ -110,14 +134,23 @@ def build_shop(
     def on_device(values: np.ndarray | None, kind: Any = dtype, ticks: bool = False) -> Any:
         return None if values is None else jax.device_put(np.asarray(in_ticks(values) if ticks else values, kind))
 
+    def held(array: Any) -> Any:
+        return on_device(array, {"f": dtype, "i": np.int32, "b": bool}[np.asarray(array).dtype.kind])
+
+    def from_origin(times: Any) -> Any:
+        return (
+            None if times is None else in_ticks(np.maximum(np.nan_to_num(times, nan=np.inf, posinf=np.inf) - origin, 0))
+        )
+
     # A job on a line that cannot make it still decodes, in one tick a stage; its objectives are then discarded.
-    time = np.where(first.eligible.T, np.nan_to_num(in_ticks(time), nan=np.inf), 1)
+    time = np.where(eligible.T, np.nan_to_num(in_ticks(time), nan=np.inf), 1)
     due = None if first.due_date is None else in_ticks(np.nan_to_num(first.due_date - origin, nan=np.inf))
     setup = None if first.setup_time is None else setup_table(first).swapaxes(0, 1)
     setup = setup[:, 0, 0] if setup is not None and first.setup_time.ndim == 3 else setup
     kind = np.arange(first.jobs) if first.setup_by == "job" else first.product_type
     order_due = np.full(len(first.order_names), np.nan) if first.order_due_date is None else first.order_due_date
-    work = np.ma.masked_invalid(first.processing_time).mean(3).sum(2).filled(np.inf).T * unit
+    work = np.ma.masked_invalid(first.processing_time).mean(3).sum(2).filled(np.inf)
+    work = np.where(eligible, work, np.inf).T * unit
     return Shop(
         profile=profile().name,
         jobs=first.jobs,
@@ -129,13 +162,17 @@ def build_shop(
         finish_first=finish_first
         and (time.shape[1] > 1 or (setup is not None and setup.ndim == 5 and setup.shape[2] > 1)),
         mirrored=mirrored,
+        blocking=tuple((coupled_stages(first) & ~no_wait).tolist()),
+        no_wait=tuple(no_wait.tolist()),
+        segments=segments,
+        can_breach=can_breach(first),
         unit=on_device(np.array(unit)),
         origin=on_device(np.array(origin)) if origin else None,
         time=on_device(time),
         ticks=_pack(time[:, 0], due, first.weight, np.ceil(horizon * unit) + time[:, 0, 0, 0].size) if packed else None,
         machines=on_device(first.machines.T, np.int32),
         factory_lines=on_device(first.factory == np.arange(first.factories)[:, None], bool),
-        eligible=None if first.eligible.all() else on_device(first.eligible.T, bool),
+        eligible=None if eligible.all() else on_device(eligible.T, bool),
         work=on_device(work),
         typical_work=on_device(work[work < np.inf].mean() + 1e-9),
         lines_alike=on_device((work == work[0]).all(), bool),
@@ -150,10 +187,47 @@ def build_shop(
         power={name: on_device(table) for name, table in power.items()},
         standing_power=on_device(first.standing_power),
         resources=None if first.resource_need is None else jax.device_put(_resources(first)),
-        downtime=None
-        if windows is None
-        else jax.tree.map(on_device, windows_of(in_ticks(np.maximum(windows - origin, 0)))),
+        downtime=None if windows is None else jax.tree.map(held, windows_of(from_origin(windows), from_origin(cycle))),
+        skipped=None if first.skipped is None else held(first.skipped.T),
+        lead=None if first.transport is None else on_device(lead_times(first).T, ticks=True),
+        deadline=on_device(from_origin(first.deadline)),
+        now=on_device(from_origin(first.now)),
+        begun=None if first.fixed is None else jax.tree.map(held, begun_of(first, segments, in_ticks, origin)),
+        grain=on_device(np.array(float(f"{_grain(first) * unit:.13g}"))),
     )
+
+
+def can_breach(instance: Instance) -> bool:
+    """A deadline can be missed. And a job that may not wait can be kept from moving on, or never find its hours."""
+    is_hindered = has_calendars(instance) or instance.fixed is not None or instance.failure_rate is not None
+    return instance.deadline is not None or (instance.no_wait is not None and is_hindered)
+
+
+def _segments(instance: Instance) -> tuple[range, ...]:
+    """A job that skips stages takes its way's rule past them."""
+    joined, coupled = np.zeros(instance.stages, bool), np.append(coupled_stages(instance), False)
+    if coupled.any():
+        previous = previous_stages(instance)
+        for stage, origin in enumerate(np.where(coupled[previous], previous, instance.stages).min((0, 1))):
+            joined[origin:stage] = True
+    stops = (np.flatnonzero(~joined) + 1).tolist()
+    return tuple(map(range, [0, *stops], stops))
+
+
+def _other_times(instance: Instance) -> list[Any]:
+    names = ("release", "due_date", "order_due_date", "deadline", "setup_time", "initial_setup", "transport", "now")
+    return [*(getattr(instance, name) for name in names), None if instance.fixed is None else instance.fixed[:, 4:]]
+
+
+def _grain(instance: Instance) -> float:
+    """The greatest time of which all the instance's times are multiples, unless that is very fine."""
+    finest = 2.0 ** np.floor(np.log2(max(np.nanmean(instance.processing_time), 1e-30) / 1024))
+    times = [instance.processing_time, *_other_times(instance), *(window_table([instance]) or ())]
+    if not (scale := decimal_scale(*times)):
+        return finest
+    values = np.concatenate([np.ravel(own) for own in times if own is not None])
+    common = max(1, int(np.gcd.reduce(np.rint(values[np.isfinite(values)] * scale).clip(max=2**62).astype(np.int64))))
+    return common * max(1, int(finest * scale / common)) / scale
 
 
 def origin_of(instance: Instance) -> float:
@@ -161,27 +235,30 @@ def origin_of(instance: Instance) -> float:
 
     Ticks count from there. So does the makespan while it is a cost.
     """
-    if instance.release is None:
+    if instance.release is None or instance.shifts is not None:
         return 0
-    first = instance.release.min() - (0 if instance.initial_setup is None else instance.initial_setup.max())
-    dates = (
-        np.nan_to_num(due, nan=np.inf).min() for due in (instance.due_date, instance.order_due_date) if due is not None
-    )
+    first = instance.release.min()
+    if instance.initial_setup is not None and instance.initial_setup.any():  # leave it room, also around downtime
+        lost = (np.diff(np.minimum(spans, first), axis=0).sum() for spans in stoppages(instance).values())
+        first -= instance.initial_setup.max() + max(lost, default=0)
+    dues = (instance.due_date, instance.order_due_date, instance.deadline)
+    dates = (np.nan_to_num(due, nan=np.inf).min() for due in dues if due is not None)
     origin = float(np.floor(min([first, *dates]))) - 1
     return origin if origin >= _LATE_ORIGIN else 0
 
 
 def can_mirror(instance: Instance) -> bool:
     """Whether a schedule of the plant with its stages reversed, read from its end, is one of the plant itself."""
-    dated = (instance.release, instance.setup_time, instance.downtime, instance.resource_need)
-    return all(data is None for data in dated) and bool((instance.machines == instance.machines[:, ::-1]).all())
+    rules = ("release", "setup_time", "resource_need", "skipped", "deadline", "transport", "blocking", "no_wait", "now")
+    is_plain = all(getattr(instance, name) is None for name in rules) and not has_calendars(instance)
+    return is_plain and bool((instance.machines == instance.machines[:, ::-1]).all())
 
 
 def plain_shop(instance: Instance, like: Shop, mirrored: bool, dtype: Any = np.float32) -> Shop:
     """On the instance's plain times, with the rules of `like`. Its second variant may be the plant's mirror image."""
     mirror = [Instance(instance.processing_time[:, :, ::-1], instance.machines)] if mirrored else []
     return build_shop(
-        [instance, *mirror], fifo=like.fifo, finish_first=like.finish_first, mirrored=mirrored, dtype=dtype
+        instance, [instance, *mirror], fifo=like.fifo, finish_first=like.finish_first, mirrored=mirrored, dtype=dtype
     )
 
 
@@ -196,7 +273,9 @@ def _horizon(instance: Instance, time: np.ndarray, windows: np.ndarray | None) -
     serial = np.nansum(np.fmax.reduce(time, 1), (0, 3)).max()
     if instance.setup_time is not None:
         serial += instance.jobs * setup_table(instance).max((0, 2, 3, 4)).sum()
+    serial += 0 if instance.transport is None else instance.jobs * instance.transport.sum()
     waits = (
+        instance.now or 0,
         0 if instance.release is None else instance.release.max(),
         0 if windows is None else windows[windows < np.inf].max(),
     )
@@ -211,7 +290,9 @@ def _suits_register(
     return not (
         time.shape[1] > 1
         or windows is not None
-        or instance.resource_need is not None
+        or any(own is not None for own in (instance.resource_need, instance.skipped, instance.now))
+        or (fifo and instance.transport is not None)  # either of these would give a filler a time
+        or (instance.due_date is not None and (instance.due_date < 0).any())
         or any(table.shape[2] > 1 for table in power.values())
         or (instance.setup_time is not None and (parallel or instance.setup_time.ndim == 5))
         or (fifo and (instance.machines != instance.machines[0]).any())
@@ -225,22 +306,6 @@ def _power_table(instance: Instance, name: str) -> np.ndarray:
     if (table == table[..., :1])[exists].all():
         table = table[..., :1]
     return (table[:1] if (table == table[:1]).all() else table).transpose(1, 0, 2)
-
-
-def _window_table(variants: Sequence[Instance]) -> np.ndarray | None:
-    """[2, stage, variant, line, machine, window]: beginnings and ends, which are infinite in a spare window."""
-    rows = [np.c_[np.full(len(v.downtime), i), v.downtime] for i, v in enumerate(variants) if v.downtime is not None]
-    if not rows:
-        return None
-    windows = np.concatenate(rows)
-    places = windows[:, :4].astype(int)
-    _, first_of_machine, machine_index = np.unique(places, axis=0, return_index=True, return_inverse=True)
-    slot = np.arange(len(places)) - first_of_machine[machine_index]
-    plant = variants[0]
-    table = np.full((2, plant.stages, len(variants), plant.lines, plant.machines.max(), slot.max() + 1), np.inf)
-    variant, line, stage, machine = places.T
-    table[:, stage, variant, line, machine, slot] = windows[:, 4:].T
-    return table
 
 
 def _pack(time: np.ndarray, due: np.ndarray | None, weight: np.ndarray | None, horizon: float) -> Packed:

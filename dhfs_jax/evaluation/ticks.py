@@ -12,14 +12,15 @@ from jaxtyping import Int
 from dhfs_jax.device.columns import lookup
 
 _MOST_DECIMALS = 6
+_CLOCK_SCALES = (60, 300, 1440, 3600, 7200, 86_400)
 Reader = Callable[[Hashable], Array]
 
 
 def decimal_scale(*arrays: np.ndarray | None) -> float | None:
-    """The least power of ten that makes every finite entry a whole number, if there is a small one."""
+    """A small factor that makes every finite entry a whole number: a power of ten, or else one of the clock's."""
     values = np.concatenate([np.ravel(array) for array in arrays if array is not None])
     values = values[np.isfinite(values)]
-    for scale in 10.0 ** np.arange(_MOST_DECIMALS + 1):
+    for scale in (*10.0 ** np.arange(_MOST_DECIMALS + 1), *_CLOCK_SCALES):
         if all((np.rint(part * scale) / scale == part).all() for part in (values[:100], values)):
             return float(scale)
     return None

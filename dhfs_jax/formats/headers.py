@@ -7,9 +7,10 @@ from typing import NamedTuple
 from dhfs_jax.formats.cells import Cell, as_text
 
 _SYNONYMS = {"qty": "quantity", "due": "duedate", "releasedate": "release", "releasetime": "release"}
+_SYNONYMS |= {"transporttime": "transport", "availableat": "availablefrom", "dayofweek": "weekday"}
 NAME_COLUMNS = {
     *("job", "order", "task", "producttype", "factory", "line", "stage", "machine"),
-    *("previous", "next", "resource", "setting", "value", "solution"),
+    *("previous", "next", "resource", "setting", "value", "solution", "weekday"),
 }
 
 

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError, create_model
 
 from dhfs_jax.errors import InputError, located, require_known
 from dhfs_jax.formats.files import PathLike, require_version
-from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.instance import Instance, labels_of
 
 FORMAT = "dhfs-instance"
 VERSION = 2
@@ -59,7 +59,15 @@ def read_json(text: str, path: PathLike) -> Instance:
 
 def version_for(instance: Instance) -> int:
     """The oldest version that holds it, as checkpoints and studies know an instance by its text."""
-    return 2 if instance.machine_names or np.ndim(instance.setup_time) == 5 else 1
+    names = [field.name for field in fields(Instance)]
+    has_newer = any(getattr(instance, name) is not None for name in names[names.index("machine_names") + 1 :])
+    return 2 if has_newer or instance.machine_names or np.ndim(instance.setup_time) == 5 else 1
+
+
+def identity_text(instance: Instance) -> str:
+    """Without labels, so that a unit in a header makes no other instance."""
+    labels = [name for name in labels_of(instance) if getattr(instance, name) is not None]
+    return json_text(instance.replace(**dict.fromkeys(labels)) if labels else instance)
 
 
 def json_text(instance: Instance) -> str:
@@ -68,7 +76,7 @@ def json_text(instance: Instance) -> str:
         value = getattr(instance, field.name)
         if isinstance(value, np.ndarray):
             document[field.name] = _nested_lists(value[..., 0] if _has_idle_axis(field.name, value) else value)
-        elif value:
+        elif value or value == 0:
             document[field.name] = value
     return json_lines(document)
 

@@ -5,13 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from dhfs_jax.errors import notify
 from dhfs_jax.formats.table import Table
 from dhfs_jax.model.instance import PRIORITY_WEIGHTS
 
+JOB_DATES = ("release", "due_date", "deadline")
+
 
 def dates_and_weights(table: Table) -> dict[str, Any]:
-    blanks = {"release": 0.0, "due_date": np.nan, "weight": 1.0}
-    return {column: table.optional(column, blank) for column, blank in blanks.items()}
+    blanks = {"release": 0.0, "due_date": np.nan, "deadline": np.nan, "weight": 1.0}
+    fields = {column: table.optional(column, blank) for column, blank in blanks.items()}
+    if (release := fields["release"]) is not None and release.min() < 0:
+        notify(f"{table.at(int(release.argmin()), 'release')}: releases before time 0 count as releases at time 0")
+        fields["release"] = release.clip(0)
+    return fields
 
 
 def job_fields(table: Table, name: str | int | None, listings: Mapping[str, Table]) -> dict[str, Any]:

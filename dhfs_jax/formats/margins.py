@@ -19,7 +19,8 @@ def is_row_of_units(row: Sequence[Cell], keys: Sequence[str]) -> bool:
     units = [unit_named(text) or _OTHER_UNIT.fullmatch(text) for text, _ in cells]
     known = [key for text, key in cells if unit_named(text) or text.strip("()[].").lower() in ("pcs", "pieces")]
     named = any(key in NAME_COLUMNS and unit_named(text) for text, key in cells)
-    return all(units) and bool(known) and not named
+    is_nameless = row[0] == "" and not any(key in NAME_COLUMNS or re.search(r"\d", text) for text, key in cells)
+    return (all(units) and bool(known) and not named) or (is_nameless and keys[0] in NAME_COLUMNS)
 
 
 def says_total(cell: Cell) -> bool:

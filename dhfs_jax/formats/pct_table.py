@@ -9,20 +9,20 @@ import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.cells import Columns, Grid, Unusable, is_blank
+from dhfs_jax.formats.dates import settle_times
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.headers import unit_of, without_unit
-from dhfs_jax.formats.job_table import dates_and_weights
+from dhfs_jax.formats.job_table import JOB_DATES, dates_and_weights
 from dhfs_jax.formats.line_headers import header_of, is_measure, line_in, stands_out
 from dhfs_jax.formats.names import notify_of_look_alikes
 from dhfs_jax.formats.places import Line, lines_of
 from dhfs_jax.formats.table import Table, find_table, notify_of_other_sheets
-from dhfs_jax.formats.units import settle_units
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import require_shop_within
 
 OBJECTIVES = ("workload_balance", "order_spread")
 PCT_COLUMNS = ("order", "task")
-DATE_COLUMNS = ("release", "due_date", "order_due_date")
+DATE_COLUMNS = (*JOB_DATES, "order_due_date")
 _DEVIATION = re.compile(r"(.+?)[\s_]+sd", re.IGNORECASE)
 
 
@@ -117,8 +117,9 @@ def read_pct(grids: Sequence[Grid], path: PathLike) -> Instance:
     if deviations and deviations.keys() != times.keys():
         raise InputError(f'{table.place}: give a "FACTORY/LINE sd" column for every line, or for none')
     lines = sorted(times, key=natural_order)
-    settle_units("time", [(table, column) for column in (*map(times.get, lines), *deviations.values(), *DATE_COLUMNS)])  # type: ignore[misc]
-    fields = task_fields(table) | line_fields(lines)
+    lengths = [(table, at) for at in (*(times[line] for line in lines), *deviations.values())]
+    fields = settle_times(lengths, [(table, name) for name in DATE_COLUMNS])
+    fields |= task_fields(table) | line_fields(lines)
     for name, columns in (("processing_time", times), ("time_deviation", deviations)):
         if columns:
             fields[name] = np.stack([table.numbers(columns[line], blank=np.nan) for line in lines], 1)[..., None]
@@ -142,9 +143,12 @@ def task_columns(instance: Instance) -> dict[str, Any]:
 
 def pct_columns(instance: Instance, *, deviations: bool = True) -> Columns:
     extras = (instance.setup_time, instance.downtime, instance.resource_need, instance.time_low, instance.failure_rate)
+    extras += (instance.available_from, instance.start, instance.now)  # type: ignore[assignment]
     simple = instance.stages == 1 == instance.machines.max() and not instance.has_power and not instance.machine_names
     if not simple or instance.order is None or any(extra is not None for extra in extras):
-        raise InputError("a PCT table holds only orders on lines of one machine. Write .json or .xlsx instead")
+        raise InputError(
+            "a PCT table holds only orders on lines of one machine, without dates. Write .json or .xlsx instead"
+        )
     headers = [header_of(line, lines_of(instance)) for line in lines_of(instance)]
     columns = task_columns(instance) | dict(zip(headers, instance.processing_time[:, :, 0, 0].T, strict=True))
     if deviations and instance.time_deviation is not None:

@@ -1,19 +1,29 @@
-"""Reads the tables that describe the plant: machines, factories, resources and downtime."""
+"""Reads the tables that describe the plant: machines, factories, stages, resources, downtime and shifts."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dhfs_jax.errors import InputError, located
+from dhfs_jax.errors import InputError, located, notify, require_known
 from dhfs_jax.formats.cells import is_blank
 from dhfs_jax.formats.instance_tables import MACHINE_FIELDS
 from dhfs_jax.formats.names import notify_of_look_alikes
 from dhfs_jax.formats.pct_table import line_fields
-from dhfs_jax.formats.places import is_numbered, line_indices, machine_indices, machine_number
-from dhfs_jax.formats.table import Table
+from dhfs_jax.formats.places import is_numbered, line_indices, machine_index, machine_indices, machine_number
+from dhfs_jax.formats.shift_table import weekly_hours
+from dhfs_jax.formats.table import Table, index_among
 from dhfs_jax.model.limits import require_shop_within, require_within
 
 Fields = dict[str, Any]
+
+
+class Scope(NamedTuple):
+    """The machines that a row is about. An empty name means all."""
+
+    factory: str
+    line: str
+    stage: str
+    machine: str
 
 
 class Plant:
@@ -35,9 +45,9 @@ class Plant:
         if factories:
             self.fields |= self._factories(factories, table)
         for name in MACHINE_FIELDS:
-            if (values := table.optional(name, 0)) is not None:
+            if (values := table.optional(name, np.nan if name == "available_from" else 0)) is not None:
                 self.fields[name] = np.zeros((*self.counts.shape, self.counts.max()))
-                self.fields[name][line, stage, machine] = values
+                self.fields[name][line, stage, machine] = np.fmax(values, 0)
 
     def _name_machines(self, table: Table, line: np.ndarray, stage: np.ndarray) -> np.ndarray:
         """A stage's cells are numbers if they count from 1 without gaps, and else names. Returns each row's index."""
@@ -86,7 +96,81 @@ class Plant:
         start, end = table.numbers("start"), table.numbers("end")
         for row in np.flatnonzero(end <= start)[:1]:
             raise table.error(row, "end", "the window must end after it starts")
-        return {"downtime": np.c_[*self.machines_in(table), start, end]}
+        spans = np.c_[start.clip(0), end]
+        return {"downtime": self._on_machines(table, [own[own[:, 1] > 0] for own in spans[:, None]])}
+
+    def shifts(self, table: Table) -> Fields:
+        rows = self._on_machines(table, weekly_hours(table))
+        if (others := self.counts.sum() - len(np.unique(rows[:, :3], axis=0))) > 0:
+            notify(f"{table.place}: {others} of the machines have no shift, and so work round the clock")
+        return {"shifts": rows}
+
+    def _on_machines(self, table: Table, spans: list[np.ndarray]) -> np.ndarray:
+        """Each row's [window, start or end] on each machine that the row means."""
+        parts = []
+        for scope, rows in self.scopes_in(table).items():
+            places, own = self.machines_meant(table, rows[0], scope), np.concatenate([spans[row] for row in rows])
+            with located(table.at(rows[0], "start")):
+                require_within("table cells", sum(map(len, parts)) + len(places) * len(own))
+            parts.append(np.c_[np.repeat(places, len(own), 0), np.tile(own, (len(places), 1))])
+        return np.concatenate(parts)
+
+    def scopes_in(self, table: Table) -> dict[Scope, list[int]]:
+        """The rows that name each scope."""
+        names = ({own[0] for own in self.lines}, {own[1] for own in self.lines}, self.stages)
+        columns = [
+            ["" if is_blank(cell) and cell not in known else cell for cell in table.text(column, blanks=True)]
+            if column in table
+            else [""] * len(table)
+            for column, known in zip(Scope._fields, names, strict=False)
+        ]
+        rows: dict[Scope, list[int]] = {}
+        for row, cells in enumerate(zip(*columns, self.machine_cells(table), strict=True)):
+            rows.setdefault(Scope(*cells), []).append(row)
+        return rows
+
+    def machines_meant(self, table: Table, row: int, scope: Scope) -> list[tuple[int, int, int]]:
+        """Each as its line, its stage and its index."""
+        places = [
+            (line, stage, (*self.lines[line], self.stages[stage])) for line, stage in np.ndindex(self.counts.shape)
+        ]
+        for part, cell in enumerate(scope[:3]):
+            if cell:
+                names = list(dict.fromkeys(own[part] for *_, own in places))
+                index = index_among(names, [cell])[cell]
+                with located(table.at(row, Scope._fields[part])):
+                    require_known(Scope._fields[part], name := cell if index is None else names[index], names)
+                places = [place for place in places if place[2][part] == name]
+        found = [
+            (line, stage, machine)
+            for line, stage, _ in places
+            for machine in range(self.counts[line, stage])
+            if not scope.machine or machine == machine_index(scope.machine, self.names[line][stage])
+        ]
+        if not found:
+            with located(table.at(row, "machine")):
+                require_known(
+                    "machine", scope.machine, dict.fromkeys(n for at, s, _ in places for n in self.names[at][s])
+                )
+        return found
+
+    def ways(self, table: Table) -> Fields:
+        """From the table of stages. Each row is about the way from its stage to a job's next one."""
+        stage, fields = table.indices("stage", self.stages), {}
+        table.require_unique("stage", stage)
+        for column in (column for column in ("blocking", "no_wait", "transport") if column in table):
+            values = table.numbers(column, blank=0) if column == "transport" else table.flags(column)
+            fields[column] = np.bincount(stage, values, len(self.stages))
+            for row in np.flatnonzero((stage == len(self.stages) - 1) & (values > 0)):
+                notify(
+                    f"{table.at(row, column)}: this is about the way to the next stage, so the last one's has no effect"
+                )
+        return fields
+
+    def fixed(self, table: Table, jobs: list[str]) -> Fields:
+        places = (table.indices("job", jobs), *self.machines_in(table))
+        table.require_unique("stage", zip(places[0], places[2], strict=True))
+        return {"fixed": np.c_[*places, table.numbers("start"), table.numbers("end")]}
 
     def resources(self, stocks: Table | None, needs: Table | None) -> Fields:
         if stocks is None:

@@ -17,6 +17,7 @@ from dhfs_jax.formats.names import notify_of_look_alikes, without_decimals
 from dhfs_jax.model.limits import LARGEST_NUMBER, require_within
 
 TITLE_ROWS = 50
+_YES, _NO = ("yes", "y", "true", "1", "1.0", "x", "ja", "wahr", "✓"), ("no", "n", "false", "0", "0.0", "nein", "falsch")
 NumberedRows = Iterator[tuple[int, list[Cell]]]
 
 
@@ -26,6 +27,8 @@ class Table:
     Attributes:
         units: each column's, from its header or a row under that.
         scales: what the numbers of a column are multiplied by.
+        values: for a column, the numbers that its dates or clock times stand for.
+        signed: the columns whose numbers may lie before time 0.
     """
 
     def __init__(self, path: PathLike, grid: Grid, header: list[Cell], rows: NumberedRows) -> None:
@@ -39,6 +42,8 @@ class Table:
         self.keys = [column_key(cell) for cell in self.header]
         self.units = [unit_of(cell) for cell in self.header]
         self.scales: dict[int, Fraction] = {}
+        self.values: dict[int, dict[Cell, float]] = {}
+        self.signed: set[int] = set()
         self.row_numbers: list[int] = []
         self.rows: list[list[Cell]] = []
         self._read: set[int] = set()
@@ -181,15 +186,25 @@ class Table:
     def number_at(self, row: int, column: str | int, *, whole: bool = False, least: float = 0) -> float:
         position = self.find(column)
         cell = self.rows[row][position]
-        found = readings(cell)
+        if cell in self.values.get(position, ()):
+            return self.values[position][cell]
+        found, least = readings(cell), -LARGEST_NUMBER if position in self.signed else least
         value = found[self._mark(row, position)] if len(found) > 1 else next(iter(found.values()), np.nan)
         if scale := self.scales.get(position):
             value = float(f"{value * scale.numerator / scale.denominator:.15g}")
         if not least <= value <= LARGEST_NUMBER or (whole and value % 1):
             shown = f'"{as_text(cell)[:40]}"' if cell != "" else "an empty cell"
             span = f" from {least:g} to {LARGEST_NUMBER:g}" if value < least or value > LARGEST_NUMBER else ""
-            raise self.error(row, column, f"expected a {'whole ' * whole}number{span}, found {shown}")
+            date = " or a date" * (position in self.signed)
+            raise self.error(row, column, f"expected a {'whole ' * whole}number{span}{date}, found {shown}")
         return value
+
+    def flags(self, column: str) -> np.ndarray:
+        """An empty cell means no."""
+        cells = [cell.lower() for cell in self.text(column, blanks=True)]
+        for row in (row for row, cell in enumerate(cells) if cell not in (*_YES, *_NO) and not is_blank(cell)):
+            raise self.error(row, column, f'expected yes or no, found "{cells[row][:40]}"')
+        return np.isin(cells, _YES)
 
     def optional(self, column: str, blank: float) -> np.ndarray | None:
         """The numbers of a column that may be absent or wholly empty."""

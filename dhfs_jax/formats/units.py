@@ -5,18 +5,24 @@ from fractions import Fraction
 
 from dhfs_jax.errors import InputError, notify
 from dhfs_jax.formats.cells import is_blank
+from dhfs_jax.formats.headers import Unit, unit_named
 from dhfs_jax.formats.table import Table
 
 Column = tuple[Table | None, str | int]
 
 
-def settle_units(kind: str, columns: Iterable[Column], rates: Iterable[Column] = ()) -> None:
-    """The first column that states a unit of this kind sets it. Absent and empty columns do not count."""
-    per_unit = _filled(rates)
-    present = _filled(columns) + per_unit
+def settle_units(
+    kind: str, columns: Iterable[Column], rates: Iterable[Column] = (), default: str | None = None
+) -> str | None:
+    """Returns the unit of the first filled column that has one of this kind: its own, or the `default`."""
+    per_unit = filled_columns(rates)
+    present = filled_columns(columns) + per_unit
     stated = {own: unit for own in present if (unit := own[0].units[own[1]]) and unit.kind == kind}
+    if default is not None:
+        usual = unit if (unit := unit_named(default)) and unit.kind == kind else Unit(default, kind, None)
+        stated = {own: stated.get(own, usual) for own in present}
     if not stated:
-        return
+        return default
     first, target = next(iter(stated.items()))
     others = {own: unit for own, unit in stated.items() if unit != target}
     unstated = [own for own in present if own not in stated]
@@ -30,9 +36,10 @@ def settle_units(kind: str, columns: Iterable[Column], rates: Iterable[Column] =
         notify(f"{_named(own)}: converted from {unit.name} to {target.name}, the unit of the results")
     if unstated:
         notify(f"{'; '.join(map(_named, unstated))}: no unit is given, so read in {target.name}")
+    return target.name
 
 
-def _filled(columns: Iterable[Column]) -> list[tuple[Table, int]]:
+def filled_columns(columns: Iterable[Column]) -> list[tuple[Table, int]]:
     found = ((table, table.find(name)) for table, name in columns if table and (isinstance(name, int) or name in table))
     return [(table, at) for table, at in found if not all(is_blank(row[at]) for row in table.rows)]
 

@@ -9,17 +9,19 @@ import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.cells import Cell, Grid, Unusable, as_text, is_blank, readings
+from dhfs_jax.formats.dates import settle_times
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.headers import column_key, key_without_unit, unit_named, without_unit, words_of
-from dhfs_jax.formats.job_table import job_fields
+from dhfs_jax.formats.job_table import JOB_DATES, job_fields
 from dhfs_jax.formats.line_headers import is_measure, line_in
+from dhfs_jax.formats.moments import length_in
 from dhfs_jax.formats.table import TITLE_ROWS, Table, notify_of_other_sheets
-from dhfs_jax.formats.units import settle_units
+from dhfs_jax.formats.time_table import times_in
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import require_shop_within
 
 _JOB_HEADERS = ("job", "jobs", "task", "name", "part", "item", "lot", "product", "order", "id", "no", "nr", "")
-_JOB_DATA = ("release", "due_date", "weight", "priority", "order", "product_type")
+_JOB_DATA = (*JOB_DATES, "weight", "priority", "order", "product_type")
 _NO_STAGE = {
     *("total", "totals", "sum", "average", "mean", "quantity", "qty", "pcs", "pieces", "amount", "demand", "size"),
     *("deadline", "due", "date", "release", "arrival", "available", "ready", "weight", "priority", "penalty"),
@@ -32,13 +34,17 @@ def _is_number(cell: Cell) -> bool:
     return bool(readings(cell))
 
 
+def _is_time(cell: Cell) -> bool:
+    return _is_number(cell) or isinstance(cell, Unusable) or length_in(str(cell)) is not None
+
+
 def _heads(row: list[Cell], below: list[Cell]) -> bool:
     """Whether `row` is a header and `below` the first row of data."""
     labels = [at for at, cell in enumerate(row) if cell != "" and not isinstance(cell, Unusable)]
     is_worded = not any(_is_number(row[at]) for at in labels) or (
         not _is_number(row[0]) and column_key(row[0]).startswith(_JOB_HEADERS[:-1] if row[0] else "")
     )
-    over_numbers = any(at < len(below) and (_is_number(below[at]) or isinstance(below[at], Unusable)) for at in labels)
+    over_numbers = any(at < len(below) and _is_time(below[at]) for at in labels)
     covers = len(labels) >= len(below) - below.count("") - 1 or len(labels) > 2
     return is_worded and over_numbers and covers and len(row) > 1
 
@@ -83,7 +89,7 @@ def _stage_columns(table: Table, job: int | None) -> list[int]:
         at
         for at, header in enumerate(table.header)
         if header and at not in known and not _NO_STAGE.intersection(words_of(header)) and not is_measure(header)
-        if any(_is_number(row[at]) or isinstance(row[at], Unusable) for row in table.rows)
+        if any(_is_time(row[at]) for row in table.rows)
     ]
 
 
@@ -119,12 +125,14 @@ def read_wide(table: Table, path: PathLike, *, chosen: bool) -> Instance:
     for row in [row for row, label in enumerate(labels) if label in ("machines", "numberofmachines")][:1]:
         machines = [int(table.number_at(row, at, whole=True, least=1)) for at in stages]
         table.drop(row)
-    settle_units("time", [*((table, at) for at in stages), (table, "release"), (table, "due_date")])
+    fields = settle_times([(table, at) for at in stages], [(table, name) for name in JOB_DATES])
     names = [without_unit(_MACHINES.sub("", table.header[at])) for at in stages]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f'{table.place}: two columns are headed "{name}"')
-    fields = job_fields(table, job, {})
-    times = np.stack([table.numbers(at) for at in stages], 1)
+    fields |= job_fields(table, job, {})
+    fields["skipped"] = np.isnan(times := np.stack([times_in(table, at) for at in stages], 1))
+    for row in np.flatnonzero(fields["skipped"].all(1))[:1]:
+        raise table.error(row, stages[0], "this job would skip every stage")
     notify(f"{table.place}: read as a flow shop with a row per job, and the stages {', '.join(names)}")
     table.notify_of_unread()
     with located(table.place):

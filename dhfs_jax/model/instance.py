@@ -8,9 +8,13 @@ from unicodedata import normalize
 
 import numpy as np
 
-from dhfs_jax.errors import InputError, require_known
+from dhfs_jax.errors import InputError, located, require_known
+from dhfs_jax.model.arrays import as_array, checked_array, unless_zero
+from dhfs_jax.model.dates import checked_unit, is_dated, moment_of, text_of
 from dhfs_jax.model.limits import LARGEST_NUMBER, require_shop_within, require_within
 from dhfs_jax.model.machine_data import checked_machine_names, without_repeats
+from dhfs_jax.model.rule_data import checked_fixed, checked_skips, checked_ways
+from dhfs_jax.model.windows import checked_downtime, checked_shifts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,12 +43,23 @@ class Instance:
         processing_power, idle_power, waiting_power, breakdown_power: [line, stage, machine].
         standing_power: [factory], drawn from time 0 until the factory's last job ends.
         resource_stock: [line, stage, resource]. resource_need: [line, stage, machine, resource], 0 or 1.
-        downtime: rows of (line, stage, machine, start, end).
+        downtime: rows of (line, stage, machine, start, end). NaN for a line, a stage or a machine means all.
         time_low, time_high: the range of each processing time, for scenarios. Shaped as `processing_time`.
         time_deviation: the standard deviation of each processing time, instead of a range.
         failure_rate: [line, stage, machine] failures per unit of time. repair_time: (shortest, longest).
         objectives, dispatch: what `solve` uses unless told otherwise.
         machine_names: [line][stage][machine]. Default: none, and machines are numbered from 1.
+        skipped: [job, stage] or [job, line, stage]: whether the job passes the stage without a machine.
+        deadline: [job], the latest completion. NaN means none.
+        transport, blocking, no_wait: [stage], for the way from a stage to the job's next one: its least time; whether
+            the job holds its machine until it sets out; and whether it must set out at once and start on arrival.
+        available_from: [line, stage, machine].
+        shifts: weekly working hours, as rows like those of `downtime`, in hours from Monday 00:00.
+            A machine without a row works round the clock. They need `start`.
+        start, time_unit: the date and time of 0, and one of ms, s, min, h, days and weeks. Without `start`, the unit
+            is only a label, as `power_unit` is, and instances that differ in labels are equal.
+        now, fixed: rows of (job, line, stage, machine, start, end) that stay as they are. Nothing else starts
+            before `now`. `solve` sets both when it replans.
     """
 
     processing_time: Numbers
@@ -83,15 +98,30 @@ class Instance:
     objectives: Sequence[str] = ()
     dispatch: str | None = None
     machine_names: Sequence[Sequence[Sequence[str]]] = ()
+    skipped: Numbers = None
+    deadline: Numbers = None
+    transport: Numbers = None
+    blocking: Numbers = None
+    no_wait: Numbers = None
+    available_from: Numbers = None
+    shifts: Numbers = None
+    start: str | None = None
+    time_unit: str | None = None
+    power_unit: str | None = None
+    now: float | None = None
+    fixed: Numbers = None
 
     def __post_init__(self) -> None:
         self._settle_plant()
+        self._settle_calendars()
+        for check in (checked_skips, checked_ways, checked_fixed):
+            for name, value in check(self).items():
+                self._set(name, value)
         self._settle_machine_names()
         self._settle_jobs()
         self._settle_eligibility()
         self._settle_setups()
         self._settle_resources()
-        self._settle_downtime()
         self._settle_uncertainty()
         for name in POWERS:
             self._settle(name, self._machine_shape)
@@ -140,7 +170,7 @@ class Instance:
         for name in ("order", "product_type"):
             if getattr(self, name) is not None:
                 columns[name] = np.array(getattr(self, f"{name}_names"), object)[getattr(self, name)]
-        dates = {name: getattr(self, name) for name in ("release", "due_date", "weight")}
+        dates = {name: getattr(self, name) for name in ("release", "due_date", "deadline", "weight")}
         return columns | {name: values for name, values in dates.items() if values is not None}
 
     def to_frame(self) -> "pd.DataFrame":
@@ -156,9 +186,8 @@ class Instance:
                 return np.array_equal(a, b, equal_nan=True)
             return type(a) is type(b) and a == b
 
-        return isinstance(other, Instance) and all(
-            same(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)
-        )
+        names = {field.name for field in fields(self)} - {*labels_of(self)}
+        return isinstance(other, Instance) and all(same(getattr(self, name), getattr(other, name)) for name in names)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}={getattr(self, name)}" for name in ("jobs", "factories", "lines", "stages"))
@@ -173,35 +202,23 @@ class Instance:
     def _machine_shape(self) -> tuple[int, int, int]:
         return self.lines, self.stages, int(self.machines.max())
 
+    @property
+    def _earliest_date(self) -> float:
+        """Among dates, a job may be overdue from the start."""
+        return 0 if self.start is None else -LARGEST_NUMBER
+
     def _set(self, name: str, value: Any) -> None:
         if isinstance(value, np.ndarray):
             value.flags.writeable = False
         object.__setattr__(self, name, value)
 
     def _array(self, name: str) -> np.ndarray:
-        try:
-            return np.array(getattr(self, name), dtype=float)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{name}: expected a rectangular array of numbers") from None
+        return as_array(name, getattr(self, name))
 
-    def _settle(self, name: str, shape: tuple[int, ...], *, whole: bool = False, gaps: bool = False) -> None:
-        """Replace a field by a checked array of `shape`. `gaps` allows NaN."""
-        if getattr(self, name) is None:
-            return
-        values = self._array(name)
-        try:
-            values = np.broadcast_to(values, shape)
-        except ValueError:
-            raise InputError(f"{name}: expected shape {shape}, found {values.shape}") from None
-        bad = ~((values >= 0) & (values <= LARGEST_NUMBER)) | (whole & (values != np.floor(values)))
-        bad &= ~(gaps & np.isnan(values))
-        if bad.any():
-            place = np.argwhere(bad)[0]
-            raise InputError(
-                f"{name}{place.tolist()}: expected a {'whole ' * whole}number from 0 to {LARGEST_NUMBER:g}, "
-                f"found {values[tuple(place)]:g}"
-            )
-        self._set(name, values.astype(int if whole else float))
+    def _settle(self, name: str, shape: tuple[int, ...], **rules: Any) -> None:
+        """Replace a field by a checked array of `shape`."""
+        if getattr(self, name) is not None:
+            self._set(name, checked_array(name, getattr(self, name), shape, **rules))
 
     def _settle_names(self, kind: str, defaults: Sequence[int], scope: Sequence[int] = ()) -> None:
         """Names are text, and differ within their scope."""
@@ -264,13 +281,16 @@ class Instance:
     def _settle_jobs(self) -> None:
         self._settle_names("job", range(1, self.jobs + 1))
         self._settle("release", (self.jobs,))
-        self._settle("due_date", (self.jobs,), gaps=True)
+        for name in ("due_date", "deadline"):
+            self._settle(name, (self.jobs,), gaps=True, least=self._earliest_date)
+        if self.deadline is not None and np.isnan(self.deadline).all():
+            self._set("deadline", None)
         self._settle("weight", (self.jobs,))
         self._settle_groups("order", self.jobs)
         self._settle_groups("product_type", self.jobs)
         if self.order_due_date is not None and self.order is None:
             raise InputError("order_due_date: the jobs have no `order`")
-        self._settle("order_due_date", (len(self.order_names),), gaps=True)
+        self._settle("order_due_date", (len(self.order_names),), gaps=True, least=self._earliest_date)
 
     def _settle_eligibility(self) -> None:
         missing = np.isnan(self.processing_time).all(3)
@@ -278,7 +298,7 @@ class Instance:
             raise InputError(
                 f'job "{self.job_names[job]}", line {self.line_labels[line]}: the time of stage '
                 f"{self.stage_names[missing[job, line].argmax()]} is missing. Give every stage a time, "
-                "or none if the line cannot make the job"
+                "or none if the line cannot make the job, or mark the stage in `skipped`"
             )
         for job in np.flatnonzero(~self.eligible.any(1))[:1]:
             raise InputError(f'job "{self.job_names[job]}" has no eligible line: give it a time on at least one')
@@ -330,32 +350,28 @@ class Instance:
                 f"resource {resource + 1}, whose stock is 0"
             )
 
-    def _settle_downtime(self) -> None:
-        """Sort the windows, and join those on one machine that touch or overlap."""
-        if self.downtime is None or self._array("downtime").size == 0:
-            self._set("downtime", None)
-            return
-        self._settle("downtime", (len(np.atleast_2d(self._array("downtime"))), 5))
-        windows: list[list[float]] = []
-        for row, (line, stage, machine, start, end) in sorted(enumerate(self.downtime.tolist()), key=lambda r: r[1]):
-            known = line % 1 == stage % 1 == machine % 1 == 0 and line < self.lines and stage < self.stages
-            if not known or machine >= self.machines[int(line), int(stage)]:
-                raise InputError(f"downtime[{row}]: line {line:g}, stage {stage:g} has no machine {machine:g}")
-            if end <= start:
-                raise InputError(f"downtime[{row}]: the window must end after it starts, found {start:g} to {end:g}")
-            if windows and windows[-1][:3] == [line, stage, machine] and start <= windows[-1][4]:
-                windows[-1][4] = max(windows[-1][4], end)
-            else:
-                windows.append([line, stage, machine, start, end])
-        require_within("downtime windows on a machine", max(Counter(tuple(w[:3]) for w in windows).values()))
-        self._set("downtime", np.array(windows))
+    def _settle_calendars(self) -> None:
+        if self.start is not None:
+            with located("start"):
+                self._set("start", text_of(moment_of(self.start)))
+        self._set("time_unit", checked_unit(self.time_unit, self.start is not None))
+        self._set("downtime", checked_downtime(self.downtime, self.machines))
+        self._set("shifts", checked_shifts(self.shifts, self.machines))
+        if self.shifts is not None and not is_dated(self):
+            raise InputError("shifts: weekly hours need `start`, the date and time of 0")
+        if self.available_from is not None:
+            self._settle("available_from", self._machine_shape)
+            exists = np.arange(self._machine_shape[2]) < self.machines[..., None]
+            self._set("available_from", unless_zero(self.available_from * exists))
 
     def _settle_uncertainty(self) -> None:
         absent = np.isnan(self.processing_time)
+        skipped = False if self.skipped is None else self.skipped[..., None]
         for name in ("time_low", "time_high", "time_deviation"):
             if getattr(self, name) is not None:
                 self._set(name, self._with_four_axes(name))
                 self._settle(name, absent.shape, gaps=True)
+                self._set(name, np.where(skipped, 0, getattr(self, name)))
                 if (np.isnan(getattr(self, name)) & ~absent).any():
                     raise InputError(f"{name}: a value is missing where there is a processing time")
                 self._set(name, np.where(absent, np.nan, getattr(self, name)))
@@ -370,3 +386,8 @@ class Instance:
         self._settle("repair_time", (2,))
         if self.repair_time is not None and not 0 < self.repair_time[0] <= self.repair_time[1]:
             raise InputError("repair_time: expected (shortest, longest), both above 0")
+
+
+def labels_of(instance: Instance) -> tuple[str, ...]:
+    """The fields that change nothing in the problem."""
+    return ("power_unit", "time_unit") if instance.start is None else ("power_unit",)

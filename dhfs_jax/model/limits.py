@@ -12,6 +12,7 @@ LIMITS = {
     "downtime windows on a machine": 1_000,
     "processing times": 50_000_000,
     "setup times": 50_000_000,
+    "weeks of shifts": 10_000,
     "scenarios": 10_000,
     "table rows": 2_000_000,
     "table columns": 1_000,

@@ -26,7 +26,7 @@ def measure(timeline: Timeline) -> dict[str, float]:
         values["setup_time"] = timeline.setup.sum()
     if instance.has_power:
         standing = 0 if instance.standing_power is None else instance.standing_power
-        values["energy"] = _machine_energy(timeline) + np.sum(standing * np.array([e.max() for e in finishes]))
+        values["energy"] = machine_energy(timeline) + np.sum(standing * np.array([e.max() for e in finishes]))
     if instance.order is not None:
         first, last = np.full(len(instance.order_names), np.inf), np.zeros(len(instance.order_names))
         np.minimum.at(first, instance.order, completion)
@@ -37,20 +37,26 @@ def measure(timeline: Timeline) -> dict[str, float]:
     return {name: _without_rounding_noise(float(value)) for name, value in values.items()}
 
 
-def _machine_energy(timeline: Timeline) -> float:
+def past_deadlines(timeline: Timeline) -> np.ndarray:
+    """[job]: by how much each misses its deadline, or 0."""
+    deadline = timeline.instance.deadline
+    late = timeline.completion - (np.inf if deadline is None else deadline)
+    return np.where(late > timeline.tolerance, late, 0)
+
+
+def machine_energy(timeline: Timeline) -> float:
     instance, ops = timeline.instance, timeline.operations
     since = np.where(timeline.follows, timeline.previous_end, ops.start)
-    gap = ops.start - since - timeline.downtime(since, ops.start)
+    gap = timeline.up_time(since, ops.start)
     waiting = np.zeros(len(gap))
     if instance.resource_need is not None:
-        possible = np.maximum(timeline.arrival, timeline.previous_end + timeline.setup)
-        delay = ops.start - possible - timeline.downtime(possible, ops.start)
+        delay = timeline.up_time(np.maximum(timeline.arrival, timeline.set_up), ops.start)
         waiting = delay * instance.resource_need[timeline.place].any(1)
     states = (
         (instance.processing_power, timeline.duration),
-        (instance.idle_power, gap - waiting * timeline.follows),
+        (instance.idle_power, gap - waiting * timeline.follows + timeline.up_time(ops.end, timeline.leave)),
         (instance.waiting_power, waiting),
-        (instance.breakdown_power, timeline.downtime(since, ops.end)),
+        (instance.breakdown_power, timeline.downtime(since, timeline.leave)),
     )
     return sum((power[timeline.place] * time).sum() for power, time in states if power is not None)
 

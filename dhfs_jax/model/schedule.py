@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from dhfs_jax.errors import InputError
+from dhfs_jax.model.dates import stamps
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.machines import machine_labels
 
@@ -53,4 +54,16 @@ class Schedule:
             self.start,
             self.end,
         )
-        return dict(zip(COLUMNS, columns, strict=True))
+        dates = () if instance.start is None else ("start", "end")
+        return dict(zip(COLUMNS, columns, strict=True)) | {
+            f"{name}_at": stamps(instance, getattr(self, name)) for name in dates
+        }
+
+    @property
+    def rows(self) -> np.ndarray:
+        """[operation, field], as `Instance.fixed` has them."""
+        return np.stack([getattr(self, field.name) for field in fields(self)], 1)
+
+
+def fixed_operations(instance: Instance) -> Schedule:
+    return Schedule(*(np.zeros((6, 0)) if instance.fixed is None else instance.fixed.T))

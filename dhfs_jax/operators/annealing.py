@@ -16,15 +16,17 @@ from dhfs_jax.device.columns import positions, row, set_row
 from dhfs_jax.device.fusion import settled
 from dhfs_jax.device.loops import repeat
 from dhfs_jax.device.reductions import place_of_largest
-from dhfs_jax.device.trees import choose, stretch, take
+from dhfs_jax.device.trees import choose, take
+from dhfs_jax.evaluation.breaches import breach_in, is_breached
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.guides import costs_and_guides
-from dhfs_jax.evaluation.population import Costs, Population, Positions, Scored
+from dhfs_jax.evaluation.population import Costs, Population, Scored
 from dhfs_jax.operators.draws import Dice, next_seed
 
 PerChain = Float[Array, " chain"]
-Proposer = Callable[[Population, Dice], Positions]
+Proposer = Callable[[Population, Dice], Population]
 _HUGE = 1e30
+_INTO_BREACH, _DEEPER = 6.0, 10.0  # in temperatures: to break a hard rule at all, and by one more typical operation
 
 
 class Chains(NamedTuple):
@@ -39,13 +41,14 @@ def weighted(weights: Costs, costs: Costs) -> Array:
     return sum(weight * jnp.minimum(cost, _HUGE) for weight, cost in zip(weights, costs, strict=True))  # type: ignore[return-value]
 
 
-def first_chains(starts: Scored, weights: Costs, *, by_turns: bool) -> tuple[Chains, Costs]:
+def first_chains(starts: Scored, guides: Costs, weights: Costs, *, by_turns: bool) -> tuple[Chains, Costs]:
     """Each chain takes the start that suits its weights. With `by_turns`, odd chains choose among the odd starts.
 
-    Also returns the scale of the starts' costs.
+    Also returns the scale of the starts' costs, in which `guides` stand in where a hard rule is broken.
     """
     costs, count = jnp.minimum(starts.costs, 1e18), weights.shape[1]
-    scale = costs.std(1, keepdims=True) + 1e-6 * jnp.abs(costs).mean(1, keepdims=True) + 1e-12
+    sizes = jnp.where(is_breached(costs), jnp.where(is_breached(guides), 0, guides), costs)
+    scale = sizes.std(1, keepdims=True) + 1e-6 * jnp.abs(sizes).mean(1, keepdims=True) + 1e-12
     score = weighted(weights / scale, costs[:, :, None])
     if by_turns:
         score = jnp.where(positions(len(starts)) % 2 == jnp.arange(count) % 2, score, jnp.inf)
@@ -57,10 +60,15 @@ def first_chains(starts: Scored, weights: Costs, *, by_turns: bool) -> tuple[Cha
 def share_solutions(dice: Dice, chains: Chains, weights: Costs, chance: Array) -> Chains:
     """Each chain sees each other one with probability `chance`, and takes the best solution if it beats its own."""
     own = jnp.eye(weights.shape[1], dtype=bool)
-    score = weighted(weights, chains.guides[:, :, None])
+    guides = jnp.where(is_breached(chains.costs), chains.costs, chains.guides)
+    score = weighted(weights, guides[:, :, None])
     score = jnp.where(own, score, jnp.where(dice.chance(chance, *own.shape), score, jnp.inf))
-    chosen = jnp.where(score.min(0) < weighted(weights, chains.guides), place_of_largest(-score), jnp.arange(len(own)))
+    chosen = jnp.where(score.min(0) < weighted(weights, guides), place_of_largest(-score), jnp.arange(len(own)))
     return take(chains, chosen)._replace(temperature=chains.temperature)
+
+
+def _height(cost: Array) -> Array:
+    return jnp.where(is_breached(cost), _INTO_BREACH + _DEEPER * breach_in(cost), 0)
 
 
 def anneal(
@@ -88,20 +96,26 @@ def anneal(
     def step(number: Array, carry: tuple[Chains, Scored, Array, Array]) -> tuple[Chains, Scored, Array, Array]:
         chains, trail, uphill, taken = carry
         dice = Dice(next_seed(seed, number))
-        code = propose(chains.population, dice)
-        costs, guides = costs_and_guides(evaluator, stretch(chains.population, tries).replace(code=code))
+        tried = propose(chains.population, dice)
+        costs, guides = costs_and_guides(evaluator, tried)
         score = weighted(weights, by_try(costs))
         rise = weighted(weights, by_try(guides) - jnp.minimum(chains.guides, _HUGE)[:, None]) / chains.temperature
         worse = (score > weighted(weights, chains.costs)) & (rise > 0)
+        if evaluator.shop.can_breach:  # a breach outweighs all else, but not for good: a chain may pass through one
+            before, after = _height(chains.costs[0]), _height(by_try(costs)[0])
+            rise = jnp.where(before + after > 0, after - before + jnp.nan_to_num(rise).clip(-1, 1), rise)
+            worse &= before + after == 0
         margin = -rise - jnp.log(dice.uniform(tries, count))
         lane, top = settled(*(place_of_largest(v) + tries * jnp.arange(count) for v in (margin, -score)))
-        moved = Chains(
-            chains.population.replace(code=code[:, lane]), costs[:, lane], guides[:, lane], chains.temperature
-        )
+
+        def solutions(lanes: Array) -> Population:  # a chain keeps its way of decoding
+            return jax.tree.map(lambda own, new: own if own.ndim == 1 else new[..., lanes], chains.population, tried)
+
+        moved = Chains(solutions(lane), costs[:, lane], guides[:, lane], chains.temperature)
 
         slot = number * marks // steps
         kept = jax.tree.map(lambda leaf: row(leaf, slot), trail)
-        best = Scored(chains.population.replace(code=code[:, top]), costs[:, top])
+        best = Scored(solutions(top), costs[:, top])
         best = choose(score.min(0) < weighted(weights, kept.costs), best, kept)
         trail = jax.tree.map(lambda leaf, new: set_row(leaf, slot, new), trail, best)
         return (

@@ -81,6 +81,8 @@ def list_schedules(shop: Shop, dice: Dice, size: int) -> Population:
     slope = jnp.tensordot(jnp.linspace(1, -1, shop.stages), shop.time[:, :, 0].min(1).mean(1), 1, precision="highest")
     rules = [standard(rule) for rule in (due_dates(shop), work / (weights(shop) + 1e-9), -work, slope)]
     noise = dice.uniform(shop.jobs, size)
+    if shop.deadline is not None:
+        rules.append(10 * standard(jnp.minimum(shop.deadline, jnp.inf if shop.due_date is None else shop.due_date)))
     if shop.release is not None:
         rules.append(standard(shop.release))
     if shop.order is not None and shop.order_due_date is not None:

@@ -52,7 +52,8 @@ class InsertionTables(PyTreeNode):
 
 
 def can_rebuild(shop: Shop) -> bool:
-    return shop.ticks is not None and max(shop.most_machines) == 1 and shop.release is None and shop.variants == 1
+    is_plain = all(own is None for own in (shop.release, shop.lead, shop.deadline)) and not shop.is_coupled
+    return is_plain and shop.ticks is not None and max(shop.most_machines) == 1 and shop.variants == 1
 
 
 def _sweep(arrival: Positions, time: Positions, setup: Positions | None, shift: int, backward: bool) -> Positions:

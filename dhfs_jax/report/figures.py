@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from dhfs_jax.errors import InputError
-from dhfs_jax.report.gantt import DOWN, LATE, PALETTE, SETUP, Chart
+from dhfs_jax.model.dates import time_text
+from dhfs_jax.report.gantt import BLOCKED, DOWN, LATE, NOW, OFF, PALETTE, SETUP, Chart
 from dhfs_jax.search.result import Result
 
 if TYPE_CHECKING:
@@ -84,14 +85,23 @@ def gantt(result: Result, index: int | None = None) -> Figure:
     chart = Chart(result.instance)
     bars = chart.bars(result.schedules[result.balanced if index is None else index])
     rows, horizon = len(chart.labels), max(bars.end.max(), 1e-9)
-    figure, axes = _new("time", size=(9, min(30, 1.0 + rows * (0.18 if rows > 12 else 0.45))))
+    figure, axes = _new(chart.time_label, size=(9, min(30, 1.0 + rows * (0.18 if rows > 12 else 0.45))))
     edges = {"edgecolors": np.where(bars.late, LATE, "white"), "linewidths": np.where(bars.late, 0.9, 0.3)}
-    axes.add_collection(_boxes(bars.row, bars.start - bars.setup, bars.start, 0.4, facecolors=SETUP))
+    axes.add_collection(_boxes(bars.row, bars.setup_start, bars.start, 0.4, facecolors=SETUP))
     axes.add_collection(
         _boxes(bars.row, bars.start, bars.end, 0.76, facecolors=np.array(PALETTE)[chart.colour[bars.job]], **edges)
     )
-    down_row, down_from, down_until = chart.downtime.T
-    axes.add_collection(_boxes(down_row, down_from, down_until, 0.4, facecolors=DOWN))
+    axes.add_collection(_boxes(bars.row, bars.end, bars.leave, 0.4, facecolors=BLOCKED))
+    for (row, since, until), height, colour in (
+        (chart.off_shift(horizon).T, 1, f"{OFF}cc"),
+        (chart.downtime.T, 0.4, DOWN),
+    ):
+        axes.add_collection(_boxes(row, since, until, height, facecolors=colour))
+    if result.instance.now is not None:
+        axes.axvline(result.instance.now, color=NOW, linewidth=1)
+    if result.instance.start is not None:
+        axes.xaxis.set_major_formatter(lambda time, _: time_text(result.instance, time).replace(" ", "\n"))
+        axes.set_xlabel("")
     due, marks = chart.due_date[bars.job][bars.is_last], np.where(bars.late[bars.is_last], LATE, DOWN)
     axes.scatter(due, bars.row[bars.is_last] - 0.42, 8, marks, marker="v")
     for job, row, start, end in zip(*bars[:4], strict=True):

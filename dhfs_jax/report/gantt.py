@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dhfs_jax.formats.dispatch_list import due_dates, late_jobs
+from dhfs_jax.model.calendars import Place, off_hours, stoppages
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.model.timeline import Timeline
@@ -12,17 +14,18 @@ PALETTE = (
     *("#77aadd", "#99ddff", "#44bb99", "#bbcc33", "#eedd88", "#ee9966"),
     *("#ffaabb", "#aa99dd", "#aaaa00", "#66cccc", "#cc99bb", "#ccaa88"),
 )
-LATE, SETUP, DOWN = "#cc1111", "#b8b8b8", "#333333"
+LATE, SETUP, DOWN, OFF, BLOCKED, NOW = "#cc1111", "#8c8c8c", "#333333", "#e9ebef", "#e07b00", "#0044cc"
 
 
 class Bars(NamedTuple):
-    """An entry per operation. `setup` ends at `start`, and `late` marks every operation of a late job."""
+    """An entry per operation. `late` marks every operation of a late job."""
 
     job: np.ndarray
     row: np.ndarray
     start: np.ndarray
     end: np.ndarray
-    setup: np.ndarray
+    setup_start: np.ndarray
+    leave: np.ndarray
     late: np.ndarray
     is_last: np.ndarray
 
@@ -50,9 +53,8 @@ class Chart:
         self.line_labels = [f"factory {name}" if name.isdigit() else name for name in names]
         self.labels = [self._label(*place) for place in places]
         self.colour = (np.arange(instance.jobs) if instance.order is None else instance.order) % len(PALETTE)
-        self.due_date = np.full(instance.jobs, np.nan) if instance.due_date is None else instance.due_date
-        if instance.order_due_date is not None:
-            self.due_date = np.where(np.isnan(self.due_date), instance.order_due_date[instance.order], self.due_date)
+        self.due_date = due_dates(instance)
+        self.time_label = "time" if instance.time_unit is None else f"time ({instance.time_unit})"
 
     def _label(self, line: int, stage: int, machine: int) -> str:
         name, parts = self.instance.stage_names[stage], [self.line_labels[line]]
@@ -62,16 +64,21 @@ class Chart:
             return " · ".join([*parts, f"M{own}" if own.isdigit() else own])
         return " · ".join(parts + [f"M{machine + 1}"] * bool(self.instance.machines.max() > 1))
 
+    def _on_rows(self, windows: dict[Place, np.ndarray]) -> np.ndarray:
+        """Rows of (row, start, end)."""
+        own = (np.c_[np.full(spans.shape[1], self._row[place]), spans.T] for place, spans in windows.items())
+        return np.concatenate([np.zeros((0, 3)), *own])
+
     @property
     def downtime(self) -> np.ndarray:
-        """Rows of (row, start, end)."""
-        windows = np.zeros((0, 5)) if self.instance.downtime is None else self.instance.downtime
-        return np.c_[self._row[tuple(windows[:, :3].astype(int).T)], windows[:, 3:]]
+        return self._on_rows(stoppages(self.instance))
+
+    def off_shift(self, until: float) -> np.ndarray:
+        windows = self._on_rows(off_hours(self.instance, until))
+        return windows[windows[:, 1] < until]
 
     def bars(self, schedule: Schedule) -> Bars:
         timeline = Timeline(self.instance, schedule)
-        done = timeline.operations
-        is_last, completion = done.stage == self.instance.stages - 1, np.zeros(self.instance.jobs)
-        completion[done.job[is_last]] = done.end[is_last]
-        late = (completion > self.due_date + timeline.tolerance)[done.job]
-        return Bars(done.job, self._row[timeline.place], done.start, done.end, timeline.setup, late, is_last)
+        done, row = timeline.operations, self._row[timeline.place]
+        times = (done.start, done.end, timeline.setup_start, timeline.leave)
+        return Bars(done.job, row, *times, late_jobs(timeline)[done.job], timeline.is_last)

@@ -2,15 +2,19 @@
 
 import json
 from base64 import b64encode
+from datetime import datetime
 from html import escape
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
+from dhfs_jax.formats.readable import digits_for, titled, unit_for, with_unit
+from dhfs_jax.model.dates import MILLISECONDS, is_dated, moment_of, time_since, time_text
+from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule
-from dhfs_jax.report.gantt import DOWN, LATE, PALETTE, SETUP, Chart
-from dhfs_jax.search.result import Result
+from dhfs_jax.report.gantt import BLOCKED, DOWN, LATE, NOW, OFF, PALETTE, SETUP, Chart
+from dhfs_jax.search.result import Result, missed_text
 
 
 def asset(name: str) -> str:
@@ -25,12 +29,12 @@ def document(title: str, body: str) -> str:
 
 
 def _packed(chart: Chart, schedule: Schedule) -> str:
-    """Three 32-bit floats and three 16-bit numbers an operation, with times from the first start.
+    """Four 32-bit floats and three 16-bit numbers an operation, with times from the first start.
 
     The page unpacks only the schedule on show.
     """
     bars = chart.bars(schedule)
-    times = np.array([bars.start - bars.start.min(), bars.end - bars.start.min(), bars.setup], "<f4")
+    times = np.array(np.array([bars.start, bars.end, bars.setup_start, bars.leave]) - bars.start.min(), "<f4")
     return b64encode(
         times.tobytes() + np.array([bars.job, bars.row, bars.late + 2 * bars.is_last], "<u2").tobytes()
     ).decode()
@@ -46,8 +50,22 @@ def _summary(result: Result) -> str:
     if settings["scenarios"]:
         facts.append(f"values are the risk measure ({settings['risk']}) on fresh scenarios; charts show plain times")
     for name, gap in result.gaps.items():
-        facts.append(f"best {name} {result.best[name]:,.10g}, lower bound {result.bounds[name]:,.10g}: gap {gap:.1%}")
-    return "".join(f"<li>{escape(fact)}</li>" for fact in facts)
+        best, bound = (with_unit(instance, name, own[name]) for own in (result.best, result.bounds))
+        facts.append(f"best {name} {best}, lower bound {bound}: gap {gap:.1%}")
+    if instance.now is not None:
+        facts.append(f"replanned from {time_text(instance, instance.now)}")
+    missed = result.missed_deadlines
+    warning = f'<li class="late">{escape(missed_text(instance, missed))}</li>' if missed else ""
+    return warning + "".join(f"<li>{escape(fact)}</li>" for fact in facts)
+
+
+def _clock(instance: Instance) -> dict[str, Any] | None:
+    """Time 0 and the unit, in JavaScript's milliseconds. A clock time without a day gets the first one of 1970."""
+    if instance.start is None:
+        return None
+    start = moment_of(instance.start)
+    zero = time_since(datetime(1970, 1, 1) if is_dated(instance) else datetime.min, start, "ms")
+    return {"zero": zero, "unit": MILLISECONDS[str(instance.time_unit)], "dated": is_dated(instance)}
 
 
 def _finite(values: np.ndarray) -> list[Any]:
@@ -58,6 +76,14 @@ def page_of(result: Result) -> str:
     instance, chart = result.instance, Chart(result.instance)
     data = {
         "objectives": result.objectives,
+        "titles": [titled(instance, name) for name in result.objectives],
+        "units": [unit_for(instance, name) for name in result.objectives],
+        "digits": [digits_for(column) for column in result.values.T.tolist()],
+        "moved": result.moved,
+        "clock": _clock(instance),
+        "timeLabel": chart.time_label,
+        "now": instance.now,
+        "offShift": chart.off_shift(1.01 * max(own.end.max() for own in result.schedules)).tolist(),
         "maximised": result.maximised,
         "values": _finite(result.values),
         "balanced": result.balanced,
@@ -66,7 +92,7 @@ def page_of(result: Result) -> str:
         "jobs": instance.job_names,
         "orders": None if instance.order is None else [instance.order_names[index] for index in instance.order],
         "colours": [PALETTE[index] for index in chart.colour],
-        "marks": {"late": LATE, "setup": SETUP, "down": DOWN},
+        "marks": {"late": LATE, "setup": SETUP, "down": DOWN, "off": OFF, "blocked": BLOCKED, "now": NOW},
         "due": _finite(chart.due_date),
         "rows": chart.labels,
         "rowLine": chart.line.tolist(),
@@ -78,7 +104,10 @@ def page_of(result: Result) -> str:
     library = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
     inert = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
     scripts = f'<script id="data" type="application/json">{inert}</script>'
-    scripts += "".join(f"\n<script>{code}</script>" for code in (library, asset("page.js")))
+    scripts += "".join(
+        f"\n<script>{code}</script>"
+        for code in (library, *map(asset, ("text.js", "gantt.js", "dispatch.js", "page.js")))
+    )
     return document(
         f"Schedules for {instance.name}", f'<ul id="facts">{_summary(result)}</ul>{asset("page.html")}{scripts}'
     )

@@ -9,9 +9,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from dhfs_jax.algorithms.auto import CHOICES
 from dhfs_jax.errors import InputError, notify
 from dhfs_jax.formats.files import PathLike, require_files, write_file
-from dhfs_jax.formats.instance_json import json_text
+from dhfs_jax.formats.instance_json import identity_text
 from dhfs_jax.formats.tensors import read_tensors, tensor_bytes
 from dhfs_jax.search.generations import Search
 from dhfs_jax.search.logbook import Logbook
@@ -31,22 +32,24 @@ class Checkpoint:
         self.header: dict[str, Any] = {}
 
     @property
-    def sizes(self) -> dict[str, int]:
-        """What the stored run's algorithm chose for its device."""
+    def sizes(self) -> dict[str, Any]:
+        """What the stored run's algorithm chose for its device. In version 1, `auto` made no choices."""
         if self.stored is None:
             return {}
         header = self.stored[1]
         options = header.get("identity", {}).get("options", {})
-        return header.get("sizes") or {name: options[name] for name in ("population", "chains") if name in options}
+        older = {name: options[name] for name in ("population", "chains") if name in options}
+        return dict.fromkeys(CHOICES, "no") | (header.get("sizes") or older)
 
     def belongs_to(self, plan: Plan, seed: int) -> None:
-        digest = hashlib.sha256(json_text(plan.problem.instance).encode()).hexdigest()
+        digest = hashlib.sha256(identity_text(plan.problem.instance).encode()).hexdigest()
         identity = json.loads(json.dumps({"instance": digest, "seed": seed} | plan.settings))
         self.header = {"format": FORMAT, "format_version": VERSION, "identity": identity, "sizes": plan.sizes}
         if self.stored is None:
             return
         theirs = dict(self.stored[1].get("identity", {}))
         defaults = {item.name: item.default for item in fields(plan.algorithm) if item.name in identity["options"]}
+        defaults |= {name: self.sizes[name] for name in CHOICES if name in plan.sizes}
         theirs["options"] = defaults | theirs.get("options", {})  # an option that is newer than the file
         for name, limit in plan.budget.given.items():
             if theirs.get(name, limit) > limit:

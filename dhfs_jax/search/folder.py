@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from dhfs_jax.errors import InputError, located
 from dhfs_jax.formats.cells import Columns
+from dhfs_jax.formats.dispatch_list import dispatch_columns
 from dhfs_jax.formats.encodings import decode
 from dhfs_jax.formats.files import PathLike, read_bytes, require_version, write_file, write_files
 from dhfs_jax.formats.grids import csv_text
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from dhfs_jax.search.result import Result
 
 FORMAT = "dhfs-result"
-VERSION = 1
+VERSION = 2  # version 1 has no dates, no dispatch list and no count of moved operations
 
 
 class _Run(BaseModel):
@@ -37,6 +38,7 @@ class _Run(BaseModel):
     compile_seconds: float
     stopped_by: str
     history: dict[str, list[Any]]
+    moved: tuple[int, ...] = ()
 
 
 def front_columns(result: "Result") -> Columns:
@@ -46,23 +48,29 @@ def front_columns(result: "Result") -> Columns:
 def _record(result: "Result") -> dict[str, Any]:
     record = {"format": FORMAT, "format_version": VERSION, "instance": result.instance.name} | result.environment
     record |= {name: getattr(result, name) for name in _Run.model_fields}
+    record |= {"missed_deadlines": result.missed_deadlines}
     return record | {"bounds": result.bounds, "balanced_solution": result.balanced + 1, "front": result.values.tolist()}
 
 
 def save_result(result: "Result", path: PathLike) -> None:
     schedules, record = schedule_columns(result.instance, result.schedules), _record(result)
+    dispatch = dispatch_columns(result.instance, result.schedules[result.balanced])
     if Path(path).suffix.lower() == ".xlsx":
         facts = {name: value for name, value in record.items() if name not in ("history", "front")}
         values = [value if isinstance(value, str | int | float) else json.dumps(value) for value in facts.values()]
+        sheets = {
+            "front": front_columns(result),
+            "schedules": schedules,
+            "run": {"field": list(facts), "value": values},
+        }
         with located(path):
-            book = workbook_bytes(
-                {"front": front_columns(result), "schedules": schedules, "run": {"field": list(facts), "value": values}}
-            )
+            book = workbook_bytes(sheets | {"dispatch": dispatch})
         write_file(path, book)
         return
     files = {
         "front.csv": csv_text(front_columns(result)),
         "schedules.csv": csv_text(schedules),
+        "dispatch.csv": csv_text(dispatch),
         "instance.json": json_text(result.instance),
         **{name: draw(result) for name, draw in PICTURES.items()},
         "run.json": json_lines(record),
@@ -71,12 +79,18 @@ def save_result(result: "Result", path: PathLike) -> None:
 
 
 def result_files(path: PathLike) -> list[Path]:
-    names = ("front.csv", "schedules.csv", "instance.json", *PICTURES, "run.json")
+    names = ("front.csv", "schedules.csv", "dispatch.csv", "instance.json", *PICTURES, "run.json")
     return [Path(path)] if Path(path).suffix.lower() == ".xlsx" else [Path(path, name) for name in names]
 
 
 def _text(file: Path) -> str:
     return decode(read_bytes(file, limited=False), file)
+
+
+def balanced_solution(path: PathLike) -> int:
+    """Its number in a result folder, from 1."""
+    with located(file := Path(path, "run.json")):
+        return validated(int, parse_json(_text(file), file).get("balanced_solution"))
 
 
 def read_result(path: PathLike) -> dict[str, Any]:

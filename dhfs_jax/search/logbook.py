@@ -10,6 +10,7 @@ import moocore
 import numpy as np
 
 from dhfs_jax import __version__
+from dhfs_jax.evaluation.breaches import is_breached
 from dhfs_jax.search.scaling import scaled_together
 
 _MOST_ENTRIES = 200
@@ -25,7 +26,9 @@ class Logbook:
     def note(self, costs: Any) -> None:
         """Add the archive's [objective, slot] costs. A full book drops the entry that tells least about time."""
         points = np.asarray(costs, float).T
-        self.entries.append((self.seconds, self.evaluations, points[np.isfinite(points).all(1)].tolist()))
+        self.entries.append(
+            (self.seconds, self.evaluations, points[(np.isfinite(points) & ~is_breached(points)).all(1)].tolist())
+        )
         if len(self.entries) > _MOST_ENTRIES:
             spent = np.sqrt([entry[1] for entry in self.entries])
             del self.entries[1 + int((spent[2:] - spent[:-2]).argmin())]
@@ -34,7 +37,7 @@ class Logbook:
         """The hypervolume is taken from 1.1, with all recorded fronts together spanning 0 to 1."""
         entries = [entry for entry in self.entries if entry[2]]
         fronts = [np.array(entry[2]) for entry in entries]
-        scaled = scaled_together(fronts)
+        scaled = scaled_together(fronts) if fronts else []
         return {
             "seconds": [entry[0] for entry in entries],
             "evaluations": [entry[1] for entry in entries],

@@ -32,7 +32,7 @@ class Plan:
     settings: dict[str, Any]
 
     @property
-    def sizes(self) -> dict[str, int]:
+    def sizes(self) -> dict[str, Any]:
         """Whatever the algorithm chose for the device."""
         return self.algorithm.sizes if isinstance(self.algorithm, Auto) else {}
 
@@ -95,7 +95,7 @@ def make_plan(
     problem = Problem(instance, chosen, scenarios=scenarios, risk=risk, seed=scenario_seed, devices=devices, **rules)
     _notify_of_coarse_times(instance)
     if isinstance(method, Auto):
-        method = method.with_sizes(sizes or {})
+        method = method.with_sizes(sizes or {}).with_sizes({"choose_machines": "no"} if machine_rule else {})
     with located(name):
         method, problem = method.fitted(problem, budget)
         require_within("numbers in a population", 4 * method.population * instance.jobs)

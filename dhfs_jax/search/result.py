@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dhfs_jax.formats.dispatch_list import dispatch_columns
 from dhfs_jax.formats.files import PathLike
+from dhfs_jax.formats.readable import with_unit
 from dhfs_jax.model.bounds import bounds
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.measures import past_deadlines
 from dhfs_jax.model.schedule import Schedule
+from dhfs_jax.model.timeline import Timeline
 from dhfs_jax.search.folder import front_columns, read_result, save_result
 from dhfs_jax.search.scaling import scaled_together
 
@@ -28,6 +32,7 @@ class Result:
             from the bound, but the check can) or "interrupt".
         history: lists of equal length: `seconds`, `evaluations`, `best` (a value per objective) and `hypervolume`.
         environment: the versions and the device that made the result.
+        moved: after replanning, for each solution, how many of the old plan's operations have another machine or start.
     """
 
     instance: Instance
@@ -44,6 +49,15 @@ class Result:
     stopped_by: str
     history: dict[str, list[Any]] = field(default_factory=dict)
     environment: dict[str, Any] = field(default_factory=dict)
+    moved: tuple[int, ...] = ()
+
+    @property
+    def missed_deadlines(self) -> dict[str, float]:
+        """Empty, unless no schedule was found that meets them all. Then the one schedule's late jobs, and how late."""
+        if self.instance.deadline is None:
+            return {}
+        late = past_deadlines(Timeline(self.instance, self.schedules[0]))
+        return {self.instance.job_names[job]: float(late[job]) for job in np.flatnonzero(late)}
 
     @property
     def costs(self) -> np.ndarray:
@@ -84,6 +98,12 @@ class Result:
 
         return pd.DataFrame(self.schedules[self.balanced if index is None else index].named(self.instance))
 
+    def dispatch_frame(self, index: int | None = None) -> "pd.DataFrame":
+        """One schedule's dispatch list: each machine's work in order. Default: the balanced one."""
+        import pandas as pd
+
+        return pd.DataFrame(dispatch_columns(self.instance, self.schedules[self.balanced if index is None else index]))
+
     def save(self, path: PathLike) -> None:
         """Write a result folder, or a workbook if `path` ends in .xlsx."""
         save_result(self, path)
@@ -102,3 +122,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         return f"<p>{escape(repr(self))}</p>{self.to_frame().to_html(index=False, max_rows=12)}"
+
+
+def missed_text(instance: Instance, missed: dict[str, float]) -> str:
+    jobs = ", ".join(f'"{name}" by {with_unit(instance, "makespan", late)}' for name, late in missed.items())
+    return f"no schedule was found that meets every deadline. In the nearest one, these jobs miss theirs: {jobs}"

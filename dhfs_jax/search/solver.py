@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import datetime
 from functools import cache, partial
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -14,8 +16,8 @@ from dhfs_jax.device.compiler import compile_search
 from dhfs_jax.device.memory import bytes_for, require_memory
 from dhfs_jax.device.sharding import in_lockstep, replicated
 from dhfs_jax.device.tuning import in_32_bits
-from dhfs_jax.errors import notify, require_count, require_seed
-from dhfs_jax.evaluation.objectives import ObjectiveLike
+from dhfs_jax.errors import InputError, notify, require_count, require_seed
+from dhfs_jax.evaluation.objectives import ObjectiveLike, resolve_objectives
 from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.formats.files import PathLike
@@ -27,7 +29,8 @@ from dhfs_jax.search.front import Decoded, checked_front, decoded_front
 from dhfs_jax.search.generations import Chunk, Search, advance, begin, key_of, reached
 from dhfs_jax.search.logbook import Logbook, environment
 from dhfs_jax.search.plan import Plan, make_plan
-from dhfs_jax.search.result import Result
+from dhfs_jax.search.replanning import moved, replanning
+from dhfs_jax.search.result import Result, missed_text
 from dhfs_jax.search.warm_start import Start, warm_start
 
 _CHUNK_SECONDS = 0.15  # short enough for Ctrl-C and the progress bar, long enough to hide the host's share
@@ -54,6 +57,8 @@ def solve(
     checkpoint: PathLike | None = None,
     devices: int | None = None,
     progress: bool = False,
+    now: float | str | datetime | None = None,
+    solution: int | None = None,
 ) -> Result:
     """Search for the best trade-offs between the objectives. Ctrl-C returns the front so far.
 
@@ -64,10 +69,18 @@ def solve(
             comes from the instance, or else from the algorithm.
         start: earlier schedules, a result or its folder. The new front is at least as good as they are.
         checkpoint: a file that gets the search's state every few seconds. If it exists, the run resumes from it.
+        now: replan from this time, a number or a date. The operations of `start` that began before it stay as they are.
+        solution: which of the schedules in `start` is running, from 1. Default: the balanced one.
     """
     require_seed(seed)
     if population is not None:
         require_count("population", population, 1, 10**9)
+    old = None
+    if now is not None:
+        resolve_objectives(instance, objectives)
+        instance, old = replanning(instance, start, now, solution)
+    elif solution is not None:
+        raise InputError("solution: it only matters in replanning. Give `now` (--now) too")
     kept = None if checkpoint is None else Checkpoint(checkpoint)
     plan = make_plan(
         instance,
@@ -86,7 +99,10 @@ def solve(
     )
     if kept is not None:
         kept.belongs_to(plan, int(seed))
-    return run_plan(plan, int(seed), start, kept, progress)
+    result = run_plan(plan, int(seed), start if old is None else old, kept, progress)
+    if result.missed_deadlines:
+        notify(missed_text(instance, result.missed_deadlines))
+    return result if old is None else replace(result, moved=tuple(moved(old, own) for own in result.schedules))
 
 
 class _Compiled(NamedTuple):

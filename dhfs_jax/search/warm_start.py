@@ -15,6 +15,7 @@ from dhfs_jax.formats.schedule_table import schedule_table, schedules_in
 from dhfs_jax.formats.table import index_among
 from dhfs_jax.model.checker import check
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.routes import open_lines
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.search.result import Result
 
@@ -23,7 +24,7 @@ _UNUSABLE = ("unknown line", "unknown stage", "repeated operation")
 
 
 def warm_start(problem: Problem, start: Start) -> tuple[Population, list[Schedule]]:
-    """Each schedule's lines and first-stage order as a population, and the schedules that are feasible as they are."""
+    """The schedules' lines and orders of first starts as a population, and those that are feasible as they are."""
     instance, schedules = problem.instance, _schedules(start, problem.instance)
     orders, feasible, broken, new = [], [], 0, set()
     for number, schedule in enumerate(schedules, 1):
@@ -31,11 +32,12 @@ def warm_start(problem: Problem, start: Start) -> tuple[Population, list[Schedul
         for violation in verdict.violations:
             if violation.constraint in _UNUSABLE:
                 raise InputError(f"start, schedule {number}: {violation}")
-        first = schedule.take(np.flatnonzero(schedule.stage == 0))
+        in_time = schedule.take(np.lexsort((schedule.end, schedule.start)))
+        first = in_time.take(np.sort(np.unique(in_time.job, return_index=True)[1]))
         missing = np.setdiff1d(np.arange(instance.jobs), first.job)
-        orders.append(_completed(instance, first.take(np.lexsort((first.end, first.start))), missing))
+        orders.append(_completed(instance, first, missing))
         feasible += [schedule] * verdict.feasible
-        broken += not verdict.feasible and not len(missing)
+        broken += not verdict.feasible and not len(missing) and instance.now is None
         new.update(missing.tolist())
     if new:
         notify(f"start: new jobs are put into the old order: {_some([instance.job_names[j] for j in sorted(new)])}")
@@ -48,7 +50,7 @@ def _some(names: Sequence[str]) -> str:
     return ", ".join(f'"{name}"' for name in names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10)
 
 
-def _places(old: Sequence[str], instance: Instance) -> np.ndarray:
+def job_places(old: Sequence[str], instance: Instance) -> np.ndarray:
     """Each of the old jobs' index in the instance, or −1."""
     index = index_among(instance.job_names, old)
     if removed := [name for name, place in index.items() if place is None]:
@@ -60,14 +62,16 @@ def _places(old: Sequence[str], instance: Instance) -> np.ndarray:
 
 def _schedules(start: Start, instance: Instance) -> list[Schedule]:
     """With the instance's indices, and only its jobs. A result and a table go by names."""
+    if isinstance(start, Schedule) and not len(start.job):
+        return [start]
     if isinstance(start, str | os.PathLike):
         table = schedule_table(Path(start, "schedules.csv") if Path(start).is_dir() else start)
-        table.keep((_places(table.text("job"), instance) >= 0).tolist())
+        table.keep((job_places(table.text("job"), instance) >= 0).tolist())
         return list(schedules_in(table, instance).values())
     if isinstance(start, Result):
         names = start.instance.job_names
         is_renamed = len(names) == instance.jobs and not set(names) & set(instance.job_names)
-        place = np.arange(instance.jobs) if is_renamed else _places(names, instance)
+        place = np.arange(instance.jobs) if is_renamed else job_places(names, instance)
         return [replace(own, job=place[own.job]).take(np.flatnonzero(place[own.job] >= 0)) for own in start.schedules]
     given = [start] if isinstance(start, Schedule) else start.values() if isinstance(start, Mapping) else start
     schedules = list(given) if isinstance(given, Iterable) else []
@@ -82,9 +86,9 @@ def _schedules(start: Start, instance: Instance) -> list[Schedule]:
 def _completed(instance: Instance, first: Schedule, missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The sequence and the lines. A new job takes the line with the least load, before the first job due later."""
     work = np.nan_to_num(np.fmin.reduce(instance.processing_time, 3) / instance.machines, nan=np.inf).max(2)
-    work[~instance.eligible] = np.inf
+    work[~(eligible := open_lines(instance))] = np.inf
     line, sequence = work.argmin(1), first.job.tolist()
-    line[first.job] = np.where(instance.eligible[first.job, first.line], first.line, line[first.job])
+    line[first.job] = np.where(eligible[first.job, first.line], first.line, line[first.job])
     load = np.bincount(line[first.job], work[first.job, line[first.job]], instance.lines).astype(float)
     due = np.full(instance.jobs, np.inf) if instance.due_date is None else np.nan_to_num(instance.due_date, nan=np.inf)
     for job in missing.tolist():

@@ -19,7 +19,7 @@ from dhfs_jax.formats.files import (
 from dhfs_jax.formats.grids import csv_text
 from dhfs_jax.formats.instance_json import json_lines, parse_json
 from dhfs_jax.formats.schedule_table import schedule_columns
-from dhfs_jax.search.result import Result
+from dhfs_jax.search.result import Result, missed_text
 from dhfs_jax.study.runs import Run
 
 FORMAT = "dhfs-study"
@@ -46,6 +46,8 @@ def record_of(run: Run, outcome: Result | str, with_schedules: bool) -> Record:
         "seed": run.seed,
     }
     record["run_seed"] = run.run_seed
+    if isinstance(outcome, Result) and outcome.missed_deadlines:
+        outcome = missed_text(outcome.instance, outcome.missed_deadlines)
     if isinstance(outcome, str):
         return record | {"status": "failed", "error": outcome}
     record |= {"status": "ok", "front": outcome.values.tolist()} | {name: getattr(outcome, name) for name in _COPIED}

@@ -15,7 +15,7 @@ from dhfs_jax.evaluation.objectives import BUILT_IN
 from dhfs_jax.evaluation.problem import MACHINE_RULES
 from dhfs_jax.formats.encodings import decode
 from dhfs_jax.formats.files import PathLike, read_bytes
-from dhfs_jax.formats.instance_json import json_text, validated
+from dhfs_jax.formats.instance_json import identity_text, validated
 from dhfs_jax.formats.instances import read
 from dhfs_jax.model.instance import DISPATCH_RULES, Instance
 from dhfs_jax.progress import progress_bar
@@ -33,7 +33,7 @@ _RULES = ("objectives", "dispatch", "machine_rule", "right_shift", "scenarios", 
 
 
 def _content(instance: Instance) -> str:
-    return digest(json_text(instance.replace(name="instance")))
+    return digest(identity_text(instance.replace(name="instance")))
 
 
 class Study:

@@ -1,0 +1,25 @@
+"""Costs of solutions that break a hard rule: above those of all that keep them, and in the order of the breach."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from dhfs_jax.evaluation.population import Costs
+
+BREACHED = 1e16  # its square still fits 32 bits
+
+
+def with_breach(costs: Costs, breach: Array | None) -> Costs:
+    if breach is None:
+        return costs
+    return jnp.where((breach > 0) & (costs < jnp.inf), BREACHED * (1.001 + jnp.log1p(breach)), costs)
+
+
+def is_breached(cost: Any) -> Any:
+    return cost > BREACHED
+
+
+def breach_in(cost: Array) -> Array:
+    """What `with_breach` was given."""
+    return jnp.expm1(jnp.clip(cost / BREACHED - 1.001, 0, 30))

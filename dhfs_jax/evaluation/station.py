@@ -1,0 +1,262 @@
+"""One stage of the general kernel: which machine a job takes, when it runs there, and what that costs.
+
+Each machine's state is a vector of its own.
+"""
+
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from dhfs_jax.device.columns import at_least, first_least, lookup_apart, one_among, small_lookup
+from dhfs_jax.device.trees import choose
+from dhfs_jax.evaluation.begun import NOT_FIXED, UNUSED, Fixed
+from dhfs_jax.evaluation.downtime import Calendar, Windows
+from dhfs_jax.evaluation.outcome import Variant, power_of
+from dhfs_jax.evaluation.population import UNTIL_DUE, job_of, line_of
+from dhfs_jax.evaluation.resources import Resources, resources_free
+from dhfs_jax.evaluation.shop import Shop
+
+NO_MACHINE = -1
+
+
+class Operations(NamedTuple):
+    """[stage, position, individual] arrays. Each stage's positions are in the order in which it took the jobs.
+
+    Only those that are read get written. A skipped stage has NO_MACHINE, and starts and ends when the job passes.
+    """
+
+    code: Any
+    machine: Array
+    start: Array
+    end: Array
+    duration: Array
+    setup: Array
+    is_first: Array  # on its machine
+    energy: Array  # the operation's, with that of the gap before it and of the time for which it is blocked
+    breach: Any = None  # [individual]: how long jobs wait where they may not
+
+
+class Stage(NamedTuple):
+    """One stage's slice of the shop and of the population."""
+
+    time: Array
+    machines: Array
+    setup: Array | None
+    power: dict[str, Array]
+    resources: Resources | None
+    downtime: Windows | None
+    skipped: Array | None
+    lead: Array | None
+    fixed: Fixed | None
+    named: Array | None
+    hold: Array | None
+
+
+class Machines(NamedTuple):
+    line: Array
+    free: list[Array]
+    last_kind: list[Array]  # empty without setups
+    ended: list[Array]  # empty, unless a blocked job gives its resources back before its machine
+
+
+class _Job(NamedTuple):
+    line: Array
+    arrival: Array  # with any time for which it is held
+    times: list[Array]  # on each machine, or one for all
+    kind: Array | None
+    named: Array | None
+
+
+class Span(NamedTuple):
+    start: Array
+    end: Array
+    lost: Array | None  # the machine's downtime before the start
+
+
+class Visit(NamedTuple):
+    """A job at a stage. Its span may still move."""
+
+    job: _Job
+    machine: Array
+    calendar: Calendar | None
+    previous: Array  # when the machine was free
+    duration: Array
+    setup: Array
+    set_up: Array  # when the setup can end
+    lead: Array | None
+    skips: Array | None
+    fixed: Fixed | None  # with one entry for each individual
+    span: Span
+
+    @property
+    def is_movable(self) -> Any:
+        return (True if self.skips is None else ~self.skips) & (self.fixed is None or self.fixed.machine == NOT_FIXED)
+
+    def from_time(self, earliest: Array, done: Array) -> "Visit":
+        """As early as it can be from `earliest`. The job's previous operation is `done`."""
+        if self.calendar is None:
+            start, end, lost = earliest, earliest + self.duration, None
+        else:
+            start, end, lost = self.calendar.work(earliest, self.duration)
+        if self.skips is not None:
+            start, end = choose(self.skips, (done, done), (start, end))
+        if self.fixed is not None:
+            start, end = choose(self.fixed.machine != NOT_FIXED, (self.fixed.start, self.fixed.end), (start, end))
+        return self._replace(span=Span(start, end, lost))
+
+
+class Station:
+    """`waits` says that a hold delays its job."""
+
+    def __init__(
+        self, shop: Shop, stage: Stage, variant: Variant, width: int, *, waits: bool, blocks: bool = False
+    ) -> None:
+        self.shop, self.stage, self.variant, self.width, self.blocks = shop, stage, variant, width, blocks
+        self.held_up = None if stage.resources is None else stage.resources.held_up(width)
+        self.times, self.hold = list(stage.time)[:width], stage.hold if waits else None
+        self.no_kind = 0 if stage.setup is None else stage.setup.shape[-1]
+
+    @property
+    def work(self) -> int:
+        """About how many vector operations a visit takes."""
+        searches = 0 if self.stage.downtime is None else self.stage.downtime.depth * (self.width + 4)
+        return 20 + self.width * (12 + 10 * (self.held_up is not None)) + 4 * searches
+
+    def at_first(self, line: Array, like: Array) -> Machines:
+        """A line's machines before its first job that is not fixed."""
+        fixed, kinds = self.stage.fixed, 0 if self.stage.setup is None else self.width
+        free, last_kind = [jnp.full_like(like, UNUSED)] * self.width, [jnp.full_like(line, self.no_kind)] * kinds
+        if fixed is not None:
+            free = [small_lookup(fixed.free[:, machine], line) + 0 * like for machine in range(self.width)]
+            last_kind = [small_lookup(fixed.last_kind[:, machine], line) + 0 * line for machine in range(kinds)]
+        return Machines(line, free, last_kind, free if self.blocks and self.held_up is not None else [])
+
+    def _calendar(self, line: Array, machine: Array | int) -> Calendar | None:
+        place = (self.variant * self.shop.lines + line) * max(self.shop.most_machines) + machine
+        return None if self.stage.downtime is None else self.stage.downtime.of(place)
+
+    def _setup(self, machine: Array | int, last_kind: Array, job: _Job) -> Array:
+        table = self.stage.setup
+        assert table is not None and job.kind is not None
+        place = [own * (size > 1) for own, size in zip((job.line, machine), table.shape[:-2], strict=False)]
+        return lookup_apart(table, *place, last_kind, job.kind)
+
+    def _set_up(self, free: Array, setup: Array | None, calendar: Calendar | None) -> Array:
+        free = at_least(free, 0 if self.shop.now is None else self.shop.now)
+        return free if setup is None else free + setup if calendar is None else calendar.work(free, setup)[1]
+
+    def _pick(self, machines: Machines, job: _Job) -> Array:
+        """The named machine, or else the one that is free first or that finishes first."""
+        shop, stage, keys = self.shop, self.stage, []
+        count = small_lookup(stage.machines, job.line) if shop.lines_differ_in_machines else stage.machines[0]
+        for machine, free in enumerate(machines.free):
+            key, time, calendar = (
+                at_least(free, 0),
+                job.times[machine % len(job.times)],
+                self._calendar(job.line, machine),
+            )
+            if shop.finish_first:
+                setup = None if job.kind is None else self._setup(machine, machines.last_kind[machine], job)
+                key = at_least(self._set_up(free, setup, calendar), job.arrival)
+                key = key + time if calendar is None else calendar.work(key, time)[1]
+            elif calendar is not None:  # a machine that is down when the job could start is free after the repair
+                wanted = at_least(self._set_up(free, None, None), job.arrival)
+                repaired = calendar.next_up(wanted)
+                key = jnp.where(repaired > wanted, repaired, key)
+            if job.named is not None:
+                key = jnp.where(job.named == machine, -1, key)
+            usable = machine < count if len(job.times) == 1 else (machine < count) & (time < jnp.inf)
+            keys.append(jnp.where(usable, key, jnp.inf))
+        return first_least(keys)
+
+    def enter(self, machines: Machines, code: Array, done: Array) -> tuple[Machines, Visit]:
+        """A job comes, whose previous operation is `done`. It gets a machine, and its earliest span there."""
+        shop, stage, line, number = self.shop, self.stage, line_of(code), job_of(code)
+        if shop.lines > 1:
+            machines = choose(line == machines.line, machines, self.at_first(line, done))
+        named, hold = (
+            None if genes is None else lookup_apart(genes, number, jnp.arange(len(code), dtype=jnp.int32))
+            for genes in (stage.named, self.hold)
+        )
+        skips, lead = (None if own is None else lookup_apart(own, line, number) for own in (stage.skipped, stage.lead))
+        entry = (self.variant * shop.lines + line) * shop.jobs + number
+        arrival = done if lead is None else done + lead
+        job = _Job(
+            line,
+            arrival if hold is None else arrival + jnp.maximum(hold, 0) * shop.grain,
+            [lookup_apart(table, entry) for table in self.times],
+            None if shop.setup_kind is None else lookup_apart(shop.setup_kind, number),
+            named,
+        )
+        machine, fixed = self._pick(machines, job), None
+        if stage.fixed is not None:
+            fixed = Fixed(*(lookup_apart(own, number) for own in stage.fixed[:4]), None, None, None)  # type: ignore[call-arg]
+            machine = jnp.where(fixed.machine == NOT_FIXED, machine, fixed.machine)
+        previous, duration = one_among(machines.free, machine), one_among(job.times, machine)
+        setup = None if job.kind is None else self._setup(machine, one_among(machines.last_kind, machine), job)
+        calendar = self._calendar(line, machine)
+        earliest = at_least(set_up := self._set_up(previous, setup, calendar), job.arrival)
+        if hold is not None:
+            earliest = at_least(earliest, self._just_in_time(hold, number, duration))
+        if self.held_up is not None:
+            earliest = at_least(earliest, resources_free(self.held_up, line, machines.ended or machines.free, machine))
+        setup = jnp.zeros_like(done) if setup is None else setup
+        visit = Visit(
+            job, machine, calendar, previous, duration, setup, set_up, lead, skips, fixed, Span(done, done, None)
+        )
+        return machines, visit.from_time(earliest, done)
+
+    def _just_in_time(self, hold: Array, number: Array, duration: Array) -> Any:
+        order, due = self.shop.order, self.shop.order_due_date
+        if order is None or due is None:
+            return 0
+        return jnp.where(hold == UNTIL_DUE, lookup_apart(jnp.nan_to_num(due)[order], number) - duration, 0)
+
+    def leave(self, machines: Machines, visit: Visit, done: Array, gone: Array | None) -> tuple[Machines, Operations]:
+        """The job frees its machine: at its end or, where it is blocked, when it is `gone`."""
+        job, machine, (start, end, _) = visit.job, visit.machine, visit.span
+        is_first, setup, (energy, blocked) = visit.previous == UNUSED, visit.setup, self._energy(visit, done, gone)
+        taken = machine = machine if visit.skips is None else jnp.where(visit.skips, NO_MACHINE, machine)
+        if visit.is_movable is not True:
+            is_first, setup, energy = is_first & visit.is_movable, *choose(visit.is_movable, (setup, energy), (0, 0))
+        if visit.fixed is not None:  # its costs and its machine's state are known, unless it is still there
+            taken = jnp.where(visit.is_movable | visit.fixed.is_open & self.blocks, machine, NO_MACHINE)
+        if blocked is not None:
+            energy += jnp.where(taken == NO_MACHINE, 0, blocked)
+
+        def updated(states: list[Array], new: Any) -> list[Array]:
+            return [jnp.where(taken == own, new, state) for own, state in enumerate(states)]
+
+        free = updated(machines.free, end if gone is None else gone)
+        machines = Machines(job.line, free, updated(machines.last_kind, job.kind), updated(machines.ended, end))
+        return machines, Operations(None, machine, start, end, visit.duration, setup, is_first, energy)
+
+    def _energy(self, visit: Visit, done: Array, gone: Array | None) -> tuple[Array, Array | None]:
+        """Up to the operation's end, and while it is blocked."""
+        (start, end, lost), calendar, previous, line = visit.span, visit.calendar, visit.previous, visit.job.line
+        is_first, zeros = previous == UNUSED, jnp.zeros_like(start)
+
+        def drawn(**times: Array) -> Array:
+            tables = ((self.stage.power.get(f"{name}_power"), time) for name, time in times.items())
+            used = (power_of(table, line, visit.machine) * time for table, time in tables if table is not None)
+            return reduce(jnp.add, used, zeros)
+
+        def down_since(time: Array) -> Array:
+            return zeros if calendar is None else lost - calendar.lost_before(at_least(time, 0))
+
+        down = jnp.where(is_first, 0, down_since(previous))
+        idle, waiting = jnp.where(is_first, 0, start - previous) - down, zeros
+        if self.stage.resources is not None:
+            possible = at_least(visit.set_up, done if visit.lead is None else done + visit.lead)
+            waiting = start - possible - down_since(possible)
+            if self.hold is not None or any(self.shop.no_wait):
+                waiting *= self.stage.resources.needs_any(line, visit.machine)
+            idle -= jnp.where(is_first, 0, waiting)
+        down = zeros if calendar is None else down + (end - start - visit.duration)
+        energy = drawn(processing=visit.duration, idle=idle, waiting=waiting, breakdown=down)
+        if gone is None:
+            return energy, None
+        down = zeros if calendar is None else calendar.lost_before(gone) - calendar.lost_before(end)
+        return energy, drawn(idle=gone - end - down, breakdown=down)
