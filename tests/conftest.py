@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -71,3 +72,14 @@ def as_on_a_gpu(monkeypatch):
 def ctrl_c_interrupts():
     """A shell starts a command in the background with SIGINT ignored."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = os.environ.get("DHFS_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    if not program:
+        pytest.skip("no Chromium on PATH; set DHFS_CHROMIUM to one")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

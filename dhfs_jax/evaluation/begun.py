@@ -13,6 +13,7 @@ from dhfs_jax.model.schedule import fixed_operations
 from dhfs_jax.model.timeline import Timeline
 
 UNUSED = -1.0  # a machine's free time before its first job
+HELD = -2.0  # the same, while a blocked job stands on it
 NOT_FIXED = -1
 
 
@@ -37,6 +38,7 @@ class Begun(NamedTuple):
 def begun_of(instance: Instance, segments: Sequence[range], in_ticks: Callable[[Any], Any], origin: float) -> Begun:
     timeline = Timeline(instance, fixed_operations(instance))
     ops, kinds = timeline.operations, 0 if instance.setup_time is None else instance.setup_time.shape[-1]
+    is_tight = np.zeros(instance.stages, bool) if instance.no_wait is None else instance.no_wait
     is_open = goes_on(timeline) & coupled_stages(instance)[ops.stage]
 
     def by_job(values: np.ndarray, otherwise: Any) -> np.ndarray:
@@ -64,7 +66,7 @@ def begun_of(instance: Instance, segments: Sequence[range], in_ticks: Callable[[
         by_job(end, 0.0),
         by_job(is_open, False),
         rank,
-        by_machine(leave, UNUSED),
+        by_machine(np.where(is_open & ~is_tight[ops.stage], HELD, leave), UNUSED),
         by_machine(kind, kinds),
     )
     return Begun(fixed, in_ticks(timeline.setup).sum(), machine_energy(timeline) * in_ticks(np.float64(2**20)) / 2**20)

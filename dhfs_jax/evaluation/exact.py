@@ -24,8 +24,8 @@ _MOST_RETRIED = 20_000_000  # operations that are decoded to find needless holds
 @kernel
 def _block(evaluator: Evaluator, population: Population) -> tuple[Array | None, ...]:
     outcome, operations, costs = evaluator.decode(population, timetables=True)
-    costs = None if population.hold is None else with_breach(costs, outcome.breach)
-    return operations.code, operations.machine, operations.start, operations.end, costs
+    needed = None if population.hold is None else with_breach(costs, outcome.breach)
+    return operations.code, operations.machine, operations.start, operations.end, needed
 
 
 def _blocks(evaluator: Evaluator, population: Population) -> Iterator[tuple[Any, ...]]:

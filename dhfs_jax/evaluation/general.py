@@ -49,7 +49,7 @@ def decode_general(shop: Shop, population: Population, variant: Variant, *, hold
         if segment.start and sorts(shop, population):
             code, done = _by_arrival(shop, own[0], code, done, in_order)
         if own[0].fixed is not None and len(segment) > 1:
-            code, done = _open_jobs_first(shop, own[0].fixed.rank, code, done)
+            code, done = _open_jobs_first(shop, own[0], code, done)
         stations = [
             Station(shop, one, variant, shop.most_machines[at], waits=holds_delay, blocks=shop.blocking[at])
             for at, one in zip(segment, own, strict=True)
@@ -73,9 +73,12 @@ def _by_arrival(shop: Shop, stage: Stage, code: Positions, done: PerPosition, st
     return code, arrival - lag(code)
 
 
-def _open_jobs_first(shop: Shop, rank: Array, code: Positions, done: PerPosition) -> tuple[Array, Array]:
-    """They stand on their machines, so no other job can pass them."""
-    ordered = sorted_by(line_of(code) * (shop.jobs + 1) + lookup(rank, job_of(code)), code)
+def _open_jobs_first(shop: Shop, stage: Stage, code: Positions, done: PerPosition) -> tuple[Array, Array]:
+    """They stand on their machines. One that is held keeps its place, so that others may pass it by another way."""
+    assert stage.fixed is not None
+    rank = lookup(stage.fixed.rank, job_of(code))
+    rank = rank if stage.hold is None else jnp.where(gather(stage.hold, job_of(code)) > 0, shop.jobs, rank)
+    ordered = sorted_by(line_of(code) * (shop.jobs + 1) + rank, code)
     return ordered, gather(scatter(done, job_of(code)), job_of(ordered))
 
 
@@ -86,7 +89,8 @@ def _pass(
 
     Several stages' operations have the axes [position, stage, individual].
     """
-    counts_waits = any(no_wait) and (shop.downtime is not None or shop.begun is not None)
+    is_hindered = any(no_wait) and shop.downtime is not None
+    counts_waits = is_hindered or (shop.begun is not None and len(stations) > 1)
 
     def step(carry: tuple[list[Machines], Any], rows: tuple[Array, Array]) -> tuple[Any, Operations]:
         (states, waited), (code, done), visits = (list(carry[0]), carry[1]), rows, []  # type: ignore[var-annotated]
@@ -97,7 +101,9 @@ def _pass(
             visits = without_waits(visits, no_wait, done, jnp.minimum(shop.grain, 1))
         if counts_waits:
             waited += waits(visits, no_wait, open_too=True)
-        operations = []
+        if counts_waits and shop.begun is not None:  # no plan at all, so worse than any that only misses deadlines
+            waited += sum(jnp.where(visit.intrudes, 1e9 * shop.typical_work, 0) for visit in visits)
+        operations: list[Operations] = []
         for at, (station, visit, gone) in enumerate(zip(stations, visits, departures(visits), strict=True)):
             states[at], own = station.leave(states[at], visit, done, gone if station.blocks else None)
             operations, done = [*operations, own], visit.span.end
@@ -106,7 +112,7 @@ def _pass(
 
     zeros = jnp.zeros_like(done[0])
     start = ([station.at_first(line_of(code[0]), zeros) for station in stations], zeros if counts_waits else None)
-    work = sum(station.work for station in stations) * (10 if counts_waits else 1)
+    work = sum(station.work for station in stations) * (10 if is_hindered else 1)
     (_, waited), operations = sweep(step, start, (code, done), work=work)
     return operations._replace(code=code), zeros if waited is None else waited
 

@@ -198,9 +198,10 @@ def build_shop(
 
 
 def can_breach(instance: Instance) -> bool:
-    """A deadline can be missed. And a job that may not wait can be kept from moving on, or never find its hours."""
+    """A deadline can be missed, a blocked job can be in the way, and one that may not wait can be held up."""
     is_hindered = has_calendars(instance) or instance.fixed is not None or instance.failure_rate is not None
-    return instance.deadline is not None or (instance.no_wait is not None and is_hindered)
+    is_in_the_way = instance.blocking is not None and instance.fixed is not None
+    return instance.deadline is not None or is_in_the_way or (instance.no_wait is not None and is_hindered)
 
 
 def _segments(instance: Instance) -> tuple[range, ...]:
@@ -221,7 +222,7 @@ def _other_times(instance: Instance) -> list[Any]:
 
 def _grain(instance: Instance) -> float:
     """The greatest time of which all the instance's times are multiples, unless that is very fine."""
-    finest = 2.0 ** np.floor(np.log2(max(np.nanmean(instance.processing_time), 1e-30) / 1024))
+    finest = 2.0 ** np.floor(np.log2(max(float(np.nanmean(instance.processing_time)), 1e-30) / 1024))
     times = [instance.processing_time, *_other_times(instance), *(window_table([instance]) or ())]
     if not (scale := decimal_scale(*times)):
         return finest

@@ -11,7 +11,7 @@ from jax import Array
 
 from dhfs_jax.device.columns import at_least, first_least, lookup_apart, one_among, small_lookup
 from dhfs_jax.device.trees import choose
-from dhfs_jax.evaluation.begun import NOT_FIXED, UNUSED, Fixed
+from dhfs_jax.evaluation.begun import HELD, NOT_FIXED, UNUSED, Fixed
 from dhfs_jax.evaluation.downtime import Calendar, Windows
 from dhfs_jax.evaluation.outcome import Variant, power_of
 from dhfs_jax.evaluation.population import UNTIL_DUE, job_of, line_of
@@ -72,7 +72,7 @@ class _Job(NamedTuple):
 class Span(NamedTuple):
     start: Array
     end: Array
-    lost: Array | None  # the machine's downtime before the start
+    lost: Any  # the machine's downtime before the start
 
 
 class Visit(NamedTuple):
@@ -93,6 +93,11 @@ class Visit(NamedTuple):
     @property
     def is_movable(self) -> Any:
         return (True if self.skips is None else ~self.skips) & (self.fixed is None or self.fixed.machine == NOT_FIXED)
+
+    @property
+    def intrudes(self) -> Array:
+        """Whether it took a machine on which a blocked job still stands."""
+        return self.is_movable & (self.previous == HELD)
 
     def from_time(self, earliest: Array, done: Array) -> "Visit":
         """As early as it can be from `earliest`. The job's previous operation is `done`."""
@@ -167,6 +172,8 @@ class Station:
                 key = jnp.where(repaired > wanted, repaired, key)
             if job.named is not None:
                 key = jnp.where(job.named == machine, -1, key)
+            if self.blocks and stage.fixed is not None:
+                key = jnp.where(free == HELD, 1e30, key)
             usable = machine < count if len(job.times) == 1 else (machine < count) & (time < jnp.inf)
             keys.append(jnp.where(usable, key, jnp.inf))
         return first_least(keys)
@@ -220,7 +227,8 @@ class Station:
         is_first, setup, (energy, blocked) = visit.previous == UNUSED, visit.setup, self._energy(visit, done, gone)
         taken = machine = machine if visit.skips is None else jnp.where(visit.skips, NO_MACHINE, machine)
         if visit.is_movable is not True:
-            is_first, setup, energy = is_first & visit.is_movable, *choose(visit.is_movable, (setup, energy), (0, 0))
+            is_first &= visit.is_movable
+            setup, energy = (jnp.where(visit.is_movable, own, 0) for own in (setup, energy))
         if visit.fixed is not None:  # its costs and its machine's state are known, unless it is still there
             taken = jnp.where(visit.is_movable | visit.fixed.is_open & self.blocks, machine, NO_MACHINE)
         if blocked is not None:

@@ -76,7 +76,7 @@ def _likeliest(rows: Rows) -> str:
 def _differ(one: _Reading, other: _Reading) -> bool:
     def shop(reading: _Reading) -> Instance | None:
         with suppress(InputError):
-            return Instance(**reading.instances[0] | {"name": ""})
+            return Instance(**reading.instances[0]).replace(name="")
         return None
 
     theirs = shop(other)

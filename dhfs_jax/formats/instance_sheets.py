@@ -107,4 +107,4 @@ def _instance(tables: dict[str, Table], path: PathLike) -> Instance:
     for table in tables.values():
         table.notify_of_unread()
     with located(path):
-        return settings.with_now(Instance(**fields | {"fixed": None}), fields.get("fixed"))
+        return settings.instance(fields)

@@ -15,6 +15,8 @@ JOB_DATES = ("release", "due_date", "deadline")
 def dates_and_weights(table: Table) -> dict[str, Any]:
     blanks = {"release": 0.0, "due_date": np.nan, "deadline": np.nan, "weight": 1.0}
     fields = {column: table.optional(column, blank) for column, blank in blanks.items()}
+    if fields["deadline"] is not None:
+        notify(f'{table.place}, column "{table.header[table.find("deadline")]}": deadlines are hard, unlike due dates')
     if (release := fields["release"]) is not None and release.min() < 0:
         notify(f"{table.at(int(release.argmin()), 'release')}: releases before time 0 count as releases at time 0")
         fields["release"] = release.clip(0)

@@ -26,7 +26,9 @@ def length_in(text: str) -> timedelta | None:
 
 def _parsed(text: str, day_first: bool) -> datetime | None:
     try:
-        first, second = (parser.parse(text, own, dayfirst=day_first, tzinfos=_no_named_zone) for own in _DEFAULTS)
+        first, second = (
+            parser.parse(text, default=own, dayfirst=day_first, tzinfos=_no_named_zone) for own in _DEFAULTS
+        )
     except (ValueError, OverflowError, ArithmeticError):
         return None
     if (first.date(), second.date()) == tuple(own.date() for own in _DEFAULTS):

@@ -48,6 +48,9 @@ class Plant:
             if (values := table.optional(name, np.nan if name == "available_from" else 0)) is not None:
                 self.fields[name] = np.zeros((*self.counts.shape, self.counts.max()))
                 self.fields[name][line, stage, machine] = np.fmax(values, 0)
+        if np.any(self.fields.get("available_from", 0)):
+            header = table.header[table.find("available_from")]
+            notify(f'{table.place}, column "{header}": until then a machine does nothing, not even a setup')
 
     def _name_machines(self, table: Table, line: np.ndarray, stage: np.ndarray) -> np.ndarray:
         """A stage's cells are numbers if they count from 1 without gaps, and else names. Returns each row's index."""
@@ -107,7 +110,7 @@ class Plant:
 
     def _on_machines(self, table: Table, spans: list[np.ndarray]) -> np.ndarray:
         """Each row's [window, start or end] on each machine that the row means."""
-        parts = []
+        parts: list[np.ndarray] = []
         for scope, rows in self.scopes_in(table).items():
             places, own = self.machines_meant(table, rows[0], scope), np.concatenate([spans[row] for row in rows])
             with located(table.at(rows[0], "start")):
@@ -161,7 +164,7 @@ class Plant:
         for column in (column for column in ("blocking", "no_wait", "transport") if column in table):
             values = table.numbers(column, blank=0) if column == "transport" else table.flags(column)
             fields[column] = np.bincount(stage, values, len(self.stages))
-            for row in np.flatnonzero((stage == len(self.stages) - 1) & (values > 0)):
+            for row in np.flatnonzero((stage == len(self.stages) - 1) & (values > 0)).tolist():
                 notify(
                     f"{table.at(row, column)}: this is about the way to the next stage, so the last one's has no effect"
                 )

@@ -53,9 +53,11 @@ class Settings:
         texts = {name: self.text(name) for name in ("name", "dispatch", "setup_by") if name in self.rows}
         return texts | {"objectives": objectives, "repair_time": repair or None}
 
-    def with_now(self, instance: Instance, fixed: Any) -> Instance:
+    def instance(self, fields: dict[str, Any]) -> Instance:
+        """The setting `now` may be a date, which only the rest of the instance can read."""
         if "now" not in self.rows:
-            return instance if fixed is None else instance.replace(fixed=fixed)
+            return Instance(**fields)
+        fixed, instance = fields.pop("fixed", None), Instance(**fields)
         with located(self.table.at(self.rows["now"], "value")):
             now = time_in(instance, self.text("now"))
         return instance.replace(now=now, fixed=fixed)

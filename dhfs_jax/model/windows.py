@@ -42,7 +42,7 @@ def _on_machines(name: str, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
         raise InputError(f"{name}[{row}]: the window must end after it starts, found {start:g} to {end:g}")
     places, place_of = np.unique(np.nan_to_num(rows[:, :3], nan=-1), axis=0, return_inverse=True)
     members = np.split(np.argsort(place_of, kind="stable"), np.cumsum(np.bincount(place_of))[:-1])
-    parts = []
+    parts: list[np.ndarray] = []
     for place, own in zip(places, members, strict=True):
         meant = machines[((machines == place) | (place < 0)).all(1)]
         if not len(meant):

@@ -64,7 +64,7 @@ def _operations(shop: Shop, stage: Array, job: Array, fraction: Array) -> Array:
     chosen = (jobs == job) | (fraction < _FOR_A_GROUP / 3)
     for number, group in enumerate((shop.order, shop.setup_kind), 1):
         if group is not None:
-            (own,) = settled(jnp.where(below(fraction, 3 / _FOR_A_GROUP) == number, lookup(group, job), -1))
+            (own,) = settled(jnp.where(below(fraction, round(3 / _FOR_A_GROUP)) == number, lookup(group, job), -1))
             chosen |= group[:, None] == own
     return chosen & (positions(shop.stages)[..., None] == stage)
 

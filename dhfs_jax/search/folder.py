@@ -58,7 +58,7 @@ def save_result(result: "Result", path: PathLike) -> None:
     if Path(path).suffix.lower() == ".xlsx":
         facts = {name: value for name, value in record.items() if name not in ("history", "front")}
         values = [value if isinstance(value, str | int | float) else json.dumps(value) for value in facts.values()]
-        sheets = {
+        sheets: dict[str, Columns] = {
             "front": front_columns(result),
             "schedules": schedules,
             "run": {"field": list(facts), "value": values},

@@ -57,7 +57,7 @@ class Result:
         if self.instance.deadline is None:
             return {}
         late = past_deadlines(Timeline(self.instance, self.schedules[0]))
-        return {self.instance.job_names[job]: float(late[job]) for job in np.flatnonzero(late)}
+        return {self.instance.job_names[job]: float(late[job]) for job in np.flatnonzero(late).tolist()}
 
     @property
     def costs(self) -> np.ndarray:

@@ -29,6 +29,7 @@ class _Option(NamedTuple):
 class _Model:
     def __init__(self, instance: dhfs.Instance, horizon: int) -> None:
         self.instance, self.horizon, self.model = instance, horizon, cp_model.CpModel()
+        self.ups: dict[Any, Any] = {}
         self.options: dict[tuple[int, int, int], list[_Option]] = {}
         self.calendars, self.setups, self.energy = calendars(instance, horizon), [], []  # type: Any, list[Any], list[Any]
         self.fixed = (
@@ -48,9 +49,15 @@ class _Model:
     def up(self, place: tuple[int, int, int], time: Any) -> Any:
         if place not in self.calendars:
             return time
-        ticks, up = np.arange(self.horizon + 1), self.time()
-        self.model.add_element(time, (ticks - self.calendars[place].lost_before(ticks)).astype(int).tolist(), up)
-        return up
+        windows = tuple(own for own in zip(*self.calendars[place], strict=True) if own[0] < self.horizon)
+        if (key := (windows, time.index)) not in self.ups:
+            self.ups[key] = time
+            for begin, end in np.array(windows, int).reshape(-1, 2).tolist():
+                since, lost = self.time(), self.model.new_int_var(0, end - begin, "")
+                self.model.add_max_equality(since, [time - begin, 0])
+                self.model.add_min_equality(lost, [since, end - begin])
+                self.ups[key] = self.ups[key] - lost
+        return self.ups[key]
 
     def add_job(self, job: int) -> None:
         instance, model = self.instance, self.model
@@ -208,7 +215,7 @@ def proven_optimum(instance: dhfs.Instance, objective: str, horizon: int, second
     own, solver = _Model(instance, horizon), cp_model.CpSolver()
     own.model.minimize(own.objective(objective))
     solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, 1
-    solver.parameters.linearization_level = 0
+    solver.parameters.cp_model_probing_level = 0
     if (status := solver.solve(own.model)) != cp_model.OPTIMAL:
         return solver.status_name(status)
     rows = [

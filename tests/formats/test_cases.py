@@ -36,5 +36,7 @@ def test_a_case_gives_its_value_and_its_message(case):
     assert len(set(said)) == len(said)
     if "message" in case:
         assert re.search(case["message"], "\n".join(said).replace(str(FOLDER / case["input"]), ""), re.IGNORECASE)
-    if "value" in case:
+    if case.get("needs_search"):  # no rule picks these machines
+        assert dhfs.solve(instance, case["objective"], generations=20, devices=1).values.tolist() == [[case["value"]]]
+    elif "value" in case:
         assert optimum(instance, case["objective"]) == case["value"]

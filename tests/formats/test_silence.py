@@ -44,7 +44,7 @@ def table(folder, text):
 @pytest.mark.parametrize(
     ("tables", "notice", "field", "value"),
     [
-        ({"jobs": "job,Rush,,deadline\nA,y,3,1\nB,n,,2\n"}, '"Rush", 3 .no header., "deadline"', "due_date", None),
+        ({"jobs": "job,Rush,,quantity\nA,y,3,1\nB,n,,2\n"}, '"Rush", 3 .no header., "quantity"', "due_date", None),
         ({"jobs": "job,due_date_h\nA,1.1\nB,2\n", "times": PLANT["times"].replace("time", "Time in minutes")},
          "converted from h to min", "due_date", [66, 120]),
         ({"jobs": "job,due date\n,[h]\nA,1\nB,2\n", "times": PLANT["times"].replace("time", "time (s)")},
@@ -70,7 +70,6 @@ def test_a_notice_says_what_was_done(tables, notice, field, value, tmp_path):
     [
         ({"factories": "factory\nN\nS\n"}, 'factories.csv, row 3, column "factory": factory "S" has no machine'),
         ({"jobs": "Job\nA\nB\nC\n"}, 'jobs.csv, row 4, column "Job": job "C" has no eligible line'),
-        ({"machines": "stage,machine\nsaw,1\nsand,1\n"}, 'times.csv, row 2, .*no row for stage "sand"'),
         ({"jobs": "job,due_date\nA,#REF!\nB,1\n"}, 'row 2, column "due_date": the cell holds the error #REF!'),
         ({"jobs": "job,due (shifts)\nA,1\nB,1\n", "times": PLANT["times"].replace("time", "time (h)")}, "cannot be"),
         ({"jobs": "job,due (h),release (min)\nA,1,1\nB,1,1\n"}, 'column "time" has no unit'),

@@ -1,12 +1,9 @@
-import os
-import shutil
 from dataclasses import replace
 
 import jax
 import numpy as np
 import openpyxl
 import pytest
-from playwright.sync_api import sync_playwright
 
 import dhfs_jax as dhfs
 from tests.shops import random_instance
@@ -37,15 +34,6 @@ def result_of(objectives, jobs=12):
         stopped_by="budget",
         history={"seconds": [0, 1], "evaluations": [1, 5], "best": values[:2].tolist(), "hypervolume": [0.1, 0.9]},
     )
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = os.environ.get("DHFS_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
-    if not program:
-        pytest.skip("no Chromium on PATH; set DHFS_CHROMIUM to one")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.mark.parametrize(("count", "jobs"), [(1, 12), (2, 12), (4, 12), (3, 1000)])
