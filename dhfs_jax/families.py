@@ -38,7 +38,7 @@ def _bnmoea(random: Random, jobs: int, stages: int, factories: int) -> Instance:
         resource_stock=2,
         resource_need=random.random((*machines, resources)) < 0.6,
         processing_power=random.integers(4, 9, machines),
-        idle_power=1,
+        standing_power=1,
         waiting_power=2,
         breakdown_power=3,
         failure_rate=1 / 1000,
@@ -49,7 +49,16 @@ def _bnmoea(random: Random, jobs: int, stages: int, factories: int) -> Instance:
     return plant.replace(downtime=windows, failure_rate=None, repair_time=None)
 
 
+def _bnmoea_idle(random: Random, jobs: int, stages: int, factories: int) -> Instance:
+    return _bnmoea(random, jobs, stages, factories).replace(standing_power=None, idle_power=1)
+
+
 def _ihpaea(random: Random, jobs: int, stages: int, factories: int) -> Instance:
+    unrelated = _ihpaea_unrelated(random, jobs, stages, factories)
+    return unrelated.replace(processing_time=unrelated.processing_time[..., 0], idle_power=None)
+
+
+def _ihpaea_unrelated(random: Random, jobs: int, stages: int, factories: int) -> Instance:
     machines = random.integers(2, 6, stages)
     shape = (factories, stages, machines.max())
     return Instance(
@@ -69,13 +78,16 @@ def _imoma_ql(random: Random, jobs: int, stages: int, factories: int) -> Instanc
     return plant.replace(due_date=due_date, objectives=("makespan", "total_tardiness", "tardy_jobs"))
 
 
+_BNMOEA_SIZES = list(product((20, 60, 100), (2, 3, 4), (2, 3, 4)))
 _IHPAEA_SIZES = [
     (*size, 2 + (index + index // 5) % 5) for index, size in enumerate(product((20, 30, 50, 80, 100), (2, 3, 5, 10)))
 ]
 FAMILIES: dict[str, tuple[Callable[..., Instance], list[Any]]] = {
     "dbcea": (_dbcea, list(product(range(20, 101, 20), (3, 5), (2, 3)))),
-    "bnmoea": (_bnmoea, list(product((20, 60, 100), (2, 3, 4), (2, 3, 4)))),
+    "bnmoea": (_bnmoea, _BNMOEA_SIZES),
+    "bnmoea-idle": (_bnmoea_idle, _BNMOEA_SIZES),
     "ihpaea": (_ihpaea, _IHPAEA_SIZES),
+    "ihpaea-unrelated": (_ihpaea_unrelated, _IHPAEA_SIZES),
     "imoma-ql": (_imoma_ql, list(product(range(50, 201, 50), range(2, 11, 2), range(2, 7)))),
 }
 

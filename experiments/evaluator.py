@@ -27,6 +27,8 @@ def main() -> None:
     problems = {
         "permutation": dhfs.Problem(instance, OBJECTIVES),
         "fifo": dhfs.Problem(instance, OBJECTIVES, "fifo"),
+        "blocking": dhfs.Problem(instance.replace(blocking=True), OBJECTIVES),
+        "no-wait": dhfs.Problem(instance.replace(no_wait=True), OBJECTIVES),
         "setups": dhfs.Problem(instance.replace(setup_time=random.integers(1, 20, (5, 100, 100))), OBJECTIVES),
         "per-machine times": dhfs.Problem(unrelated, OBJECTIVES),
         "right shift": dhfs.Problem(instance, "weighted_tardiness,energy", right_shift=True),
@@ -55,8 +57,12 @@ def main() -> None:
     like = {name: "resources and downtime" if "Numba" in name else "permutation" for name in peers}
     for name, function in peers.items():
         np.testing.assert_array_equal(function(), ours[like[name]](), err_msg=name)
-    close = {name: own for name, own in (ours | peers).items() if name in ("permutation", "fifo") or " C," in name}
-    best = best_seconds(ours | peers, 5) | best_seconds(close, 300)
+    close = {
+        name: own
+        for name, own in (ours | peers).items()
+        if name in ("permutation", "fifo", "blocking", "no-wait") or " C," in name
+    }
+    best = best_seconds(ours | peers, 5) | best_seconds(close, 200)
     rows = [
         [
             name,

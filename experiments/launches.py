@@ -11,6 +11,7 @@ import numpy as np
 
 import dhfs_jax as dhfs
 from experiments.harness import hundred_jobs, machine, show
+from experiments.plants import large_plant
 
 INDIVIDUALS, TWO, THREE = 16_384, "makespan,weighted_tardiness", "makespan,weighted_tardiness,energy"
 Traced = tuple[Any, int]  # a program, and how many batches of candidates it decodes
@@ -60,6 +61,7 @@ def works() -> dict[str, Callable[[], Traced]]:
     plant = hundred_jobs()
     shape = (*plant.processing_time.shape[:3], plant.machines.max())
     unrelated = plant.replace(processing_time=plant.processing_time + np.random.default_rng(0).integers(0, 9, shape))
+    skips = np.arange(plant.jobs)[:, None] % 7 == np.arange(plant.stages)
     uncertain = plant.replace(time_deviation=0.1 * plant.processing_time)
     single = dhfs.Instance(plant.processing_time, np.ones_like(plant.machines))
     others = [name for name in ALGORITHMS if name not in ("auto", "nsga2") and not name.startswith("h-")]
@@ -76,6 +78,12 @@ def works() -> dict[str, Callable[[], Traced]]:
         "evaluate, resources and downtime": partial(evaluation, family("bnmoea"), None),
         "evaluate, right shift": partial(evaluation, plant, "weighted_tardiness,energy", right_shift=True),
         "evaluate, 32 scenarios of 512": partial(evaluation, uncertain, size=512, scenarios=32, risk="cvar:0.9"),
+        "evaluate, blocking": partial(evaluation, plant.replace(blocking=True)),
+        "evaluate, no-wait": partial(evaluation, plant.replace(no_wait=True)),
+        "evaluate, skips and transport": partial(evaluation, plant.replace(skipped=skips, transport=5)),
+        "evaluate, shifts, skips and setups": partial(evaluation, large_plant(jobs=100, stages=5, machines=3), None),
+        "evaluate, blocking with per-machine times": partial(evaluation, unrelated.replace(blocking=True)),
+        "auto, a batch with named machines": partial(generation, unrelated, "auto"),
         "evaluate, LSTM in the graph": prediction,
         **{name: partial(generation, plant, name) for name in (*others, "evosax:Sep_CMA_ES")},
         **{f"evaluate, permutation, {size}": partial(evaluation, own) for size, own in sizes.items()},

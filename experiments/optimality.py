@@ -37,7 +37,12 @@ def plants(kind: int) -> Iterator[tuple[int, dhfs.Instance, str, set[str]]]:
         *["setups"] * (objective == "setup_time"),
     }
     for seed in range(1000 * kind, 1000 * kind + 30):
-        yield seed, tiny_plant(seed, rules, *SHAPES[kind % len(SHAPES)], layout=kind), objective, rules
+        yield (
+            seed,
+            tiny_plant(seed, rules, *SHAPES[kind % len(SHAPES)], layout=kind, is_thorough=True),
+            objective,
+            rules,
+        )
 
 
 def optimum(instance: dhfs.Instance, objective: str) -> float | str:
@@ -52,7 +57,7 @@ def optimum(instance: dhfs.Instance, objective: str) -> float | str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kinds", type=int, nargs="+", default=list(range(40)))
+    parser.add_argument("--kinds", type=int, nargs="+", default=list(range(42)))
     parser.add_argument("--each", type=int, default=5, help="plants of each kind")
     parser.add_argument("--seconds", type=float, default=2, help="0 only proves the optima")
     parser.add_argument("--optima", type=Path, help="a folder that keeps the optima between runs")

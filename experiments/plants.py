@@ -35,7 +35,13 @@ def _calendars(random: np.random.Generator, rules: set[str], shape: tuple[int, i
 
 
 def tiny_plant(
-    seed: int, rules: set[str], jobs: int, lines: int, machines: tuple[int, ...], layout: int = 0
+    seed: int,
+    rules: set[str],
+    jobs: int,
+    lines: int,
+    machines: tuple[int, ...],
+    layout: int = 0,
+    is_thorough: bool = False,
 ) -> dhfs.Instance:
     """Whole numbers throughout. Plants of one `layout` have their blocking and no-wait at the same stages."""
     random, stages, most = np.random.default_rng(seed), len(machines), max(machines)
@@ -79,10 +85,10 @@ def tiny_plant(
     if rules & {"downtime", "shifts"}:
         fields["breakdown_power"] = random.integers(0, 3, own)
     instance = dhfs.Instance(random.integers(1, 10, (jobs, *own)), np.tile(machines, (lines, 1)), **fields)
-    return _replanned(instance, random) if "replanning" in rules else instance
+    return _replanned(instance, random, is_thorough) if "replanning" in rules else instance
 
 
-def _replanned(instance: dhfs.Instance, random: np.random.Generator) -> dhfs.Instance:
+def _replanned(instance: dhfs.Instance, random: np.random.Generator, is_thorough: bool) -> dhfs.Instance:
     """Early in a random plan."""
     from dhfs_jax.search.replanning import replanning
 
@@ -90,7 +96,7 @@ def _replanned(instance: dhfs.Instance, random: np.random.Generator) -> dhfs.Ins
     (old,) = problem.schedules(
         problem.population(random.permutation(instance.jobs), random.integers(0, instance.lines, instance.jobs))
     )
-    return replanning(instance, old, float(old.start.min() + random.integers(1, 8)), None)[0]
+    return replanning(instance, old, float(old.start.min() + random.integers(1, 8)), None, is_thorough=is_thorough)[0]
 
 
 def large_plant(seed: int = 0, jobs: int = 500, stages: int = 6, machines: int = 5) -> dhfs.Instance:

@@ -115,3 +115,7 @@ def test_a_stored_study_is_analysed_without_a_new_run(stored):
     before = pd.read_csv(stored / "study" / "runs.csv")
     dhfs.Study.read(stored / "study.toml").run(stored / "study")
     pd.testing.assert_frame_equal(pd.read_csv(stored / "study" / "runs.csv")[list(before)], before)
+    (stored / "study.toml").write_text("reference = 2\ndrawn = []\n" + (stored / "study.toml").read_text())
+    tables = dhfs.Study.read(stored / "study.toml").run(stored / "study")
+    assert (tables["runs"]["hypervolume"] > before["hypervolume"] + 1).all()
+    assert tables["spreads"].loc[0, "igd_worst"] == pytest.approx(before["igd"].max())

@@ -59,14 +59,16 @@ def test_the_workshop_from_its_workbook_to_a_new_plan(dhfs_command, browser, tmp
     assert faults == []
 
 
-def replanned(instance, now, old=OLD):
+def replanned(instance, now, is_thorough=False):
     with warnings.catch_warnings(record=True) as notices:
         warnings.simplefilter("always")
         result = dhfs.Result(
-            instance=PLAIN, objectives=("makespan",), maximised=(False,), values=np.ones((1, 1)), schedules=[old],
+            instance=PLAIN, objectives=("makespan",), maximised=(False,), values=np.ones((1, 1)), schedules=[OLD],
             settings={}, seed=0, evaluations=0, generations=0, search_seconds=0, compile_seconds=0, stopped_by="budget",
         )  # fmt: skip
-        return replanning(instance, result, now, None)[0], " ".join(str(own.message) for own in notices)
+        return replanning(instance, result, now, None, is_thorough=is_thorough)[0], " ".join(
+            str(own.message) for own in notices
+        )
 
 
 def test_jobs_go_by_name_and_a_cancelled_one_keeps_its_machine_to_the_end():
@@ -78,6 +80,7 @@ def test_jobs_go_by_name_and_a_cancelled_one_keeps_its_machine_to_the_end():
 def test_what_follows_from_begun_work_stays_while_it_fits():
     tight = PLAIN.replace(no_wait=True)
     assert replanned(tight, 5)[0].fixed[:, [0, 2]].tolist() == [[0, 0], [0, 1], [1, 0], [1, 1]]
+    assert len(replanned(tight, 5, is_thorough=True)[0].fixed) == 3
     assert len(replanned(tight.replace(downtime=[(0, 1, 0, 7, 9)]), 5)[0].fixed) == 3
     with_setup = PLAIN.replace(setup_time=[[[0, 2, 0], [0] * 3, [0] * 3], [[0] * 3] * 3])
     assert [len(replanned(with_setup, now)[0].fixed) for now in (2, 3)] == [1, 3]

@@ -2,11 +2,12 @@
 
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop
+from dhfs_jax.model.instance import Instance
 
 _FEW_OPERATIONS = 48  # up to which a search has time for every kind of choice
 
 
-def is_small(shop: Shop) -> bool:
+def is_small(shop: Shop | Instance) -> bool:
     return shop.jobs * shop.stages <= _FEW_OPERATIONS and shop.jobs <= 12
 
 
@@ -24,4 +25,5 @@ def holds_matter(problem: Problem) -> bool:
     evaluator, shop = problem.evaluator, problem.evaluator.shop
     if not is_small(shop):
         return evaluator.waiting_pays and "order_earliness_tardiness" in problem.objectives
-    return evaluator.waiting_pays or (problem.dispatch == "mixed" and len(shop.segments) > 1)
+    may_pass = (problem.dispatch == "mixed" and len(shop.segments) > 1) or (shop.begun is not None and shop.is_coupled)
+    return evaluator.waiting_pays or may_pass

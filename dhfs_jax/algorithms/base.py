@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from flax.struct import PyTreeNode
 from jax import Array
@@ -37,6 +38,7 @@ class Run:
         progress: the share of the budget that is spent, from 0 to 1.
         archive: the non-dominated solutions so far; empty slots have infinite costs. None during `init`.
         start: solutions that the user gave to start from, during `init`.
+        spared: how many of `evaluations` were not needed after all. An algorithm that spares any sets it in `init`.
     """
 
     problem: Problem
@@ -46,6 +48,7 @@ class Run:
     start: Population | None = None
     evaluations: float = 0
     found: list[Scored] = field(default_factory=list)
+    spared: Any = None
 
     @property
     def evaluator(self) -> Evaluator:
@@ -59,6 +62,11 @@ class Run:
         """Decode, count, and offer to the archive. Call it outside any `lax` loop or branch."""
         self.evaluations += len(population)
         return self.offer(Scored(population, self.evaluator.costs(population)))
+
+    def only(self, scored: Scored, wanted: Array) -> Scored:
+        """Of solutions that were decoded and counted, take back those that the algorithm would not have tried."""
+        self.spared += (~wanted).sum(dtype=jnp.int32)
+        return scored.replace(costs=jnp.where(wanted, scored.costs, jnp.inf))
 
     def offer(self, scored: Scored) -> Scored:
         self.found.append(scored)
@@ -86,6 +94,9 @@ class Algorithm(PyTreeNode):
     def decoding(self, instance: Instance, objectives: tuple[str, ...]) -> dict[str, Any]:
         """The `Problem` arguments to use where neither the user nor the instance says otherwise."""
         return {}
+
+    def _usual_budget(self, instance: Instance) -> Mapping[str, int]:
+        return self.default_budget
 
     def fitted(self, problem: Problem, budget: Limits) -> tuple[Self, Problem]:
         """Adapt to the problem, or refuse it, before anything is compiled."""

@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from dhfs_jax.algorithms.base import Algorithm, Limits, Run
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, derived, rate, switch
-from dhfs_jax.device.loops import repeat
 from dhfs_jax.device.reductions import place_of_largest
-from dhfs_jax.device.trees import choose, join, take
+from dhfs_jax.device.trees import choose, join, side_by_side, take
 from dhfs_jax.evaluation.diagnosis import diagnose
 from dhfs_jax.evaluation.population import Population, Scored
 from dhfs_jax.evaluation.problem import Problem
@@ -83,18 +82,22 @@ class Bnmoea(Algorithm):
         shop, size = run.shop, len(children)
         pairs = jnp.array([pair for pair in range(4) if pair + 1 != self.without_pair])
 
-        def step(number: Array, carry: tuple[Scored, Array, Array]) -> tuple[Scored, Array, Array]:
+        def step(carry: tuple[Scored, Array, Array], number: Array) -> tuple[tuple[Scored, Array, Array], Scored]:
             (current, critical, turn), dice = carry, Dice(next_seed(seed, number))
             move = block_move(dice, current.population, shop.lines, critical, 2 * pairs[turn] + dice.below(2, size))
             trial = repaired(shop, dice, Population(move.only(number > 0).applied(current.population.code)))
             seen = diagnose(run.evaluator, trial)
             success = (Scored(trial, seen.costs), place_of_largest(seen.line_finish), jnp.zeros_like(turn))
-            return choose(dominates(seen.costs, current.costs), success, (current, critical, (turn + 1) % len(pairs)))
+            failure = (current, critical, (turn + 1) % len(pairs))
+            return choose(dominates(seen.costs, current.costs), success, failure), success[0]
 
         steps, zeros = 1 + self.local_steps * self.local_search, jnp.zeros(size, jnp.int32)
         run.evaluations += steps * size
         unknown = jnp.full((len(run.problem.objectives), size), jnp.inf)
-        return repeat(steps, step, (Scored(children, unknown), zeros, zeros))[0]
+        start = (Scored(children, unknown), zeros, zeros)
+        (improved, *_), trials = lax.scan(step, start, jnp.arange(steps, dtype=jnp.int32))
+        run.offer(side_by_side(trials))
+        return improved
 
     def tell(self, run: Run, state: Scored, scored: Scored, key: Array) -> Scored:
         both = join(state, scored)

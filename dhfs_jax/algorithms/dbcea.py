@@ -1,4 +1,4 @@
-"""DBCEA (Xu, Huang, Tao, Zhang and Zheng, 2026): evolution in neighbourhoods, and local search on an elite archive."""
+"""DBCEA (Xu, Huang, Tao, Zhang and Zheng, 2026): evolution in neighbourhoods, an elite archive, and local search."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, Self
@@ -9,8 +9,8 @@ from jax import Array
 from dhfs_jax.algorithms.base import Algorithm, Limits, Run
 from dhfs_jax.algorithms.genetic import Pool
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, derived, number, rate, switch
+from dhfs_jax.device.reductions import largest
 from dhfs_jax.device.trees import choose, join, take
-from dhfs_jax.evaluation.diagnosis import diagnose
 from dhfs_jax.evaluation.population import Population, Scored
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.instance import Instance
@@ -20,11 +20,13 @@ from dhfs_jax.operators.draws import Dice
 from dhfs_jax.operators.encodings import Vectors, random_vectors, vary_vectors
 from dhfs_jax.operators.initialisation import least_loaded_lines, sequences_by_rank
 from dhfs_jax.operators.learning import Bandit
-from dhfs_jax.operators.ranking import covers
+from dhfs_jax.operators.novelty import Memory, blank_memory, first_time
+from dhfs_jax.operators.ranking import covers, dominates
 from dhfs_jax.operators.survival.neighbourhoods import in_neighbourhoods
-from dhfs_jax.operators.urgency_moves import promote_critical_job
+from dhfs_jax.operators.urgency_moves import lateness_in, promote_critical_job
 
 _RENEWAL = 10  # generations for which the neighbourhoods stand
+_ELITE_MATES = 0.1  # their share of all
 
 
 class State(NamedTuple):
@@ -34,6 +36,7 @@ class State(NamedTuple):
     external: Scored
     elite: Scored
     bandit: Bandit
+    tried: Memory
 
 
 class Dbcea(Algorithm):
@@ -77,30 +80,40 @@ class Dbcea(Algorithm):
         scored = run.evaluate(vectors.decoded(run.shop))
         empty = empty_archive(scored, self.population)
         elite = add_to_archive(empty, scored)
-        return State(Pool(vectors, scored.costs), vectors, self._neighbours(dice), empty, elite, Bandit.of(4))
+        run.spared, pool = 0, Pool(vectors, scored.costs)
+        return State(pool, vectors, self._neighbours(dice), empty, elite, Bandit.of(4), blank_memory())
 
     def ask(self, run: Run, state: State, key: Array) -> tuple[Population, State]:
         dice, index = Dice(key), jnp.arange(self.population)
         neighbours = jnp.where(run.generation % _RENEWAL == 0, self._neighbours(dice), state.neighbours)
         mates = take(state.pool.genes, neighbours[dice.below(len(neighbours), self.population), index])
+        favoured = max(1, round(_ELITE_MATES * self.population))
+        elites = Vectors.of(take(state.elite.population, dice.below(members(state.elite), favoured)), run.shop.lines)
+        turn = (index + run.generation * favoured) % self.population
+        mates = choose(turn < favoured, take(elites, jnp.minimum(turn, favoured - 1)), mates)
         children = vary_vectors(run.shop, dice, state.pool.genes, mates, self.crossover, self.mutation)
         return children.decoded(run.shop), state._replace(children=children, neighbours=neighbours)
 
     def tell(self, run: Run, state: State, scored: Scored, key: Array) -> State:
         both = join(state.pool, Pool(state.children, scored.costs))
-        pool = take(both, in_neighbourhoods(both.costs, state.neighbours))
-        if self.external_archive:
-            source = external = add_to_archive(state.external, scored)
-        else:
-            source, external = Scored(pool.genes.decoded(run.shop), pool.costs), state.external
-        state = state._replace(pool=pool, external=external, elite=add_to_archive(state.elite, source))
-        return self._search_locally(run, state) if self.local_search else state
+        state = state._replace(pool=take(both, in_neighbourhoods(both.costs, state.neighbours)))
+        if self.local_search:
+            state, searched = self._search_locally(run, state)
+            scored = join(scored, searched)
+        external = add_to_archive(state.external, scored) if self.external_archive else state.external
+        pool = Scored(state.pool.genes.decoded(run.shop), state.pool.costs)
+        return state._replace(external=external, elite=add_to_archive(external, pool))
 
-    def _search_locally(self, run: Run, state: State) -> State:
-        """The elite take turns until there have been as many searches as there are individuals."""
-        old = take(state.elite, jnp.arange(self.population) % jnp.maximum(members(state.elite), 1))
-        tardiness = diagnose(run.evaluator.replace(right_shift=False), old.population).tardiness
-        kind = state.bandit.arms(self.population, self.exploration)
-        new = run.evaluate(Population(promote_critical_job(run.shop, old.population, tardiness, kind)))
-        bandit = state.bandit.rewarded(kind, ~covers(old.costs, new.costs))
-        return state._replace(elite=add_to_archive(state.elite, new), bandit=bandit)
+    def _search_locally(self, run: Run, state: State) -> tuple[State, Scored]:
+        """Each individual gets one move, and takes its result if that dominates. No result is evaluated twice."""
+        old, kind = state.pool, state.bandit.arms(self.population, self.exploration)
+        moved = promote_critical_job(run.shop, old.genes, lateness_in(run.evaluator, old.genes), kind)
+        population = moved.decoded(run.shop)
+        is_new, tried = first_time(state.tried, population.code)
+        run.evaluations += self.population
+        is_new &= largest(moved.sequence != old.genes.sequence)
+        new = run.offer(run.only(Scored(population, run.evaluator.costs(population)), is_new))
+        pool = choose(dominates(new.costs, old.costs), Pool(moved, new.costs), old)
+        return state._replace(
+            pool=pool, tried=tried, bandit=state.bandit.rewarded(kind, ~covers(old.costs, new.costs))
+        ), new

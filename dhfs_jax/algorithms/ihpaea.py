@@ -12,13 +12,11 @@ from dhfs_jax.device.ordering import inverse, order_by
 from dhfs_jax.device.reductions import place_of_largest
 from dhfs_jax.device.trees import choose, join, take
 from dhfs_jax.evaluation.diagnosis import diagnose
-from dhfs_jax.evaluation.population import ANY_MACHINE, Population, Scored
-from dhfs_jax.evaluation.random_keys import sequence_from
+from dhfs_jax.evaluation.population import Population, Scored
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.operators.crossover import consensus, cuts, isjoxi, ptl, random_segment, two_point_order
 from dhfs_jax.operators.draws import Dice
-from dhfs_jax.operators.encodings import Vectors, random_vectors
-from dhfs_jax.operators.initialisation import least_loaded_lines, mean_work
+from dhfs_jax.operators.encodings import Vectors, by_length_vectors, no_machines, random_vectors
 from dhfs_jax.operators.line_moves import line_move
 from dhfs_jax.operators.mutation import other_machine, repaired
 from dhfs_jax.operators.ranking import normalised, on_front
@@ -67,12 +65,8 @@ class Ihpaea(Algorithm):
 
     def init(self, run: Run, key: Array) -> State:
         shop = run.shop
-        vectors = random_vectors(shop, Dice(key), self.population)
-        if self.start == "hybrid":
-            sequence = sequence_from(mean_work(shop)[:, None] * jnp.array([-1, 1]))
-            vectors = join(Vectors(sequence, least_loaded_lines(shop, sequence)), take(vectors, slice(2, None)))
-        machine = jnp.full((shop.stages, shop.jobs, self.population), ANY_MACHINE, jnp.int32)
-        members = _assessed(run, run.seeded(vectors.decoded(shop)).replace(machine=machine))
+        vectors = (by_length_vectors if self.start == "hybrid" else random_vectors)(shop, Dice(key), self.population)
+        members = _assessed(run, run.seeded(vectors.decoded(shop)).replace(machine=no_machines(shop, self.population)))
         run.offer(members.scored)
         return State(
             members, join(members, members) if self.local_search else members, Standing.of(members.scored.costs)

@@ -10,7 +10,7 @@ from dhfs_jax.operators.survival.strength import by_strength
 
 
 class Spea2(Genetic):
-    encoding: str = choice("keys", "vectors")
+    encoding: str = choice("keys", "vectors", "machines")
     crossover: float = rate(0.9)
 
     def survive(self, run: Run, costs: Costs, memory: None, dice: Dice) -> tuple[Indices, None]:

@@ -55,7 +55,7 @@ def convert(
 
 
 def generate(
-    family: Annotated[str, Argument(help="dbcea, bnmoea, ihpaea, imoma-ql, or furniture for an order book.")],
+    family: Annotated[str, Argument(help="dbcea, bnmoea, ihpaea, imoma-ql, ..., or furniture for an order book.")],
     out: Annotated[Path, Option(help="A folder; or a file, for one instance or order book.")] = Path("instances"),
     seed: Seed = 0,
     jobs: Annotated[int | None, Option(help="Default: each of the paper's sizes.")] = None,

@@ -42,3 +42,8 @@ def stretch(tree: Tree, copies: int) -> Tree:
 
 def choose(mask: Array, chosen: Tree, other: Tree) -> Tree:
     return jax.tree.map(lambda a, b: jnp.where(mask, a, b), chosen, other)
+
+
+def side_by_side(tree: Tree) -> Tree:
+    """The populations that a scan has stacked along the first axis, as one."""
+    return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -2).reshape(*leaf.shape[1:-1], -1), tree)

@@ -1,7 +1,7 @@
 """When the resources that a machine needs are free."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from dhfs_jax.device.reductions import largest
 
 _MOST_TABULATED = 10  # machines in a stage, for which a table over all sets of them is small
 
-HeldUp = Callable[[Array, Array, Array], Array]  # whether, on a line, a machine must wait for a set of holders
+HeldUp = Callable[[Array, Array], Array]  # on a line, the set of machines that must wait for a set of holders
 
 
 class Resources(NamedTuple):
@@ -32,32 +32,32 @@ class Resources(NamedTuple):
         return lookup(reduce(jnp.bitwise_or, self.users), line) >> machine & 1 == 1
 
     def held_up(self, machines: int) -> HeldUp:
-        """For a narrow stage, a table has the answer as one bit for each set of holders."""
+        """For a narrow stage, a table has the answer for each set of holders."""
         if machines > _MOST_TABULATED:
-            return lambda line, machine, holders: self._held_up(line, holders) >> machine & 1 == 1
-        sets = jnp.arange(max(2**machines, 32), dtype=jnp.int32).reshape(-1, 32)
-        held = self._held_up(positions(self.stock.shape[1])[..., None, None], sets) >> positions(machines)[..., None]
-        words = ((held & 1) << (sets & 31)).sum(-1, dtype=jnp.int32)
-
-        def tabulated(line: Array, machine: Array, holders: Array) -> Array:
-            return lookup_apart(words, line, machine, holders >> 5 if machines > 5 else 0) >> (holders & 31) & 1 == 1
-
-        return tabulated
+            return self._held_up
+        table = self._held_up(positions(self.stock.shape[1]), jnp.arange(2**machines, dtype=jnp.int32))
+        return partial(lookup_apart, table)
 
 
-def resources_free(held_up: HeldUp, line: Array, free: list[Array], machine: Array) -> Array:
-    """When every resource that `machine` needs has a unit to spare for good.
+def resources_free(held_up: HeldUp, line: Array, free: list[Array]) -> list[Array]:
+    """For each machine, when every resource that it needs has a unit to spare for good.
 
     Until a machine's free time, every machine that is free no sooner counts as a holder. If these use up a needed
     resource, the start cannot be before that time.
     """
+
+    def waiting_until(time: Array) -> Array:
+        return held_up(
+            line, reduce(jnp.bitwise_or, ((own >= time).astype(jnp.int32) << bit for bit, own in enumerate(free)))
+        )
+
     if len(free) > _MOST_TABULATED:  # as one array, so that the code grows with the machines and not their square
-        free = [jnp.stack(free)]
-    others = free[0] if free[0].ndim > 1 else free
-
-    def bound(time: Array) -> Array:
-        holders = reduce(jnp.bitwise_or, ((own >= time).astype(jnp.int32) << bit for bit, own in enumerate(others)))
-        return jnp.where(held_up(line, machine, holders), time, 0)
-
-    latest = reduce(at_least, map(bound, free))
-    return largest(latest) if latest.ndim > 1 else latest
+        times = jnp.stack(free)
+        return list(
+            largest(jnp.where(waiting_until(times)[:, None] >> positions(len(free)) & 1 == 1, times[:, None], 0))
+        )
+    sets = [waiting_until(time) for time in free]
+    return [
+        reduce(at_least, (jnp.where(own >> machine & 1 == 1, time, 0) for own, time in zip(sets, free, strict=True)))
+        for machine in range(len(free))
+    ]

@@ -152,8 +152,11 @@ class Station:
         free = at_least(free, 0 if self.shop.now is None else self.shop.now)
         return free if setup is None else free + setup if calendar is None else calendar.work(free, setup)[1]
 
-    def _pick(self, machines: Machines, job: _Job) -> Array:
-        """The named machine, or else the one that is free first or that finishes first."""
+    def _pick(self, machines: Machines, job: _Job, supplied: list[Array] | None) -> Array:
+        """The named machine, or else the one that is free first or that finishes first.
+
+        One that is down when the job could start, or not yet `supplied` with its resources, is free only after that.
+        """
         shop, stage, keys = self.shop, self.stage, []
         count = small_lookup(stage.machines, job.line) if shop.lines_differ_in_machines else stage.machines[0]
         for machine, free in enumerate(machines.free):
@@ -165,11 +168,13 @@ class Station:
             if shop.finish_first:
                 setup = None if job.kind is None else self._setup(machine, machines.last_kind[machine], job)
                 key = at_least(self._set_up(free, setup, calendar), job.arrival)
+                key = key if supplied is None else at_least(key, supplied[machine])
                 key = key + time if calendar is None else calendar.work(key, time)[1]
-            elif calendar is not None:  # a machine that is down when the job could start is free after the repair
+            elif calendar is not None or supplied is not None:
                 wanted = at_least(self._set_up(free, None, None), job.arrival)
-                repaired = calendar.next_up(wanted)
-                key = jnp.where(repaired > wanted, repaired, key)
+                usable_at = wanted if supplied is None else at_least(wanted, supplied[machine])
+                usable_at = usable_at if calendar is None else calendar.next_up(usable_at)
+                key = jnp.where(usable_at > wanted, usable_at, key)
             if job.named is not None:
                 key = jnp.where(job.named == machine, -1, key)
             if self.blocks and stage.fixed is not None:
@@ -197,7 +202,8 @@ class Station:
             None if shop.setup_kind is None else lookup_apart(shop.setup_kind, number),
             named,
         )
-        machine, fixed = self._pick(machines, job), None
+        supplied = None if self.held_up is None else resources_free(self.held_up, line, machines.ended or machines.free)
+        machine, fixed = self._pick(machines, job, supplied), None
         if stage.fixed is not None:
             fixed = Fixed(*(lookup_apart(own, number) for own in stage.fixed[:4]), None, None, None)  # type: ignore[call-arg]
             machine = jnp.where(fixed.machine == NOT_FIXED, machine, fixed.machine)
@@ -207,8 +213,8 @@ class Station:
         earliest = at_least(set_up := self._set_up(previous, setup, calendar), job.arrival)
         if hold is not None:
             earliest = at_least(earliest, self._just_in_time(hold, number, duration))
-        if self.held_up is not None:
-            earliest = at_least(earliest, resources_free(self.held_up, line, machines.ended or machines.free, machine))
+        if supplied is not None:
+            earliest = at_least(earliest, one_among(supplied, machine))
         setup = jnp.zeros_like(done) if setup is None else setup
         visit = Visit(
             job, machine, calendar, previous, duration, setup, set_up, lead, skips, fixed, Span(done, done, None)

@@ -58,7 +58,7 @@ def _moments(cells: Sequence[_Cell], order: str | None) -> dict[_Cell, datetime]
     showing = {min(own): cell for cell, own in reversed(found.items()) if len(own) == 1 and "" not in own}
     unclear = next((cell for cell, own in found.items() if len(own) > 1), None)
     if order is None and showing:
-        order, witness = next(iter(showing.items()))
+        order, witness = next((min(found[own]), own) for own in found if own in showing.values())
         if unclear:
             notify(f'{unclear.place}: day and month are read {order.replace("_", " ")}, as "{witness.text}" shows')
     if order is None and unclear:

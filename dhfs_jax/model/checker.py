@@ -203,6 +203,10 @@ def _replanning(timeline: Timeline) -> Iterator[Violation]:
     too_soon = ~timeline.is_fixed & (ops.start < instance.now - timeline.tolerance)
     now = np.full(len(ops.job), instance.now)
     yield from _broken(timeline, "now", too_soon, "starts at {}, before the new plan does at {}", ops.start, now)
+    cuts_in = ~timeline.is_fixed & ~too_soon & np.roll(timeline.is_fixed & timeline.follows, -1)
+    yield from _broken(
+        timeline, "fixed operation", cuts_in, "starts at {}, before fixed work on its machine", ops.start
+    )
     found = np.full((instance.jobs, instance.stages, 6), np.inf)
     found[ops.job, ops.stage] = ops.rows
     for row in np.flatnonzero((np.abs(found[fixed.job, fixed.stage] - fixed.rows) > timeline.tolerance).any(1)):

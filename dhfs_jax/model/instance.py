@@ -59,7 +59,7 @@ class Instance:
         start, time_unit: the date and time of 0, and one of ms, s, min, h, days and weeks. Without `start`, the unit
             is only a label, as `power_unit` is, and instances that differ in labels are equal.
         now, fixed: rows of (job, line, stage, machine, start, end) that stay as they are. Nothing else starts
-            before `now`. `solve` sets both when it replans.
+            before `now`, or before them on their machines. `solve` sets both when it replans.
     """
 
     processing_time: Numbers

@@ -7,14 +7,20 @@ from jax import Array
 
 from dhfs_jax.device.columns import positions, scatter
 from dhfs_jax.device.loops import fold
-from dhfs_jax.device.trees import choose, join
-from dhfs_jax.evaluation.population import PerJob, Population, Positions
-from dhfs_jax.evaluation.random_keys import Keys, to_keys
+from dhfs_jax.device.trees import choose, join, take
+from dhfs_jax.evaluation.population import ANY_MACHINE, PerJob, Population, Positions
+from dhfs_jax.evaluation.random_keys import Keys, sequence_from, to_keys
 from dhfs_jax.evaluation.shop import Shop
-from dhfs_jax.operators.crossover import pox, sbx, uniform
+from dhfs_jax.operators.crossover import pox, random_segment, sbx, uniform
 from dhfs_jax.operators.draws import Dice
-from dhfs_jax.operators.initialisation import least_loaded_lines, random_lines, random_sequences, sequences_by_order
-from dhfs_jax.operators.mutation import polynomial, reassign, redraw, swap_two
+from dhfs_jax.operators.initialisation import (
+    least_loaded_lines,
+    mean_work,
+    random_lines,
+    random_sequences,
+    sequences_by_order,
+)
+from dhfs_jax.operators.mutation import other_machine, polynomial, reassign, redraw, swap_two
 
 
 class Vectors(NamedTuple):
@@ -51,6 +57,14 @@ def half_heuristic_vectors(shop: Shop, dice: Dice, size: int) -> Vectors:
     return join(Vectors(sequence, least_loaded_lines(shop, sequence, 0.0)), random_vectors(shop, dice, size // 2))
 
 
+def by_length_vectors(shop: Shop, dice: Dice, size: int) -> Vectors:
+    """Geng and Li's start: the longest job first (LPTF), the shortest first (SPTF), and the others at random."""
+    sequence = sequence_from(mean_work(shop)[:, None] * jnp.array([-1, 1]))
+    return join(
+        Vectors(sequence, least_loaded_lines(shop, sequence)), take(random_vectors(shop, dice, size), slice(2, None))
+    )
+
+
 def vary_vectors(shop: Shop, dice: Dice, first: Vectors, second: Vectors, crossover: float, mutation: float) -> Vectors:
     """POX and uniform crossover; then a swap in the sequence, and new lines for two jobs."""
     lanes = first.line.shape[1]
@@ -58,6 +72,20 @@ def vary_vectors(shop: Shop, dice: Dice, first: Vectors, second: Vectors, crosso
     sequence, line = choose(dice.chance(crossover, lanes), crossed, first)
     mutates = dice.chance(mutation, lanes)
     return Vectors(swap_two(dice, sequence, mutates), reassign(shop, dice, line, 2, mutates))
+
+
+def no_machines(shop: Shop, size: int) -> Array:
+    return jnp.full((shop.stages, shop.jobs, size), ANY_MACHINE, jnp.int32)
+
+
+def vary_machines(
+    shop: Shop, dice: Dice, children: Population, second: Array, crossover: float, mutation: float
+) -> Population:
+    """The children have their first parents' machines. A segment of jobs takes the second's; then one mutates."""
+    lanes = len(children)
+    crosses = random_segment(dice, shop.jobs, lanes) & dice.chance(crossover, lanes)
+    crossed = children.replace(machine=choose(crosses, second, children.machine))
+    return other_machine(shop, dice, crossed, dice.chance(mutation, lanes))
 
 
 def vary_keys(dice: Dice, first: Keys, second: Keys, crossover: float, key_rate: float, line_rate: float) -> Keys:

@@ -5,11 +5,12 @@ from jax import Array
 
 from dhfs_jax.device.columns import gather, lookup, positions
 from dhfs_jax.device.fusion import settled
+from dhfs_jax.device.reductions import largest, place_of_largest
 from dhfs_jax.evaluation.population import PerJob, Population, Positions
 from dhfs_jax.evaluation.random_keys import eligible_line
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.operators.draws import Dice, other_than
-from dhfs_jax.operators.moves import swap
+from dhfs_jax.operators.moves import move_entry, swap
 
 
 def swap_two(dice: Dice, code: Positions, where: Array | bool = True) -> Positions:
@@ -26,6 +27,31 @@ def reassign(shop: Shop, dice: Dice, line: PerJob, jobs: int, where: Array | boo
     for job, new in zip(*settled(jnp.where(where, picked, -1), drawn), strict=True):
         line = jnp.where(positions(shop.jobs) == job, new, line)
     return line
+
+
+def to_another_line(shop: Shop, dice: Dice, line: PerJob, where: Array | bool = True) -> PerJob:
+    """One random job changes its line, if another can make it."""
+    job = dice.below(shop.jobs, line.shape[1])
+    old, lines = gather(line, job), positions(shop.lines)
+    may = shop.allows(lines, job + 0 * lines) & (lines != old)
+    job, new = settled(jnp.where(where & largest(may), job, -1), place_of_largest(may + dice.uniform(*may.shape)))
+    return jnp.where(positions(shop.jobs) == job, new, line)
+
+
+def insert_one(dice: Dice, sequence: Positions, where: Array | bool = True) -> Positions:
+    """One job moves to another place in a sequence."""
+    rows, lanes = sequence.shape
+    source = dice.below(rows, lanes)
+    target = jnp.where(where, other_than(source, rows, dice.uniform(lanes)), source)
+    return move_entry(sequence, source, target, gather(sequence, source))
+
+
+def on_eligible_lines(shop: Shop, dice: Dice, line: PerJob) -> PerJob:
+    """Send each job that is on a line that cannot make it to a random one that can."""
+    if shop.eligible is None:
+        return line
+    job = positions(shop.jobs)
+    return jnp.where(shop.allows(line, job), line, eligible_line(shop, job, dice.uniform(*line.shape)))
 
 
 def polynomial(dice: Dice, keys: Array, rate: Array | float, index: float = 20) -> Array:
@@ -53,9 +79,7 @@ def other_machine(shop: Shop, dice: Dice, population: Population, where: Array |
 
 
 def repaired(shop: Shop, dice: Dice, population: Population) -> Population:
-    """Send each job that is on a line that cannot make it to a random one that can."""
     if shop.eligible is None:
         return population
-    job, line = positions(shop.jobs), population.line_by_job
-    line = jnp.where(shop.allows(line, job), line, eligible_line(shop, job, dice.uniform(*line.shape)))
+    line = on_eligible_lines(shop, dice, population.line_by_job)
     return population.replace(code=Population.from_vectors(population.sequence, line, shop.lines).code)

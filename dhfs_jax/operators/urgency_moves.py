@@ -3,34 +3,48 @@
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.device.columns import gather, lookup, positions
+from dhfs_jax.device.columns import gather, lookup, positions, scatter
 from dhfs_jax.device.reductions import count_before, largest, place_of_largest, total
-from dhfs_jax.evaluation.diagnosis import Diagnosis, by_line
+from dhfs_jax.evaluation.diagnosis import Diagnosis, by_line, diagnose
+from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.outcome import PerPosition
 from dhfs_jax.evaluation.population import Population, Positions, encode
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.operators.crossover import Mask, compacted
 from dhfs_jax.operators.draws import Dice, below
+from dhfs_jax.operators.encodings import Vectors
 from dhfs_jax.operators.initialisation import due_dates, weights
 from dhfs_jax.operators.line_moves import Move, insert_within, one_of, swap_within
 from dhfs_jax.operators.moves import PerIndividual, Span
 
 
-def promote_critical_job(shop: Shop, population: Population, tardiness: PerPosition, kind: PerIndividual) -> Positions:
+def lateness_in(evaluator: Evaluator, vectors: Vectors) -> PerPosition:
+    """The tardiness at each position of the vectors' sequences."""
+    population = vectors.decoded(evaluator.shop)
+    late = diagnose(evaluator.replace(right_shift=False), population).tardiness
+    return gather(scatter(late, population.sequence), vectors.sequence)
+
+
+def promote_critical_job(
+    shop: Shop, vectors: Vectors, tardiness: PerPosition, kind: PerIndividual, or_first: Array | bool = False
+) -> Vectors:
     """DBCEA's LS1 to LS4, as `kind` 0 to 3: by priority (swap, insert), then by due date (swap, insert).
 
-    The job with the largest weighted tardiness passes the nearest less urgent job before it on its line.
+    The job with the largest weighted tardiness passes the nearest less urgent job before it on its line. If there is
+    none it stays, `or_first` passes its line's first job.
     """
-    weight, due = (lookup(values(shop), population.sequence) for values in (weights, due_dates))
-    critical = place_of_largest(weight * tardiness)
-    own_weight, own_due, line = (gather(values, critical) for values in (weight, due, population.line))
+    weight, due = (lookup(values(shop), vectors.sequence) for values in (weights, due_dates))
+    critical, lines = place_of_largest(weight * tardiness), gather(vectors.line, vectors.sequence)
+    own_weight, own_due, line = (gather(values, critical) for values in (weight, due, lines))
     by_priority = (weight < own_weight) | ((weight == own_weight) & (due > own_due))
     by_due_date = (due > own_due) | ((due == own_due) & (weight < own_weight))
     rows = positions(shop.jobs)
-    yields = jnp.where(kind < 2, by_priority, by_due_date) & (rows < critical) & (population.line == line)
-    found = largest(jnp.where(yields, rows, -1))
-    move = one_of(kind % 2, [Move.exchange(found, critical), Move.insertion(critical, found, line)])
-    return move.only(found >= 0).applied(population.code)
+    ahead = (rows < critical) & (lines == line)
+    found = largest(jnp.where(jnp.where(kind < 2, by_priority, by_due_date) & ahead, rows, -1))
+    if or_first is not False:
+        found = jnp.where((found < 0) & or_first & largest(ahead), place_of_largest(ahead.astype(jnp.int32)), found)
+    move = one_of(kind % 2, [Move.exchange(found, critical), Move.insertion(critical, found, 0 * line)])
+    return vectors._replace(sequence=move.only(found >= 0).applied(vectors.sequence))
 
 
 def _any_of(dice: Dice, mask: Mask) -> PerIndividual:

@@ -49,7 +49,7 @@ def _error(shape: Shape, parameters: Parameters, data: Padded, kept: Array | flo
 
 def _optimiser(settings: Settings, steps: int) -> optax.GradientTransformation:
     if settings.as_in_paper:
-        return optax.rmsprop(settings.learning_rate)
+        return optax.chain(optax.clip(1), optax.rmsprop(settings.learning_rate, eps=1e-7, eps_in_sqrt=False))
     return optax.chain(
         optax.clip_by_global_norm(1), optax.adam(optax.cosine_decay_schedule(settings.learning_rate, steps))
     )
@@ -72,8 +72,9 @@ def _epoch(
             kept = jax.random.bernoulli(key, 1 - settings.dropout, (*batch.kind.shape, shape.units)) / (
                 1 - settings.dropout
             )
-        error, kernel = _error(shape, parameters | {"network": weights}, batch, kept), weights["dense"]["kernel"]
-        return error + settings.l1 * jnp.abs(kernel).sum() + settings.l2 * (kernel**2).sum(), error
+        error = _error(shape, parameters | {"network": weights}, batch, kept)
+        kernels = [own["kernel"] for name, own in weights.items() if name.startswith("dense")]
+        return error + sum(settings.l1 * jnp.abs(own).sum() + settings.l2 * (own**2).sum() for own in kernels), error
 
     def step(carry: tuple[Parameters, Any], own: tuple[Array, Array]) -> tuple[tuple[Any, Any], Array]:
         (weights, moments), (rows, key) = carry, own
@@ -97,7 +98,7 @@ def descend(
     seed: int,
     progress: bool,
 ) -> tuple[Parameters, np.ndarray]:
-    """The parameters of the best epoch on `validation`, and each epoch's training and validation error."""
+    """The parameters of the best epoch on `validation`, or else of the last, and each epoch's two errors."""
     data, random = jax.device_put((Padded.of(training), Padded.of(validation))), np.random.default_rng(seed)
     tasks = len(training.starts)
     size = min(settings.batch, tasks)
@@ -112,7 +113,7 @@ def descend(
                 shape, settings, count * epochs, parameters, moments, data, batches, key
             )
             errors.append([float(error) for error in both])
-            if errors[-1][1] < least:
+            if errors[-1][1] < least or not settings.stops_early:
                 best, best_epoch, least = parameters, epoch, errors[-1][1]
             if epoch - best_epoch >= settings.patience:
                 break

@@ -30,7 +30,7 @@ from dhfs_jax.pct.network import Parameters, Shape, intervals
 from dhfs_jax.pct.order_book import OrderBook
 
 FORMAT = "dhfs-pct-model"
-VERSION = 1
+VERSION = 2  # version 1 has no deep network
 _FAR_BEYOND = 2  # times the longest task trained on
 
 Times = Float[Array, "task line"]

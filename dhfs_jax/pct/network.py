@@ -20,12 +20,13 @@ PHASES = 3  # a task's first product, one of the same type as the one before it,
 @dataclass(frozen=True)
 class Shape:
     """With `intervals`, the network corrects a log-linear model of the time between products. Without, it gives the
-    completion time itself, as in the paper."""
+    completion time itself, as in the paper. `deep` adds the layers of the authors' program."""
 
     features: int
     units: int
     dense_units: int
     intervals: bool
+    deep: bool = False
 
 
 class Network(nnx.Module):
@@ -48,14 +49,45 @@ class Network(nnx.Module):
         return self.head(nnx.relu(self.dense(outputs * kept)))[..., 0]
 
 
+class DeepNetwork(nnx.Module):
+    """Each LSTM's output is normalised. The second one also sees the input, and three dense layers see both."""
+
+    def __init__(self, shape: Shape, rngs: nnx.Rngs) -> None:
+        inputs, units, dense = shape.features + PHASES, shape.units, shape.dense_units
+        self.first, self.second = (nnx.OptimizedLSTMCell(own, units, rngs=rngs) for own in (inputs, units + inputs))
+        self.first_norm, self.second_norm = (nnx.LayerNorm(units, epsilon=1e-3, rngs=rngs) for _ in range(2))
+        self.dense, self.dense_2, self.dense_3 = (
+            nnx.Linear(own, dense, rngs=rngs) for own in (2 * units, dense, dense)
+        )
+        self.head = nnx.Linear(dense, 1, kernel_init=nnx.initializers.normal(0.01), rngs=rngs)
+
+    def __call__(self, inputs: Float[Array, "task product feature"], kept: Array | float) -> Products:
+        """`kept` is the dropout mask of what the second layer takes from the first."""
+
+        def through(cell: nnx.OptimizedLSTMCell, sequence: Array) -> Array:
+            blank = (jnp.zeros((len(inputs), cell.hidden_features)),) * 2
+            return lax.scan(lambda state, own: cell(state, own), blank, sequence.swapaxes(0, 1))[1].swapaxes(0, 1)
+
+        lower = self.first_norm(through(self.first, inputs))
+        upper = self.second_norm(through(self.second, jnp.concatenate([lower * kept, inputs], -1)))
+        hidden = jnp.concatenate([lower, upper], -1)
+        for layer in (self.dense, self.dense_2, self.dense_3):
+            hidden = nnx.relu(layer(hidden))
+        return self.head(hidden)[..., 0]
+
+
+def _network(shape: Shape, rngs: nnx.Rngs) -> nnx.Module:
+    return (DeepNetwork if shape.deep else Network)(shape, rngs)
+
+
 @cache
 def _skeleton(shape: Shape) -> tuple[Any, ...]:
-    return nnx.split(nnx.eval_shape(lambda: Network(shape, nnx.Rngs(0))), nnx.Param, ...)
+    return nnx.split(nnx.eval_shape(lambda: _network(shape, nnx.Rngs(0))), nnx.Param, ...)
 
 
 @partial(jax.jit, static_argnums=0)
 def first_weights(shape: Shape, key: Array) -> Parameters:
-    return nnx.to_pure_dict(nnx.state(Network(shape, nnx.Rngs(key)), nnx.Param))
+    return nnx.to_pure_dict(nnx.state(_network(shape, nnx.Rngs(key)), nnx.Param))
 
 
 def phases(kind: Int[Array, "task product"]) -> Int[Array, "task product"]:

@@ -20,8 +20,12 @@ class Settings:
     patience: int = 40
     as_in_paper: bool = False  # RMSprop on the squared error of the completion time, with no linear model beneath
 
+    @property
+    def stops_early(self) -> bool:
+        return not self.as_in_paper or self.patience < self.epochs
 
-PRESETS = {"default": Settings(), "paper": Settings(160, 128, 0.2, 0.08, 0.10, 32, 1e-4, 400, 40, True)}
+
+PRESETS = {"default": Settings(), "paper": Settings(160, 128, 0.2, 0.08, 0.10, 32, 1e-4, 400, 10**6, True)}
 
 
 def settings_of(preset: str, changes: dict[str, Any]) -> Settings:

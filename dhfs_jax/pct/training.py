@@ -120,7 +120,8 @@ def train(
 
     Args:
         cycle_times: describe lines by these instead of by name, so that the model can predict for other lines.
-        preset: "default", or "paper" for the network and the optimiser of Wu et al. (2025).
+        preset: "default", or "paper" for the network and the optimiser of Wu et al. (2025). That trains on 70%, for
+            all its epochs, unless it is given a `patience`.
         options: units, dense_units, dropout, l1, l2, batch, learning_rate, epochs and patience.
     """
     clock, settings, longest = perf_counter(), settings_of(preset, options), int(history.place.max() + 1)
@@ -130,9 +131,13 @@ def train(
         history = history.where(history.place < _WINDOW)
     tested, validating = _split(history, seed)
     known, test, training, validation = map(history.where, (~tested, tested, ~tested & ~validating, validating))
+    if not settings.stops_early:  # the test is only watched
+        training, validation = known, test
     unit = float(np.float32(known.completion.mean() if settings.as_in_paper else known.interval.mean()))
     descriptors = _descriptors(history, cycle_times, unit)
-    shape = Shape(descriptors.shape[2], settings.units, settings.dense_units, not settings.as_in_paper)
+    shape = Shape(
+        descriptors.shape[2], settings.units, settings.dense_units, not settings.as_in_paper, settings.as_in_paper
+    )
 
     parameters = {
         "network": first_weights(shape, jax.random.key(seed)),

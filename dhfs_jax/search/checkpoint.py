@@ -20,6 +20,7 @@ from dhfs_jax.search.plan import Plan
 
 FORMAT = "dhfs-checkpoint"
 VERSION = 2  # version 1 has no sizes, and no order of its arrays
+_NEWER = (".spared", ".state.tried")
 
 
 class Checkpoint:
@@ -72,7 +73,11 @@ class Checkpoint:
         names = [jax.tree_util.keystr(path) for path, _ in named]
         if len(then := header.get("arrays", ())) == len(names):
             names = [name if name in arrays or old in names else old for name, old in zip(names, then, strict=True)]
-        leaves = [arrays.get(name) for name in names]
+        # Memories that version 1 lacks begin empty.
+        empty = {
+            name: np.zeros(own.shape, own.dtype) for name, (_, own) in zip(names, named, strict=True) if name in _NEWER
+        }
+        leaves = [arrays.get(name, empty.get(name)) for name in names]
         if any(leaf is None or leaf.shape != wanted.shape for leaf, (_, wanted) in zip(leaves, named, strict=True)):
             raise InputError(f"{self.path}: the stored search does not fit this run's arrays. Use a new file")
         return jax.tree.unflatten(structure, leaves), Logbook(**header["logbook"])

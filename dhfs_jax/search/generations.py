@@ -24,23 +24,39 @@ class Count(int):
 
 
 class Search(NamedTuple):
+    """`spared` counts evaluations that were not needed: whole generations' worth of them, and the rest."""
+
     state: Any
     archive: Scored
     generation: Array
+    spared: Any = None
+
+    def position(self, by_evaluations: Any) -> Any:
+        """How many generations of the budget are spent."""
+        return self.generation if self.spared is None else self.generation - self.spared[0] * by_evaluations
+
+    def evaluations(self, at_start: int, per_generation: int) -> int:
+        whole, rest = (0, 0) if self.spared is None else np.asarray(self.spared).tolist()
+        return at_start + (int(self.generation) - whole) * per_generation - rest
 
 
 class Chunk(NamedTuple):
-    """Run up to generation `stop`. Progress is `progress` at generation `since`, and grows by `pace` a generation."""
+    """Run up to position `stop`. Progress is `progress` at position `since`, and grows by `pace` a generation."""
 
     stop: Any
     since: Any
     progress: Any
     pace: Any
     goal: Any  # costs that cannot be beaten: the chunk ends once a solution has them
+    by_evaluations: Any
 
     @classmethod
-    def of(cls, stop: int, since: int, progress: float, pace: float, goal: np.ndarray) -> "Chunk":
-        return cls(np.int32(stop), np.int32(since), np.float32(progress), np.float32(pace), goal)
+    def of(
+        cls, stop: int, since: int, progress: float, pace: float, goal: np.ndarray, by_evaluations: bool = False
+    ) -> "Chunk":
+        return cls(
+            np.int32(stop), np.int32(since), np.float32(progress), np.float32(pace), goal, np.int32(by_evaluations)
+        )
 
 
 def key_of(seed: int) -> np.ndarray:
@@ -65,7 +81,8 @@ def begin(algorithm: Algorithm, problem: Problem, key: Array, start: Population 
         raise InputError(f"{type(algorithm).__name__}.init must evaluate its first solutions with run.evaluate")
     found = join(*run.found)
     archive = add_to_archive(empty_archive(found, _capacity(problem)), found)
-    return Search(state, archive, run.generation), Count(round(run.evaluations))
+    spared = None if run.spared is None else jnp.zeros(2, jnp.int32)
+    return Search(state, archive, run.generation, spared), Count(round(run.evaluations))
 
 
 def reached(costs: Any, goal: Any) -> Any:
@@ -78,16 +95,27 @@ def advance(algorithm: Algorithm, problem: Problem, key: Array, search: Search, 
     counts = []
 
     def generation(search: Search) -> Search:
-        progress = jnp.minimum(chunk.progress + (search.generation - chunk.since) * chunk.pace, 1)
-        run = Run(problem, search.generation, progress, search.archive)
+        progress = jnp.minimum(chunk.progress + (search.position(chunk.by_evaluations) - chunk.since) * chunk.pace, 1)
+        run = Run(
+            problem,
+            search.generation,
+            progress,
+            search.archive,
+            spared=None if search.spared is None else search.spared[1],
+        )
         asking, telling = jax.random.split(_key(key, search.generation + 1))
         asked, state = algorithm.ask(run, search.state, asking)
         scored = run.offer(asked) if isinstance(asked, Scored) else run.evaluate(asked)
         state = algorithm.tell(run, state, scored, telling)
         counts.append(Count(round(run.evaluations)))
-        return Search(state, add_to_archive(search.archive, join(*run.found)), search.generation + 1)
+        spared = search.spared
+        if spared is not None:
+            spared = jnp.stack([spared[0] + run.spared // int(counts[0]), run.spared % int(counts[0])]).astype(
+                jnp.int32
+            )
+        return Search(state, add_to_archive(search.archive, join(*run.found)), search.generation + 1, spared)
 
     def goes_on(search: Search) -> Array:
-        return (search.generation < chunk.stop) & ~reached(search.archive.costs, chunk.goal)
+        return (search.position(chunk.by_evaluations) < chunk.stop) & ~reached(search.archive.costs, chunk.goal)
 
     return lax.while_loop(goes_on, generation, search), counts[0]

@@ -82,10 +82,12 @@ def make_plan(
 ) -> Plan:
     """A decoding rule comes from the user, or else the instance, or else the algorithm. Only `auto` reads `sizes`."""
     name, method = build_algorithm(algorithm, options)
-    budget = (
-        Budget(**limits) if any(limit is not None for limit in limits.values()) else Budget(**method.default_budget)
-    )
     chosen = resolve_objectives(instance, objectives)
+    budget = (
+        Budget(**limits)
+        if any(limit is not None for limit in limits.values())
+        else Budget(**method._usual_budget(instance))
+    )
     preferred = method.decoding(instance, tuple(objective.name for objective in chosen))
     rules: dict[str, Any] = {
         "dispatch": dispatch or instance.dispatch or preferred.get("dispatch", "permutation"),

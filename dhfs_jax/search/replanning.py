@@ -24,8 +24,13 @@ from dhfs_jax.search.result import Result
 from dhfs_jax.search.warm_start import Start, job_places
 
 
-def replanning(instance: Instance, start: Start | None, now: Any, solution: int | None) -> tuple[Instance, Schedule]:
-    """The instance with its fixed operations, and the old plan without the jobs that are gone."""
+def replanning(
+    instance: Instance, start: Start | None, now: Any, solution: int | None, *, is_thorough: bool
+) -> tuple[Instance, Schedule]:
+    """The instance with its fixed operations, and the old plan without the jobs that are gone.
+
+    A search that `is_thorough` finds by itself how jobs go on that have no buffer to wait in.
+    """
     if start is None:
         raise InputError("now: replanning needs the old plan too. Give it as `start` (--start)")
     with located("now"):
@@ -45,7 +50,7 @@ def replanning(instance: Instance, start: Start | None, now: Any, solution: int 
             f'start: job "{instance.job_names[old.job[row]]}" began before the instance\'s time 0, '
             f'{time_text(instance, 0)}. Give it an earlier setting "start"'
         )
-    return _with_fixed(instance, old, now), old
+    return _with_fixed(instance, old, now, is_thorough), old
 
 
 def moved(old: Schedule, new: Schedule) -> int:
@@ -102,7 +107,7 @@ def _with_leftovers(instance: Instance, old: Schedule, rows: np.ndarray, names: 
     return instance.replace(downtime=windows if instance.downtime is None else np.r_[instance.downtime, windows])
 
 
-def _with_fixed(instance: Instance, old: Schedule, now: float) -> Instance:
+def _with_fixed(instance: Instance, old: Schedule, now: float, is_thorough: bool) -> Instance:
     """Besides what has begun, what follows from it stays too, wherever it still fits.
 
     That is an operation whose setup is under way, or whose job is on its way and has no buffer to wait in. If those
@@ -121,7 +126,12 @@ def _with_fixed(instance: Instance, old: Schedule, now: float) -> Instance:
     no_wait, blocking = (
         (none if own is None else own)[ops.stage[before]] for own in (instance.no_wait, instance.blocking)
     )
-    is_due = ((before >= 0) & (no_wait | (blocking & (timeline.leave[before] < now)))) | (timeline.setup_start < now)
+    is_set_up = timeline.setup_start < now
+    is_due = is_set_up | ((before >= 0) & (no_wait | (blocking & (timeline.leave[before] < now))))
+    if is_thorough:
+        stays = (ops.start < now) | (is_set_up & ((before < 0) | (ops.start < now)[before]))
+        if not contradictions(replanned := instance.replace(now=now, fixed=ops.take(np.flatnonzero(stays)).rows)):
+            return replanned
     with_causes, given_up = False, np.zeros(instance.jobs, bool)
     while True:
         stays, known = ops.start < now, -1

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from dhfs_jax.algorithms.auto_choices import is_small
 from dhfs_jax.algorithms.base import Algorithm
 from dhfs_jax.device.compiler import compile_search
 from dhfs_jax.device.memory import bytes_for, require_memory
@@ -78,7 +79,10 @@ def solve(
     old = None
     if now is not None:
         resolve_objectives(instance, objectives)
-        instance, old = replanning(instance, start, now, solution)
+        is_thorough = (
+            isinstance(algorithm, str) and algorithm == "auto" and is_small(instance) and not (machine_rule or options)
+        )
+        instance, old = replanning(instance, start, now, solution, is_thorough=is_thorough)
     elif solution is not None:
         raise InputError("solution: it only matters in replanning. Give `now` (--now) too")
     kept = None if checkpoint is None else Checkpoint(checkpoint)
@@ -171,7 +175,7 @@ def run_plan(
 def _search(
     plan: Plan, compiled: _Compiled, checkpoint: Checkpoint | None, show: Callable[[float, str], None]
 ) -> tuple[Search, Logbook, str]:
-    limit, goal = plan.budget.time_limit, plan.goal
+    limit, goal, by_evaluations = plan.budget.time_limit, plan.goal, plan.budget.evaluations is not None
     last = plan.budget.in_generations(compiled.at_start, compiled.per_generation)
     restored = None if checkpoint is None else checkpoint.restore(compiled.shapes)
     origin = perf_counter() - (restored[1].seconds if restored else 0)
@@ -179,9 +183,12 @@ def _search(
 
     def record() -> None:
         logbook.generation = int(search.generation)
-        logbook.evaluations = compiled.at_start + logbook.generation * compiled.per_generation
+        logbook.evaluations = search.evaluations(compiled.at_start, compiled.per_generation)
         logbook.seconds = perf_counter() - origin
         logbook.note(search.archive.costs)
+
+    def position() -> int:
+        return int(jax.device_get(search._replace(state=None, archive=None)).position(by_evaluations))  # type: ignore[arg-type]
 
     def at_bound() -> bool:
         return bool(reached(np.asarray(search.archive.costs), goal))
@@ -189,20 +196,18 @@ def _search(
     stopped_by, length, each, stored_at = "budget", 1, 0.0, logbook.seconds
     try:
         record()
-        while logbook.generation < last and not at_bound() and (limit is None or logbook.seconds + each / 2 < limit):
-            since, before = logbook.generation, logbook.seconds
+        while (since := position()) < last and not at_bound() and (limit is None or logbook.seconds + each / 2 < limit):
+            before = logbook.seconds
             if limit is None:
-                chunk = Chunk.of(min(since + length, last), 0, 0, 1 / last, goal)
+                chunk = Chunk.of(min(since + length, last), 0, 0, 1 / last, goal, by_evaluations)
             else:
                 chunk = Chunk.of(min(since + length, last), since, before / limit, each / limit, goal)
             search = compiled.advance(search, chunk)
             record()
-            each = (logbook.seconds - before) / max(1, logbook.generation - since)
+            each = (logbook.seconds - before) / max(1, position() - since)
             allowed = _CHUNK_SECONDS if limit is None else min(_CHUNK_SECONDS, limit / 20, limit - logbook.seconds)
             length = int(np.clip(allowed / each, 1, 4 * length))
-            show(
-                logbook.seconds / limit if limit else logbook.generation / last, f"{logbook.evaluations:,} evaluations"
-            )
+            show(logbook.seconds / limit if limit else position() / last, f"{logbook.evaluations:,} evaluations")
             if checkpoint is not None and logbook.seconds > stored_at + _CHECKPOINT_SECONDS:
                 checkpoint.store(search, logbook)
                 stored_at = logbook.seconds

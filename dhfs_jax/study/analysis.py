@@ -21,10 +21,10 @@ def costs_of(record: Record) -> np.ndarray:
     return np.where(record["maximised"], -1, 1) * np.array(record["front"])
 
 
-def _scores(records: Sequence[Record]) -> list[dict[str, Any]]:
+def _scores(records: Sequence[Record], corner: float) -> list[dict[str, Any]]:
     """The runs of one instance, under one normalisation and against one pooled front."""
     fronts, reference = indicators.normalise([costs_of(record) for record in records])
-    volumes = np.array([indicators.hypervolume(front) for front in fronts])
+    volumes = np.array([indicators.hypervolume(front, corner) for front in fronts])
     rows = []
     for record, front, volume, shortfall in zip(
         records, fronts, volumes, indicators.rpi(volumes, maximise=True), strict=True
@@ -40,12 +40,12 @@ def _scores(records: Sequence[Record]) -> list[dict[str, Any]]:
     return rows
 
 
-def _runs_table(runs: Sequence[Run], store: Store) -> pd.DataFrame:
+def _runs_table(runs: Sequence[Run], store: Store, corner: float) -> pd.DataFrame:
     rows = []
     for _, own in groupby(runs, lambda run: run.instance):
         records = [{"error": "", "evaluations": 0, "id": run.id} | store.get(run) for run in own]
         finished = [record for record in records if record["status"] == "ok"]
-        scores = iter(_scores(finished) if finished else ())
+        scores = iter(_scores(finished, corner) if finished else ())
         for record in records:
             row = {name: record[name] for name in (*_COLUMNS, *_LAST_COLUMNS) if name in record}
             rows.append(row | (next(scores) if record["status"] == "ok" else {}))
@@ -66,8 +66,9 @@ def _main_effects(finished: pd.DataFrame, methods: Sequence[Method]) -> pd.DataF
     return table.sort_values(columns[:2], kind="stable")
 
 
-def analyse(runs: Sequence[Run], methods: Sequence[Method], store: Store) -> Tables:
-    table = _runs_table(runs, store)
+def analyse(runs: Sequence[Run], methods: Sequence[Method], store: Store, corner: float) -> Tables:
+    """`corner` is the hypervolume's reference point, in each scaled objective."""
+    table = _runs_table(runs, store, corner)
     finished = table[table["status"] == "ok"]
     if finished.empty:
         return {"runs": table}
@@ -75,5 +76,10 @@ def analyse(runs: Sequence[Run], methods: Sequence[Method], store: Store) -> Tab
     summary = cells[[*_INDICATORS, *(name for name in table if name.startswith("best_")), "search_seconds"]].mean()
     summary.insert(1, "hypervolume_sd", cells["hypervolume"].std())
     tables = {"runs": table, "summary": summary.reset_index(), **comparisons(finished)}
+    spreads = {f"{name}_sd": (name, "std") for name in summary if name != "hypervolume_sd"}
+    extremes = {"hypervolume_best": "max", "hypervolume_worst": "min", "igd_best": "min", "igd_worst": "max"}
+    tables["spreads"] = cells.agg(
+        **{name: (name.split("_")[0], how) for name, how in extremes.items()}, **spreads
+    ).reset_index()
     tables["main_effects"] = _main_effects(finished, methods)
     return {name: own for name, own in tables.items() if not own.empty}

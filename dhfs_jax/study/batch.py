@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
+from operator import itemgetter
 from time import perf_counter
 from typing import Any
 
@@ -74,6 +75,7 @@ def search_together(
     """The plans differ at most in their algorithm's numbers. Spare slots up to `size` run no generation."""
     plan, devices = plans[0], min(jax.local_device_count(), size)
     side_by_side = not profile().loops_are_cheap if side_by_side is None else side_by_side
+    by_evaluations = plan.budget.evaluations is not None
     slots = np.minimum(np.arange(size + -size % devices), len(plans) - 1)
 
     def stacked(trees: Sequence[Any]) -> Any:
@@ -83,7 +85,10 @@ def search_together(
 
     def chunks(last: int) -> Chunk:
         return stacked(
-            [Chunk.of(last * (slot < len(plans)), 0, 0, 1 / max(last, 1), plan.goal) for slot in range(len(slots))]
+            [
+                Chunk.of(last * (slot < len(plans)), 0, 0, 1 / max(last, 1), plan.goal, by_evaluations)
+                for slot in range(len(slots))
+            ]
         )
 
     clock, problem = perf_counter(), jax.device_put(plan.problem, replicated(devices))
@@ -97,16 +102,20 @@ def search_together(
     per_generation = advancing.out_info[1]
     last = plan.budget.in_generations(at_start, per_generation)
     searches = advancing(problem, (*runs, searches, chunks(last)))[0]
-    archives, generations = jax.device_get((searches.archive, searches.generation.astype(int)))
+    searches = jax.device_get(searches._replace(state=None))
     seconds = (perf_counter() - clock - compile_seconds) / len(plans)
 
     results: list[Unchecked] = []
     for index, (own, seed) in enumerate(zip(plans, seeds, strict=True)):
-        archive, generation = jax.tree.map(lambda leaf: leaf[index], archives), int(generations[index])  # noqa: B023
-        logbook = Logbook(seconds, at_start + generation * per_generation, generation)
-        logbook.note(archive.costs)
-        ending = (logbook, "budget" if generation == last else "bound", compile_seconds / len(plans))
-        results.append(partial(result_of, own, seed, decoded_front(own, archive), *ending))
+        search = jax.tree.map(itemgetter(index), searches)
+        logbook = Logbook(seconds, search.evaluations(at_start, per_generation), int(search.generation))
+        logbook.note(search.archive.costs)
+        ending = (
+            logbook,
+            "budget" if search.position(by_evaluations) >= last else "bound",
+            compile_seconds / len(plans),
+        )
+        results.append(partial(result_of, own, seed, decoded_front(own, search.archive), *ending))
     return results
 
 

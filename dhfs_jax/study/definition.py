@@ -59,6 +59,8 @@ class Definition(BaseModel):
     risk: str | dict[str, str] = "mean"
     schedules: bool = False
     name: str = "study"
+    reference: Annotated[float, Field(ge=1, le=1000)] = 1.1
+    drawn: Annotated[list[str] | None, BeforeValidator(lambda value: value and _listed(value))] = None
 
 
 def _require_distinct(kind: str, names: Sequence[object], cure: str) -> None:

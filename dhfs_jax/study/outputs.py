@@ -24,12 +24,16 @@ _CAPTIONS = {
     "ranks": "Ranks by hypervolume, best first. RPI intervals that do not overlap differ at the 5% level",
     "tests": "Do the algorithms differ?",
     "wilcoxon": "Pairwise Wilcoxon tests on hypervolume, with Holm's correction",
+    "wilcoxon_igd": "The same on IGD",
+    "spreads": "The best, the worst and standard deviations over seeds",
     "main_effects": "Mean hypervolume at each level of each parameter",
     "summary": "Means over seeds",
 }
 
 
-def _figures(tables: Tables, runs: Sequence[Run], store: Store) -> Iterator[tuple[str, str, Figure]]:
+def _figures(
+    tables: Tables, runs: Sequence[Run], store: Store, drawn: Sequence[str] | None
+) -> Iterator[tuple[str, str, Figure]]:
     """Each figure's file name, its caption, and itself."""
     finished = tables["runs"][tables["runs"]["status"] == "ok"]
     ranked = tables["ranks"]["algorithm"].tolist()
@@ -44,6 +48,9 @@ def _figures(tables: Tables, runs: Sequence[Run], store: Store) -> Iterator[tupl
         "Mean RPI, with 95% intervals",
         figures.intervals({name: own["rpi"] for name, own in samples.items()}, "RPI (%)"),
     )
+    distances = {name: own["igd"] for name, own in samples.items()}
+    yield "box_igd", "IGD of all runs", figures.box(distances, "IGD")
+    yield "intervals_igd", "Mean IGD, with 95% intervals", figures.intervals(distances, "IGD")
     leaders = ranked[:_ALGORITHMS_DRAWN]
     if len(leaders) > 1:
         scores = {name: samples[name][["hypervolume", "igd", "mid", "sns", "ras"]].mean().to_dict() for name in leaders}
@@ -57,7 +64,7 @@ def _figures(tables: Tables, runs: Sequence[Run], store: Store) -> Iterator[tupl
         }
         yield f"main_effects_{number}", f"Main effects for {group}", figures.main_effects(effects, "hypervolume")
     by_id = {run.id: run for run in runs}
-    for number, instance in enumerate(finished["instance"].unique()[:_INSTANCES_DRAWN], 1):
+    for number, instance in enumerate(finished["instance"].unique()[:_INSTANCES_DRAWN] if drawn is None else drawn, 1):
         rows = {
             name: samples[name][samples[name]["instance"] == instance].sort_values("hypervolume") for name in leaders
         }
@@ -78,7 +85,7 @@ def _figures(tables: Tables, runs: Sequence[Run], store: Store) -> Iterator[tupl
             )
 
 
-def write_outputs(name: str, tables: Tables, runs: Sequence[Run], store: Store) -> None:
+def write_outputs(name: str, tables: Tables, runs: Sequence[Run], store: Store, drawn: Sequence[str] | None) -> None:
     files: dict[Path, str | bytes] = {}
     sections, pictures = {}, ""
     for title, table in tables.items():
@@ -96,7 +103,7 @@ def write_outputs(name: str, tables: Tables, runs: Sequence[Run], store: Store) 
         sections[title] = (
             f"<section><h2>{escape(_CAPTIONS[title])}</h2>{html_table(header, rows[:_ROWS_SHOWN])}{more}</section>"
         )
-    for title, caption, figure in _figures(tables, runs, store) if "ranks" in tables else ():
+    for title, caption, figure in _figures(tables, runs, store, drawn) if "ranks" in tables else ():
         figure.savefig(image := io.BytesIO(), format="svg")
         files[store.folder / "figures" / f"{title}.svg"] = image.getvalue()
         source = f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}"

@@ -1,4 +1,4 @@
-"""The tests that papers in this field report, on a table of runs. More hypervolume is better."""
+"""The tests that papers in this field report, on a table of runs. More hypervolume and less IGD are better."""
 
 from itertools import combinations
 
@@ -15,10 +15,10 @@ def holm(p_values: np.ndarray) -> np.ndarray:
     return np.minimum(adjusted, 1)[np.argsort(order)]
 
 
-def _blocks(runs: pd.DataFrame) -> pd.DataFrame:
-    """[block, algorithm] hypervolumes. A block is an instance, or an instance and a seed where instances are few."""
+def blocks_of(runs: pd.DataFrame, indicator: str) -> pd.DataFrame:
+    """[block, algorithm] scores, of which more is better. A block is an instance or, if those are few, also a seed."""
     block = ["instance"] if runs["instance"].nunique() >= 10 else ["instance", "seed"]
-    return runs.pivot_table("hypervolume", block, "algorithm", sort=False).dropna()
+    return runs.pivot_table(indicator, block, "algorithm", sort=False).dropna() * (-1 if indicator == "igd" else 1)
 
 
 def _test(name: str, scope: str, test: object, samples: list[np.ndarray], least: int) -> list[dict[str, object]]:
@@ -38,6 +38,7 @@ def _ranks(runs: pd.DataFrame, blocks: pd.DataFrame) -> pd.DataFrame:
     by_algorithm = runs.groupby("algorithm", sort=False)
     table = by_algorithm[["hypervolume", "igd", "rpi"]].mean()
     table.insert(0, "friedman_rank", blocks.rank(axis=1, ascending=False).mean())
+    table["igd_friedman_rank"] = blocks_of(runs, "igd").rank(axis=1, ascending=False).mean()
     freedom = len(runs) - len(table)
     variance = ((runs["rpi"] - by_algorithm["rpi"].transform("mean")) ** 2).sum() / freedom if freedom else np.nan
     table["rpi_interval"] = stats.t.ppf(0.975, freedom) * np.sqrt(variance / 2 / by_algorithm.size())
@@ -55,10 +56,14 @@ def _wilcoxon(blocks: pd.DataFrame) -> pd.DataFrame:
 
 
 def comparisons(runs: pd.DataFrame) -> Tables:
-    blocks = _blocks(runs)
+    blocks, by_igd = blocks_of(runs, "hypervolume"), blocks_of(runs, "igd")
     tests = _test("Friedman", "all", stats.friedmanchisquare, list(blocks.to_numpy().T), 3)
     tests += _test("ANOVA of RPI", "all", stats.f_oneway, _samples(runs, "rpi"), 2)
     tests += _test("Kruskal–Wallis of RPI", "all", stats.kruskal, _samples(runs, "rpi"), 2)
     for instance, own in runs.groupby("instance", sort=False):
         tests += _test("Kruskal–Wallis", str(instance), stats.kruskal, _samples(own, "hypervolume"), 2)
-    return {"ranks": _ranks(runs, blocks), "tests": pd.DataFrame(tests), "wilcoxon": _wilcoxon(blocks)}
+    tests += _test("Friedman of IGD", "all", stats.friedmanchisquare, list(by_igd.to_numpy().T), 3)
+    for instance, own in runs.groupby("instance", sort=False):
+        tests += _test("Kruskal–Wallis of IGD", str(instance), stats.kruskal, _samples(own, "igd"), 2)
+    pairs = {"wilcoxon": _wilcoxon(blocks), "wilcoxon_igd": _wilcoxon(by_igd)}
+    return {"ranks": _ranks(runs, blocks), "tests": pd.DataFrame(tests)} | pairs

@@ -64,6 +64,8 @@ class Study:
         require_known("machine rule", definition.machine_rule or MACHINE_RULES[0], MACHINE_RULES)
         self._settings = {name: getattr(definition, name) for name in _RULES} | {"budget": budget.given}
         self._methods, self._sources = methods_of(definition), sources_of(definition, base)
+        for name in definition.drawn or ():
+            require_known("instance in `drawn`", name, self._sources)
         require_count("the number of runs", len(self), 1, MOST_RUNS)
 
     def __len__(self) -> int:
@@ -135,7 +137,7 @@ class Study:
                 store.put(run, record)
                 done += 1
                 show(done / len(runs), f"{done:,} of {len(runs):,} runs")
-        tables = analyse(runs, self._methods, store)
-        write_outputs(self._definition.name, tables, runs, store)
+        tables = analyse(runs, self._methods, store, self._definition.reference)
+        write_outputs(self._definition.name, tables, runs, store, self._definition.drawn)
         store.sweep()
         return tables

@@ -1,6 +1,10 @@
-"""Geng and Li, section 4. The paper has no parameter study, so this one varies the rates that it leaves open."""
+"""Geng and Li, section 4. Rivals get its encoding and its start. The parameter study is ours: the paper has none."""
 
-from experiments.papers.parts import Studies, ablations, family, tuning
+from pathlib import Path
+from typing import Any
+
+from experiments.papers.exhibits import gantt, pairwise_anova
+from experiments.papers.parts import SEEDS, Studies, ablations, at_equal_evaluations, family, tuning, with_options
 
 CHANGES = {
     "random start": {"start": "random"},
@@ -11,16 +15,25 @@ CHANGES = {
 
 
 def studies(full: bool) -> Studies:
-    instances, one = family("ihpaea", full, 30, 3, 3)
-    shared = {
-        "instances": instances,
-        "seeds": 30 if full else 10,
-        "generations": 3000 if full else 100,
-        "dispatch": "fifo",
-    }
+    everyone, generations = family("ihpaea", None), 3000 if full else 300
+    drawn = [everyone[number - 1] for number in (1, 5, 20)]
+    shared = {"instances": everyone if full else drawn, "seeds": 30 if full else SEEDS, "generations": generations}
+    shared |= {"dispatch": "fifo", "drawn": [own.name for own in drawn]}
+    rivals = with_options(
+        ["nsga2", "gfmmoea", "bige"], encoding="machines", start="by_length", crossover=1.0, mutation=1.0
+    )
     levels = tuning("ihpaea", "L9", crossover=[0.5, 0.7, 0.9], mutation=[0.2, 0.5, 0.8])
-    return {
-        "comparison": shared | {"algorithms": ["ihpaea", "nsga2", "gfmmoea", "bige"]},
+    main = {
+        "comparison": shared | {"algorithms": ["ihpaea", *rivals]},
         "ablation": shared | {"algorithms": ablations("ihpaea", CHANGES)},
-        "parameters": shared | {"instances": one, "algorithms": [levels], "seeds": 30 if full else 3},
     }
+    tuned = shared | {"instances": drawn[1:2], "drawn": None, "algorithms": [levels]}
+    return main | at_equal_evaluations(main, 100 * (generations + 1)) | {"parameters": tuned}
+
+
+def exhibits(name: str, keys: dict[str, Any], folder: Path) -> None:
+    if name == "ablation":
+        pairwise_anova(folder)
+    if name == "comparison":
+        seventh = family("ihpaea", None)[6]
+        gantt(folder / "figures" / "gantt.svg", seventh, algorithm="ihpaea", generations=keys["generations"])

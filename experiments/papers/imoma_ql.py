@@ -1,9 +1,13 @@
-"""IMOMA-QL, section 4, against the two of its four rivals that this package has.
+"""IMOMA-QL, section 4. It gives each run 0.08 × factories × jobs × stages seconds of MATLAB.
 
-The paper gives each run 0.08 × factories × jobs × stages seconds of MATLAB; here all get the same evaluations.
+Seconds would compare our kernels and not the methods, so all get the same evaluations, at two budgets.
 """
 
-from experiments.papers.parts import Studies, ablations, family, tuning
+from pathlib import Path
+from typing import Any
+
+from experiments.papers.exhibits import by_size
+from experiments.papers.parts import SEEDS, Studies, ablations, family, tuning, with_options
 
 CHANGES = {
     "random start": {"start": "random"},
@@ -11,20 +15,34 @@ CHANGES = {
     "no local search": {"local_search": False},
     "no Q-learning": {"q_learning": False},
 }
+SIZES = [(50, 2, 2), (150, 4, 4), (150, 6, 6)]  # those of section 4.3
+_HIGH = [0.7, 0.8, 0.9]
+LEVELS = {
+    "population": [60, 80, 100],
+    "crossover": _HIGH,
+    "mutation": [0.2, 0.4, 0.6],
+    "discount": _HIGH,
+    "greed": _HIGH,
+}
 
 
 def studies(full: bool) -> Studies:
-    instances, one = family("imoma-ql", full, 50, 2, 2)
-    shared = {"instances": instances, "seeds": 10, "evaluations": 500_000 if full else 20_000}
-    rivals = [
-        {"name": name, "options": {"population": 50, "crossover": 0.7, "mutation": 0.2}} for name in ("nsga2", "moead")
-    ]
-    high = [0.7, 0.8, 0.9]
-    levels = tuning(
-        "imoma-ql", "L18", population=[60, 80, 100], crossover=high, mutation=[0.2, 0.4, 0.6], discount=high, greed=high
-    )
+    three = family("imoma-ql", SIZES)
+    shared = {"instances": family("imoma-ql", None) if full else three, "seeds": SEEDS, "reference": 1.2}
+    rivals = with_options(["nsga2", "moead"], population=50, crossover=0.7, mutation=0.2)
+    algorithms = {"comparison": ["imoma-ql", "impga", "mqsfla", *rivals], "ablation": ablations("imoma-ql", CHANGES)}
+    tuned = shared | {"evaluations": 200_000 if full else 20_000}
+    one_at_a_time = [tuning("imoma-ql", "grid", **{name: own}) | {"label": name} for name, own in LEVELS.items()]
     return {
-        "comparison": shared | {"algorithms": ["imoma-ql", *rivals]},
-        "ablation": shared | {"algorithms": ablations("imoma-ql", CHANGES)},
-        "parameters": shared | {"instances": one, "algorithms": [levels], "seeds": 10 if full else 2},
+        f"{name}{remark}": shared | {"algorithms": own, "evaluations": evaluations}
+        for remark, evaluations in (("", 200_000), (", short", 20_000))
+        for name, own in algorithms.items()
+    } | {
+        "parameters": tuned | {"instances": three[:1], "algorithms": [tuning("imoma-ql", "L18", **LEVELS)]},
+        **{f"sensitivity {own.name}": tuned | {"instances": [own], "algorithms": one_at_a_time} for own in three},
     }
+
+
+def exhibits(name: str, keys: dict[str, Any], folder: Path) -> None:
+    if name in ("comparison", "ablation"):
+        by_size(folder, keys["instances"])

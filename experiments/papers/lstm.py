@@ -1,9 +1,14 @@
-"""Wu et al. (2025), section 5.1, on simulated products: the paper's network by data size and by hyper-parameter."""
+"""Wu et al. (2025), section 5.1, on simulated products of its authors' kind: by data size and by hyper-parameter."""
+
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dhfs_jax.pct import CycleTimes, simulate, train
+import dhfs_jax as dhfs
+from dhfs_jax.pct import CycleTimes, History, Plant, Training, simulate, train
+from dhfs_jax.pct.cycle_times import type_names
 from dhfs_jax.study.designs import combinations
 from experiments.harness import show
 
@@ -15,23 +20,50 @@ LEVELS = {
     "l2": [0.02, 0.1, 0.18],
     "batch": [16, 32, 48],
 }
+PAPERS_MAPE = {1000: 5.05, 5000: 2.87, 10_000: 1.32}
+_STEPS = ((15, 5, 6, 5, 10), (20, 10, 10, 10, 20))  # three stations and the two buffers between them
 
 
-def main(full: bool) -> None:
-    """The quick size has a tenth of the epochs at ten times the learning rate, and tunes on 1,000 products."""
-    times, seeds = CycleTimes.furniture(), range(10 if full else 1)
-    hurry = {} if full else {"epochs": 40, "learning_rate": 1e-3}
+def authors_history(products: int, seed: int) -> History:
+    """As the authors' program makes it: one line, five fixed step times for all ten types, and one type a task."""
+    cycle = np.tile(np.random.default_rng(seed).integers(*_STEPS), (1, 10, 1)).astype(float)
+    times = CycleTimes([("F1", "L1")], type_names(10), cycle, 0 * cycle)
+    return simulate(Plant(times=times, capacity=20, changeover=0), products, longest=20, mixed=0, seed=seed)
 
-    def metrics(products: int, **options: float) -> dict[str, float]:
-        runs = [
-            train(simulate(products=products, seed=seed), times, preset="paper", seed=seed, **hurry, **options)
-            for seed in seeds
-        ]
-        return {name: float(np.mean([run.metrics[name] for run in runs])) for name in runs[0].metrics}
 
-    sizes = {products: metrics(products) for products in (1000, 5000, 10_000)}
-    show("data size", ["products", *sizes[1000]], [[products, *own.values()] for products, own in sizes.items()], 4)
-    trials = pd.DataFrame(combinations(LEVELS, "L18"))
-    trials["RMSE"] = [metrics(10_000 if full else 1000, **own)["RMSE"] for own in combinations(LEVELS, "L18")]
-    rows = [[name, *trials.groupby(name)["RMSE"].mean()] for name in LEVELS]
-    show("mean RMSE at each level", ["hyper-parameter", "level 1", "level 2", "level 3"], rows)
+def _trained(products: int, seeds: int, preset: str, **options: Any) -> list[Training]:
+    return [train(authors_history(products, seed), preset=preset, seed=seed, **options) for seed in range(seeds)]
+
+
+def by_data_size(out: Path, seeds: int, sizes: dict[int, float] = PAPERS_MAPE, **options: Any) -> None:
+    """Table 2 and Fig. 4."""
+    rows = []
+    for products, papers in sizes.items():
+        for preset in ("paper", "default"):
+            runs = _trained(products, seeds, preset, **options)
+            means = pd.DataFrame([run.metrics for run in runs]).mean().to_dict()
+            rows.append({"products": products, "preset": preset, **means, "the paper's MAPE": papers})
+            for draw in (dhfs.figures.losses, dhfs.figures.predicted_against_actual):
+                draw(runs[0]).savefig(out / f"{draw.__name__}_{preset}_{products}.svg")
+    (table := pd.DataFrame(rows)).to_csv(out / "data_size.csv", index=False)
+    show("data size", list(table), table.astype(object).to_numpy().tolist(), 4)
+
+
+def by_hyper_parameter(out: Path, products: int, trials: list[dict[str, Any]], **options: Any) -> None:
+    """Fig. 3."""
+    table = pd.DataFrame(trials).assign(
+        RMSE=[_trained(products, 1, "paper", **options | own)[0].metrics["RMSE"] for own in trials]
+    )
+    table.to_csv(out / "hyper_parameters.csv", index=False)
+    for name in trials[0]:
+        samples = {f"{name} {level}": own["RMSE"].to_numpy() for level, own in table.groupby(name)}
+        dhfs.figures.box(samples, "RMSE").savefig(out / f"box_{name}.svg")
+        show(name, ["level", "mean RMSE"], [[level, own.mean()] for level, own in samples.items()])
+
+
+def main(full: bool, out: Path, parts: tuple[str, ...]) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    if "data size".startswith(parts):
+        by_data_size(out, 10 if full else 1)
+    if "parameters".startswith(parts):
+        by_hyper_parameter(out, 10_000 if full else 1000, combinations(LEVELS, "L18"))

@@ -1,13 +1,39 @@
 """Wu et al. (2025), section 5.2. The comparison is its own ablation: each algorithm with and without Algorithm 1."""
 
-from experiments.papers.parts import Studies, tuning
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import dhfs_jax as dhfs
+from dhfs_jax.operators.draws import Dice
+from dhfs_jax.operators.encodings import half_heuristic_vectors, random_vectors
+from experiments.papers.exhibits import gantt
+from experiments.papers.parts import SEEDS, Studies, tuning
 
 RATES = {"crossover": [0.8, 0.9, 0.95], "key_mutation": [0.04, 0.08, 0.12], "line_mutation": [0.03, 0.05, 0.07]}
 KEYS = {"options": {"encoding": "keys"}}
+_PLAIN = ("nsga2", "spea2", "mopso", "modea")
+CLAIMS = [
+    *((f"h-{name}", name) for name in _PLAIN),
+    *((f"{h}nsga2", f"{h}{name}") for h in ("h-", "") for name in _PLAIN[1:]),
+]
+
+
+def resampled(orders: int) -> dhfs.Instance:
+    """The paper has one case. Others of its kind take its orders at random, with repeats."""
+    case = dhfs.read("furniture")
+    tasks = [
+        np.flatnonzero(case.order == own)
+        for own in np.random.default_rng(orders).integers(case.order.max() + 1, size=orders)
+    ]
+    order = np.repeat(np.arange(orders), list(map(len, tasks)))
+    fields = {"factory": case.factory, "order": order, "objectives": case.objectives, "name": f"{orders} orders"}
+    return dhfs.Instance(case.processing_time[np.concatenate(tasks)], **fields)
 
 
 def studies(full: bool) -> Studies:
-    shared, design = {"instances": ["furniture"], "seeds": 10, "generations": 100}, "grid" if full else "L9"
+    shared, design = {"instances": ["furniture"], "seeds": SEEDS, "generations": 100}, "grid" if full else "L9"
     algorithms = ["h-nsga2", "h-spea2", "h-mopso", "h-modea", {"name": "nsga2"} | KEYS, "spea2", "mopso", "modea"]
     levels = [
         tuning("nsga2", design, **RATES) | KEYS,
@@ -22,6 +48,23 @@ def studies(full: bool) -> Studies:
         ),
     ]
     return {
-        "comparison": shared | {"algorithms": algorithms},
-        "parameters": shared | {"algorithms": levels, "seeds": 10 if full else 2},
+        "comparison": shared | {"algorithms": algorithms, "instances": ["furniture", resampled(12), resampled(46)]},
+        "parameters": shared | {"algorithms": levels},
     }
+
+
+def exhibits(name: str, keys: dict[str, Any], folder: Path) -> None:
+    """NSGA-II from each start: a Gantt chart, and its first population beside its last front."""
+    import jax
+
+    if name != "comparison":
+        return
+    problem, first, last = dhfs.Problem(case := dhfs.read("furniture")), {}, {}
+    for start, vectors in (("random", random_vectors), ("heuristic", half_heuristic_vectors)):
+        shop, settings = problem.evaluator.shop, {"algorithm": "h-nsga2", "options": {"start": start}}
+        first[start] = np.asarray(problem.evaluate(vectors(shop, Dice(jax.random.key(1)), 100).decoded(shop)))
+        last[start] = gantt(
+            folder / "figures" / f"gantt_{start}.svg", case, generations=keys["generations"], **settings
+        ).values
+    for title, points in (("first", first), ("last", last)):
+        dhfs.figures.fronts(points, case.objectives).savefig(folder / "figures" / f"population_{title}.svg")

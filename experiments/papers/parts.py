@@ -1,18 +1,23 @@
 """The pieces from which each paper's studies are put together."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import dhfs_jax as dhfs
 
 Studies = dict[str, dict[str, Any]]
+SEEDS = 10
 
 
-def family(
-    name: str, full: bool, jobs: int, stages: int, factories: int
-) -> tuple[list[dhfs.Instance], list[dhfs.Instance]]:
-    """The instances to compare on, and the one of the given size to tune on. A quick study uses that one for both."""
-    one = list(dhfs.generate(name, jobs=jobs, stages=stages, factories=factories))
-    return list(dhfs.generate(name)) if full else one, one
+def family(name: str, sizes: Sequence[tuple[int, int, int]] | None) -> list[dhfs.Instance]:
+    """Those of the given jobs, stages and factories, or all of the paper's."""
+    if sizes is None:
+        return list(dhfs.generate(name))
+    return [next(dhfs.generate(name, jobs=jobs, stages=stages, factories=lines)) for jobs, stages, lines in sizes]
+
+
+def with_options(names: Sequence[str], **options: Any) -> list[dict[str, Any]]:
+    return [{"name": name, "options": options} for name in names]
 
 
 def ablations(name: str, changes: dict[str, dict[str, Any]]) -> list[Any]:
@@ -21,3 +26,9 @@ def ablations(name: str, changes: dict[str, dict[str, Any]]) -> list[Any]:
 
 def tuning(name: str, design: str, **levels: list[float]) -> dict[str, Any]:
     return {"name": name, "design": design, "levels": levels}
+
+
+def at_equal_evaluations(studies: Studies, evaluations: int) -> Studies:
+    """The same studies, which count generations, with a budget of evaluations instead."""
+    budget = {"generations": None, "evaluations": evaluations}
+    return {f"{name}, equal evaluations": keys | budget for name, keys in studies.items()}

@@ -119,7 +119,10 @@ class _Model:
         model.add(first + last + up_first + up_last == 0).only_enforce_if(unused)
         arcs, free = [(0, 0, unused)], [self.time() for _ in options]  # in up time
         setups = [self.time() for _ in options]
+        is_fixed = [(own.job, stage) in self.fixed for own in options]
         for before, after in permutations(range(-1, len(options)), 2):
+            if min(before, after) >= 0 and is_fixed[after] > is_fixed[before]:
+                continue
             arcs.append((before + 1, after + 1, follows := model.new_bool_var("")))
             a, b, rules = options[before], options[after], []
             if after >= 0:

@@ -61,24 +61,23 @@ def _constrained(sequences: Any, lines: Any, time: Any, need: Any, stock: Any, w
         for job in sequences[row]:
             line, clock = lines[row, job], 0.0
             for stage in range(need.shape[1]):
-                machine, least = 0, np.inf
+                machine, least, ready = 0, np.inf, clock
                 for other in range(need.shape[2]):
-                    wanted = max(clock, free[line, stage, other])
-                    up = _next_up(windows[line, stage, other], wanted)
+                    wanted = supplied = max(clock, free[line, stage, other])
+                    for last in range(need.shape[2]):  # wait for as long as some needed resource is used up
+                        until = free[line, stage, last]
+                        for resource in range(need.shape[3] if until > supplied else 0):
+                            holders = 0
+                            for holder in range(need.shape[2]):
+                                holders += need[line, stage, holder, resource] * (free[line, stage, holder] >= until)
+                            if need[line, stage, other, resource] and holders >= stock[line, stage, resource]:
+                                supplied = until
+                    up = _next_up(windows[line, stage, other], supplied)
                     key = up if up > wanted else free[line, stage, other]
                     if key < least:
-                        machine, least = other, key
-                clock = max(clock, free[line, stage, machine])
-                for other in range(need.shape[2]):  # wait for as long as some needed resource is used up
-                    until = free[line, stage, other]
-                    for resource in range(need.shape[3] if until > clock else 0):
-                        holders = 0
-                        for holder in range(need.shape[2]):
-                            holders += need[line, stage, holder, resource] * (free[line, stage, holder] >= until)
-                        if need[line, stage, machine, resource] and holders >= stock[line, stage, resource]:
-                            clock = until
+                        machine, least, ready = other, key, up
                 own = windows[line, stage, machine]
-                start = _next_up(own, clock)
+                start = ready
                 clock = start + time[job, line, stage]
                 for window in range(len(own)):
                     if start < own[window, 0] < clock:

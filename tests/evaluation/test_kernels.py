@@ -167,12 +167,20 @@ def test_an_operation_pauses_in_downtime_and_keeps_its_resource():
         breakdown_power=100,
     )
     problem = dhfs.Problem(instance, "makespan,energy")
-    population = problem.population([0, 1])
+    population = problem.population([0, 1], machine=[[0], [1]])
     schedule = problem.schedules(population)[0]
     assert (schedule.start.tolist(), schedule.end.tolist()) == ([0, 10], [9, 13])
     assert problem.evaluate(population).tolist() == [[13, 7 + 8 * 10 + 5 * 100]]
     early = replace(schedule, start=[0, 5], end=[9, 8])
     assert [violation.constraint for violation in dhfs.check(instance, early).violations] == ["resource stock"]
+
+
+@pytest.mark.parametrize("machines", [3, 11])
+def test_a_machine_that_lacks_its_resource_is_not_free(machines):
+    need = np.arange(machines)[:, None] != 2
+    problem = dhfs.Problem(dhfs.Instance([[9], [3], [4]], machines, resource_stock=1, resource_need=need))
+    schedule = problem.schedules(problem.population([0, 1, 2]))[0]
+    assert (schedule.machine.tolist(), schedule.start.tolist()) == ([0, 2, 2], [0, 0, 3])
 
 
 def test_downtime_is_the_same_from_a_table_and_by_bisection(monkeypatch):

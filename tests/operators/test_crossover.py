@@ -49,24 +49,33 @@ def test_isjoxi_takes_the_common_jobs_without_repeats():
     assert (crossover.isjoxi(first, second, common, one(2), one(5)) == column(1, 5, 2, 4, 6, 3, 7)).all()
 
 
+class LoadedDice:
+    """The segment is positions 2 to 4, and the chosen positions are 0, 3 and 6."""
+
+    def below(self, count, *shape):
+        return jnp.array([[2], [4]])
+
+    def chance(self, probability, *shape):
+        return jnp.arange(7)[:, None] % 3 == 0
+
+    def seed(self):
+        return jnp.uint32(1)
+
+
 @pytest.mark.parametrize(
-    ("cross", "in_one_piece"),
+    ("cross", "child"),
     [
-        (crossover.pox, False),
-        (lambda *parents: crossover.position_based_or_linear_order(*parents, False), False),
-        (lambda *parents: crossover.position_based_or_linear_order(*parents, True), True),
-        (crossover.two_point_order, False),
+        (crossover.pox, [5, 6, 2, 3, 4, 1, 0]),
+        (lambda *parents: crossover.position_based_or_linear_order(*parents, False), [5, 6, 4, 3, 2, 1, 0]),
+        (lambda *parents: crossover.position_based_or_linear_order(*parents, True), [6, 5, 1, 3, 4, 2, 0]),
+        (crossover.two_point_order, [5, 2, 4, 3, 1, 6, 0]),
     ],
 )
-def test_children_keep_places_of_one_parent_and_the_order_of_the_other(cross, in_one_piece):
-    children = np.array(cross(dice(), FIRST.sequence, SECOND.sequence))
-    for child, first, second in zip(children.T, np.array(FIRST.sequence).T, np.array(SECOND.sequence).T, strict=True):
-        assert sorted(child) == list(range(12))
-        moved = child[child != first].tolist()
-        assert moved == [job for job in second if job in moved]
-    kept = children == FIRST.sequence
-    assert 0.3 < kept.mean() < 0.85
-    assert (np.diff(kept, axis=0).sum(0).mean() < 3.5) or not in_one_piece
+def test_each_order_crossover_gives_its_worked_child(cross, child, monkeypatch):
+    """POX keeps the jobs 3, 4 and 5 in their places."""
+    monkeypatch.setattr(crossover, "uniform_at", lambda seed, job: jnp.where((job >= 3) & (job <= 5), 0, 1))
+    first, second = jnp.array([[5, 2, 1, 3, 4, 6, 0]]).T, jnp.array([[6, 5, 4, 3, 2, 1, 0]]).T
+    assert cross(LoadedDice(), first, second)[:, 0].tolist() == child
 
 
 def test_vector_crossovers_take_each_entry_from_a_parent():

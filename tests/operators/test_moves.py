@@ -9,11 +9,12 @@ import dhfs_jax as dhfs
 from dhfs_jax.device.trees import stretch
 from dhfs_jax.evaluation.diagnosis import diagnose
 from dhfs_jax.evaluation.population import Population
+from dhfs_jax.operators.encodings import Vectors
 from dhfs_jax.operators.learning import Bandit, greedy_actions, q_update
 from dhfs_jax.operators.line_moves import BLOCK_MOVES, block_move, line_move
 from dhfs_jax.operators.neighbours import neighbours
 from dhfs_jax.operators.rebuild import InsertionTables, rebuild
-from dhfs_jax.operators.urgency_moves import promote_critical_job, tardiness_neighbour
+from dhfs_jax.operators.urgency_moves import lateness_in, promote_critical_job, tardiness_neighbour
 from tests.shops import assert_valid, dice, line_lists, random_instance
 
 INSTANCE = random_instance(jobs=10, lines=3)
@@ -87,10 +88,14 @@ def test_the_critical_job_passes_the_nearest_less_urgent_one():
     instance = dhfs.Instance(np.full((5, 1), 10), due_date=[9, 50, 5, 1, 20], weight=[1, 2.5, 1, 2.5, 2.5])
     problem = dhfs.Problem(instance.replace(due_date=[9, 50, 5, 19, 20]))
     population = problem.population([[0, 1, 2, 3, 4]] * 4)
-    code = promote_critical_job(
-        problem.evaluator.shop, population, diagnose(problem.evaluator, population).tardiness, jnp.arange(4)
+    shop, vectors = problem.evaluator.shop, Vectors.of(population, 1)
+    moved = promote_critical_job(shop, vectors, late := lateness_in(problem.evaluator, vectors), jnp.arange(4))
+    assert moved.sequence.T.tolist() == [[0, 1, 4, 3, 2], [0, 1, 4, 2, 3], [0, 4, 2, 3, 1], [0, 4, 1, 2, 3]]
+    third, ordered = 0 * late + (jnp.arange(5) == 2)[:, None], vectors.sequence[jnp.array([2, 3, 0, 1, 4])]
+    unyielding = promote_critical_job(
+        shop, vectors._replace(sequence=ordered), third, jnp.full(4, 1), jnp.arange(4) == 0
     )
-    assert code.T.tolist() == [[0, 1, 4, 3, 2], [0, 1, 4, 2, 3], [0, 4, 2, 3, 1], [0, 4, 1, 2, 3]]
+    assert unyielding.sequence.T.tolist()[:2] == [[0, 2, 3, 1, 4], [2, 3, 0, 1, 4]]
 
 
 def test_each_tardiness_neighbourhood_aims_where_it_says():

@@ -119,3 +119,9 @@ def test_mating_favours_the_better():
     assert abs(roulette(dice(), jnp.log(jnp.array([1.0, 3.0])), 9000).mean() - 0.75) < 0.02
     chosen = np.vstack([three_others(dice(), 50), np.arange(50)])
     assert (np.diff(np.sort(chosen, 0), axis=0) > 0).all() and (chosen[0] == chosen[:3].min(0)).all()
+
+
+def test_a_child_beyond_the_nadir_does_not_keep_it_from_falling():
+    costs = jnp.array([[1.0, 2, 3, 99], [6, 5, 4, 1]])
+    standing = by_hyperplanes(costs, 3, Standing(jnp.int32(0), jnp.array([[10.0], [10]])), jnp.float32(0))[1]
+    assert standing.nadir.ravel().tolist() == [3, 6]

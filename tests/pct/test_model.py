@@ -7,7 +7,9 @@ import pytest
 
 import dhfs_jax as dhfs
 from dhfs_jax.pct import CycleTimes, Model, OrderBook, Plant, simulate, train
+from dhfs_jax.pct import training as trainer
 from dhfs_jax.pct.model import _task_times
+from dhfs_jax.pct.settings import PRESETS, settings_of
 
 TIMES, BOOK = CycleTimes.furniture(5), OrderBook.read("furniture")
 PLANT = Plant(times=TIMES, noise=0.1, warm_up=0.4)
@@ -91,10 +93,23 @@ def test_cycle_times_carry_over_to_a_line_never_seen():
     )
 
 
-def test_the_papers_preset_learns_and_stops_early():
-    training = train(simulate(PLANT, 1500, longest=8), preset="paper", units=8, learning_rate=0.02, patience=3)
-    assert training.model.shape.dense_units == 128
-    assert training.losses[:, 1].argmin() == len(training.losses) - 4 and training.metrics["R2"] > 0.5
+def test_the_papers_preset_has_its_authors_layers_and_trains_on_seventy_percent_to_the_end(tmp_path, monkeypatch):
+    preset, seen, descend = PRESETS["paper"], [], trainer.descend
+    assert (preset.learning_rate, preset.epochs, preset.stops_early) == (1e-4, 400, False)
+    monkeypatch.setattr(trainer, "descend", lambda *own: seen.append(len(own[3].starts)) or descend(*own))
+    history = simulate(PLANT, 1500, longest=8)
+    training = train(history, preset="paper", units=8, dense_units=16, learning_rate=0.003, epochs=30)
+    assert seen[0] / len(history.tasks) == pytest.approx(0.7, abs=0.01)
+    assert len(training.losses) == 30 and training.metrics["R2"] > 0.5
+    weights, inputs = training.model.parameters["network"], training.model.shape.features + 3
+    assert [weights[name]["kernel"].shape for name in ("dense", "dense_2", "dense_3")] == [(16, 16)] * 3
+    assert weights["second"]["dense_i"]["kernel"].shape == (8 + inputs, 32) and weights["first_norm"][
+        "scale"
+    ].shape == (8,)
+    training.model.save(tmp_path / "deep.model")
+    models = (training.model, dhfs.pct.Model.load(tmp_path / "deep.model"))
+    np.testing.assert_array_equal(*(own.completions("F1/L1", "AAB") for own in models))
+    assert settings_of("paper", {"patience": 3}).stops_early
 
 
 def test_figures_of_a_training(training):

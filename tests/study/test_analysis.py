@@ -53,6 +53,11 @@ def test_statistics_find_a_real_difference_and_no_other():
     assert tables["ranks"].loc[0, ["algorithm", "friedman_rank"]].tolist() == ["c", 1]
     assert len(tables["tests"]) == 4 and tables["tests"]["p_value"].max() < 1e-3
     assert (tables["wilcoxon"]["holm_p_value"] < 0.05).tolist() == [False, True, True]
+    assert (tables["wilcoxon_igd"]["holm_p_value"] == 1).all()
+    opposed = comparisons(runs.assign(igd=runs["hypervolume"], rpi=0.0))
+    assert opposed["ranks"].loc[0, ["algorithm", "igd_friedman_rank"]].tolist() == ["c", 3]
+    assert opposed["wilcoxon_igd"]["wins"].tolist()[1:] == opposed["wilcoxon"]["losses"].tolist()[1:] == [15, 15]
+    assert opposed["tests"].set_index("test").loc["Friedman of IGD", "p_value"] < 1e-3
     np.testing.assert_allclose(holm(np.array([0.04, 0.01, 0.03])), [0.06, 0.03, 0.06])
 
 

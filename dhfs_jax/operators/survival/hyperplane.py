@@ -54,7 +54,8 @@ def _landmarks(points: Costs, among: Array, count: int, progress: Array) -> Arra
 
 def by_hyperplanes(costs: Costs, count: int, standing: Standing, progress: Array) -> tuple[Indices, Standing]:
     """The survivors, with the prominent ones first. Points beyond the nadir come last."""
-    given, costs = costs, jnp.where(covers(costs, standing.nadir), costs, jnp.inf)
+    given, within = costs, covers(costs, standing.nadir)
+    costs = jnp.where(within, costs, jnp.inf)
     front = fronts(costs, count)
     last = last_front(front, count)
     points, distinct = normalised(costs, front <= last), on_front(costs)
@@ -68,7 +69,7 @@ def by_hyperplanes(costs: Costs, count: int, standing: Standing, progress: Array
         return chosen | (jnp.arange(len(front)) == index), jnp.minimum(angle, row(angles, index))
 
     chosen, _ = lax.while_loop(lambda c: c[0].sum() < count, add_widest, (chosen, few_smallest(angles, chosen, 1)[0]))
-    nadir = jnp.minimum(standing.nadir, given.max(1, keepdims=True))
+    nadir = jnp.where(within.any(), jnp.where(within, given, -jnp.inf).max(1, keepdims=True), standing.nadir)
     return order_by(~favoured, ~chosen)[:count], Standing(jnp.minimum(favoured.sum(dtype=jnp.int32), count), nadir)
 
 

@@ -1,0 +1,36 @@
+"""Whether a study shows that one algorithm beats another."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from dhfs_jax.study.statistics import blocks_of, holm
+
+RECONSTRUCTIONS = ("ensga2", "impga", "mqsfla")
+_LEVEL = 0.05
+
+
+def labelled(name: str) -> str:
+    return f"{name} (a reconstruction)" if name in RECONSTRUCTIONS else name
+
+
+def verdicts(runs: pd.DataFrame, claims: Sequence[tuple[str, str]]) -> pd.DataFrame:
+    """A row for each claim that the first of two is better. Both indicators must agree, each in Wilcoxon's test.
+
+    Holm's correction runs over the study's claims.
+    """
+    table: dict[str, Any] = {"claimed better": [own[0] for own in claims], "than": [labelled(own[1]) for own in claims]}
+    signs = []
+    for indicator in ("hypervolume", "igd"):
+        blocks, means = blocks_of(runs, indicator), runs.groupby("algorithm")[indicator].mean()
+        leads = [(blocks[first] - blocks[second]).to_numpy() for first, second in claims]
+        p_values = holm(np.array([stats.wilcoxon(lead).pvalue if lead.any() else 1.0 for lead in leads]))
+        ranked = [(np.sign(lead) * stats.rankdata(np.abs(lead))).sum() for lead in leads]
+        signs.append(np.sign(ranked) * (p_values < _LEVEL))
+        table[indicator] = [f"{means[first]:.3f} / {means[second]:.3f}" for first, second in claims]
+        table[f"p ({indicator})"] = p_values
+    table["verdict"] = [{2: "holds", -2: "contradicted"}.get(int(own), "not shown") for own in sum(signs)]
+    return pd.DataFrame(table)

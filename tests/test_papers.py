@@ -1,0 +1,100 @@
+"""The papers' experiments: their settings, their verdicts and their files."""
+
+import json
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dhfs_jax as dhfs
+from experiments.papers import dbcea, exhibits, lstm
+from experiments.papers.__main__ import PAPERS
+from experiments.papers.verdicts import verdicts
+
+
+def module_of(paper):
+    return import_module(f"experiments.papers.{paper.replace('-', '_')}")
+
+
+@pytest.fixture
+def any_file(tmp_path, monkeypatch):
+    """Empty stand-ins for Li's files."""
+    monkeypatch.setattr(dbcea, "published", lambda name: (own := tmp_path / name.partition("/")[2]).touch() or own)
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_every_study_is_valid_and_compares_on_three_instances_with_ten_seeds(paper, any_file):
+    for full in (False, True):
+        for name, keys in module_of(paper).studies(full).items():
+            assert len(dhfs.Study(**keys)) >= 10 * len(keys["algorithms"]) * (
+                3 if name.startswith(("comp", "abl")) else 1
+            )
+
+
+def test_rivals_get_what_their_paper_gives_them(any_file):
+    comparison = dbcea.studies(True)["comparison"]
+    assert len({file.stem for file in comparison["instances"]}) == 20 and comparison["instances"][-1].stem == "100J5S3F"
+    assert {own["name"] for own in comparison["algorithms"]} == {"dbcea", "nsga2", "moead", "d2qce", "ensga2"}
+    assert {(own["options"]["crossover"], own["options"]["mutation"]) for own in comparison["algorithms"]} == {(1, 0.1)}
+    rivals = module_of("ihpaea").studies(False)["comparison"]["algorithms"][1:]
+    assert {(own["options"]["encoding"], own["options"]["start"]) for own in rivals} == {("machines", "by_length")}
+    imoma = module_of("imoma-ql").studies(False)
+    assert (comparison["reference"], imoma["comparison"]["reference"]) == (1, 1.2)
+    assert [imoma[name]["evaluations"] for name in ("ablation", "ablation, short")] == [200_000, 20_000]
+    assert all("ablation, equal evaluations" in module_of(paper).studies(False) for paper in ("bnmoea", "ihpaea"))
+
+
+def simulated_runs(instances=("i",)):
+    """`split` has more hypervolume than `good`, but also more IGD."""
+    random, means = (
+        np.random.default_rng(0),
+        {"good": (0.8, 0.2), "twin": (0.8, 0.2), "poor": (0.5, 0.5), "split": (0.9, 0.3)},
+    )
+    rows = [
+        (at, name, seed, *random.normal(own, 0.01))
+        for at in instances
+        for name, own in means.items()
+        for seed in range(12)
+    ]
+    return pd.DataFrame(rows, columns=["instance", "algorithm", "seed", "hypervolume", "igd"])
+
+
+def test_a_verdict_needs_both_indicators():
+    claims = [("good", "poor"), ("poor", "good"), ("good", "twin"), ("good", "split")]
+    assert verdicts(simulated_runs(), claims)["verdict"].tolist() == ["holds", "contradicted", "not shown", "not shown"]
+
+
+def test_each_exhibit_is_written(tmp_path):
+    instances = list(dhfs.generate("bnmoea", stages=2, factories=2))
+    runs = simulated_runs([own.name for own in instances])
+    runs.assign(id=[f"r{row}" for row in runs.index], rpi=runs["igd"]).to_csv(tmp_path / "runs.csv")
+    for name in ("runs", "tables", "figures"):
+        (tmp_path / name).mkdir()
+    for row, run in runs.iterrows():
+        (tmp_path / "runs" / f"r{row}.json").write_text(json.dumps({"front": [[run["igd"], 1], [1, run["igd"]]]}))
+    module_of("bnmoea").exhibits("comparison", {"instances": instances}, tmp_path)
+    exhibits.pairwise_anova(tmp_path)
+    figures = {file.stem for file in (tmp_path / "figures").iterdir()}
+    assert {
+        "igd_trend",
+        "hypervolume_trend",
+        "attainment_against_poor",
+        "attainment_against_twin",
+        "anova_split",
+    } <= figures
+    assert pd.read_csv(tmp_path / "tables" / "igd_by_size.csv")["size"].tolist() == [2, 20, 60, 100, 2]
+    assert (pd.read_csv(tmp_path / "tables" / "anova_pairs.csv")["p_value"] < 0.01).tolist() == [False, True, True]
+
+
+def test_the_authors_completions_are_linear_in_position_and_the_networks_files_are_written(tmp_path):
+    history = lstm.authors_history(300, 0)
+    assert (
+        len(history.lines) == 1
+        and len(set(history.interval[history.place > 0])) == len(set(history.interval[history.place == 0])) == 1
+    )
+    small = {"epochs": 2, "units": 4, "dense_units": 4}
+    lstm.by_data_size(tmp_path, 1, {300: 5.0}, **small)
+    lstm.by_hyper_parameter(tmp_path, 300, [{"units": 4}], **small)
+    written = {file.stem for file in tmp_path.iterdir()}
+    assert {"data_size", "losses_paper_300", "predicted_against_actual_paper_300", "box_units"} <= written
