@@ -83,3 +83,8 @@ def first_least(keys: list[Array]) -> Array:
     for index, key in enumerate(keys[1:], 1):
         best, choice = jnp.where(key < best, key, best), jnp.where(key < best, index, choice)
     return choice
+
+
+def power(base: Array, exponent: Array | float) -> Array:
+    """For a base from 0 and an exponent above it. A CPU vectorises `exp` and `log`, but not `pow`."""
+    return jnp.exp(jnp.log(base) * exponent)

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
-from dhfs_jax.device.columns import gather, positions, scatter
+from dhfs_jax.device.columns import gather, positions, power, scatter
 from dhfs_jax.device.reductions import count_before, place_of_largest, total
 from dhfs_jax.evaluation.population import Population, Positions, encode
 from dhfs_jax.operators.draws import Dice, uniform_at
@@ -138,6 +138,6 @@ def sb2ox(dice: Dice, first: Population, second: Population, lines: int) -> Popu
 def sbx(dice: Dice, first: Float[Array, "key individual"], second: Array, index: float = 20) -> Array:
     """Simulated binary crossover in [0, 1]. Half of the keys cross, and each of those lands near either parent."""
     draw, coin = dice.uniform(2, *first.shape)
-    spread = jnp.where(draw <= 0.5, 2 * draw, 1 / (2 - 2 * draw)) ** (1 / (index + 1))
+    spread = power(jnp.where(draw <= 0.5, 2 * draw, 1 / (2 - 2 * draw)), 1 / (index + 1))
     child = (first + second) / 2 + jnp.where(coin < 0.25, spread, -spread) * (first - second) / 2
     return jnp.where(coin < 0.5, jnp.clip(child, 0, 1), first)

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.device.columns import gather, lookup, positions
+from dhfs_jax.device.columns import gather, lookup, positions, power
 from dhfs_jax.device.fusion import settled
 from dhfs_jax.device.reductions import largest, place_of_largest
 from dhfs_jax.evaluation.population import PerJob, Population, Positions
@@ -58,7 +58,7 @@ def polynomial(dice: Dice, keys: Array, rate: Array | float, index: float = 20) 
     """Deb's polynomial mutation in [0, 1], of each key with probability `rate`."""
     draw = dice.uniform(*keys.shape)
     tail, room = jnp.minimum(draw, 1 - draw), jnp.where(draw < 0.5, keys, 1 - keys)
-    step = 1 - (2 * tail + (1 - 2 * tail) * (1 - room) ** int(index + 1)) ** (1 / (index + 1))
+    step = 1 - power(2 * tail + (1 - 2 * tail) * (1 - room) ** int(index + 1), 1 / (index + 1))
     return jnp.where(dice.chance(rate, *keys.shape), jnp.clip(keys + jnp.where(draw < 0.5, -step, step), 0, 1), keys)
 
 

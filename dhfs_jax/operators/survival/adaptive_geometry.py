@@ -5,7 +5,7 @@ from functools import reduce
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.device.columns import row
+from dhfs_jax.device.columns import power, row
 from dhfs_jax.device.ordering import Indices, order_by
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.ranking import fronts
@@ -49,7 +49,7 @@ def by_adaptive_geometry(costs: Costs, count: int) -> Indices:
     p = jnp.where(inner.any(), _curvature(points[:, least_where(length(points), inner)]), 1)
 
     def norm(vectors: Array) -> Array:
-        return jnp.maximum(reduce(jnp.add, vectors**p) ** (1 / p), 1e-8)
+        return jnp.maximum(power(reduce(jnp.add, power(jnp.maximum(vectors, 0), p)), 1 / p), 1e-8)
 
     size = norm(points)
     surface = points / size
