@@ -31,16 +31,17 @@ def fronts(runs: Runs) -> None:
     show(f"dhhfsp: mean ratio {np.mean([row[1] for row in rows]):.4f}", ["file", "mean ratio", "least"], rows, 4)
 
 
-def records(folder: str, runs: Runs) -> None:
+def records(folder: str, runs: Runs, column: str | None = None, **changes: Any) -> None:
+    """`column` names the record, if the folder has several."""
     rows: list[list[Any]] = []
     for row in rows_of(f"{folder}/best.csv"):
-        results = runs(dhfs.read(published(f"{folder}/{row['file']}")))
-        values, record = [float(own.values[0, 0]) for own in results], float(row[results[0].objectives[0]])
+        results = runs(dhfs.read(published(f"{folder}/{row['file']}")).replace(**changes))
+        values, record = [float(own.values[0, 0]) for own in results], float(row[column or results[0].objectives[0]])
         rows.append(
             [row["file"], record, min(values), float(np.mean(values)), round(100 * (np.mean(values) / record - 1), 2)]
         )
     gaps = np.array([row[-1] for row in rows])
-    title = f"{folder}: {gaps.mean():+.2f}% on average, no worse on {(gaps <= 0).sum()} of {len(gaps)}"
+    title = f"{folder} {column or ''}: {gaps.mean():+.2f}% on average, no worse on {(gaps <= 0).sum()} of {len(gaps)}"
     show(title, ["file", "record", "our best", "our mean", "gap %"], rows, 6)
 
 
@@ -63,7 +64,10 @@ def families(runs: Runs) -> None:
 
 SETS: dict[str, Callable[[Runs], None]] = {
     "dhhfsp": fronts,
-    **{folder: partial(records, folder) for folder in ("hfsp", "dpfsp", "dpfsp_due", "sdst")},
+    **{folder: partial(records, folder) for folder in ("hfsp", "dpfsp", "dpfsp_due", "sdst", "taillard", "unrelated")},
+    "flow_time": partial(records, "taillard", column="flow_time", objectives="flow_time"),
+    "blocking": partial(records, "taillard", column="blocking_makespan", blocking=True),
+    "no_wait": partial(records, "taillard", column="no_wait_makespan", no_wait=True),
     "furniture": furniture,
     "families": families,
 }

@@ -4,7 +4,7 @@ import signal
 from pathlib import Path
 
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")  # tiny instances: compile quickly instead
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")  # tiny instances: compile quickly instead
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
+from dhfs_jax.algorithms.auto_beam import beam_width, beams
 from dhfs_jax.algorithms.auto_choices import holds_matter, is_small, machines_matter
 from dhfs_jax.algorithms.auto_sizes import Sizes, sizes_for
 from dhfs_jax.algorithms.base import Algorithm, Limits, Run
@@ -29,6 +30,7 @@ from dhfs_jax.operators.rebuild import InsertionTables, can_rebuild, rebuild
 from dhfs_jax.operators.weights import spread_weights
 
 _ACCEPTANCE, _REBUILD_ACCEPTANCE = (0.05, 0.002), (0.15, 0.01)  # of worsening moves, at the start and at the end
+_BEAM_ACCEPTANCE = (0.01, 0.001)  # a beam's result is too good to melt
 _ROUNDS, _SEEN = 20, 0.4  # how often chains share solutions, and how many of the others each one then sees
 _APART = 0.4  # the part of the run for which the two ways of decoding do not compete
 _JITTER = 0.6  # each generation, a weight varies by up to this power of e
@@ -59,6 +61,7 @@ class Auto(Algorithm):
     islands: int = derived(0)
     sized_for: str = derived("")
     mixed: bool = derived(False)
+    beam: int = derived(0)
     tables: InsertionTables | None = None
     mirror: Shop | None = None
 
@@ -77,6 +80,7 @@ class Auto(Algorithm):
             choose_machines="yes" if machines else "no",
             hold_jobs="yes" if holds else "no",
             mixed=mixed,
+            beam=0 if is_small(shop) else beam_width(evaluator, budget),
             mirror=plain_shop(problem.instance, shop, mirrored=True) if mirrors else None,
             tables=InsertionTables.of(shop) if makespan_only and can_rebuild(shop) else None,
         )
@@ -99,7 +103,8 @@ class Auto(Algorithm):
 
     def init(self, run: Run, key: Array) -> State:
         dice, chosen = Dice(key), {"machines": self.choose_machines == "yes", "holds": self.hold_jobs == "yes"}
-        starts = self._both_ways(run.seeded(list_schedules(run.shop, dice, max(self.population, 2))))
+        starts = list_schedules(run.shop, dice, max(self.population, 2))
+        starts = self._both_ways(run.seeded(join(beams(run, self.beam, self.islands), starts) if self.beam else starts))
         scored, guides = self._assessed(run, first_choices(run.evaluator, starts, dice, **chosen))
         chains, scale = first_chains(run.offer(scored), guides, self._fixed_weights(run), by_turns=self.mixed)
         return State(chains, 0.005 * scale, jnp.int32(0))
@@ -142,7 +147,7 @@ class Auto(Algorithm):
 
     def _annealed(self, run: Run, chains: Chains, weights: Costs, dice: Dice) -> tuple[Chains, Scored]:
         """Each device takes some of the chains."""
-        hot, cold = _ACCEPTANCE if self.tables is None else _REBUILD_ACCEPTANCE
+        hot, cold = _BEAM_ACCEPTANCE if self.beam else _ACCEPTANCE if self.tables is None else _REBUILD_ACCEPTANCE
         shared = (self._evaluator(run), self.tables, hot * (cold / hot) ** run.progress)
         seeds = next_seed(dice.seed(), jnp.arange(self.chains))
         run.evaluations += self.steps * self.population * self._passes

@@ -64,7 +64,7 @@ class D2qce(Algorithm):
     discount: float = rate(0.95)
     greed: float = rate(0.9)
     batch: int = count(32, least=1, most=MEMORY)
-    learning: bool = switch(True)
+    learning: bool = switch(True, traced=True)
     energy_saving: bool = switch(True)
 
     def _usual_budget(self, instance: Instance) -> Mapping[str, int]:
@@ -135,8 +135,8 @@ class D2qce(Algorithm):
             return agent.after(dice, step, self.batch, self.learning_rate, self.discount), lanes.at[member].set(lane)
 
         lanes = _ACTIONS * jnp.arange(self.archive, dtype=jnp.int32) + dice.below(_ACTIONS, self.archive)
-        if self.learning:
-            agent, lanes = lax.fori_loop(jnp.int32(0), members(consumer).astype(jnp.int32), move, (agent, lanes))
+        learned = (members(consumer) * self.learning).astype(jnp.int32)
+        agent, lanes = lax.fori_loop(jnp.int32(0), learned, move, (agent, lanes))
         run.evaluations += self.archive
         tried = run.offer(run.only(take(new, lanes), consumer.costs[0] < jnp.inf))
         return add_to_archive(consumer, tried.replace(population=take(moved, lanes))), agent

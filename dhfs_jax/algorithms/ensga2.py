@@ -35,8 +35,8 @@ class Ensga2(Algorithm):
     crossover: float = rate(1)
     mutation: float = rate(0.1)
     opposition: bool = switch(True)
-    adaptive: bool = switch(True)
-    history: bool = switch(True)
+    adaptive: bool = switch(True, traced=True)
+    history: bool = switch(True, traced=True)
 
     default_budget: ClassVar[Mapping[str, int]] = {"generations": 200}
 
@@ -57,9 +57,8 @@ class Ensga2(Algorithm):
     def ask(self, run: Run, state: State, key: Array) -> tuple[Population, State]:
         dice, size, progress = Dice(key), self.population, run.progress * self.adaptive
         first, second = rank_tournament(dice, size, 2, size)
-        if self.history:
-            earlier = first_where(state.on_front)[dice.below(state.on_front.sum(dtype=jnp.int32), size)]
-            second = jnp.where(dice.chance(_FROM_HISTORY, size), earlier, second)
+        earlier = first_where(state.on_front)[dice.below(state.on_front.sum(dtype=jnp.int32), size)]
+        second = jnp.where(dice.chance(_FROM_HISTORY, size) & self.history, earlier, second)
         rates = (self.crossover * (1 - 0.4 * progress), self.mutation * (1 + progress))
         children = vary_vectors(run.shop, dice, take(state.history, first), take(state.history, second), *rates)  # type: ignore[arg-type]
         return children.decoded(run.shop), state._replace(children=children)

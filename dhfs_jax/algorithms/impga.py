@@ -44,8 +44,8 @@ class Impga(Algorithm):
     crossover: float = rate(0.8)
     mutation: float = rate(0.2)
     insertion: bool = switch(True)
-    migration: bool = switch(True)
-    restarts: bool = switch(True)
+    migration: bool = switch(True, traced=True)
+    restarts: bool = switch(True, traced=True)
 
     groups: int = derived(4)
     default_budget: ClassVar[Mapping[str, int]] = {"time_limit": 10}
@@ -131,10 +131,9 @@ class Impga(Algorithm):
         if self.insertion and run.shop.lines > 1:
             found = self._inserted(run, state._replace(pool=pool), Dice(key))
             best = choose(of_each(found) < of_each(best), found, best)
-        if self.migration:
-            suited = take(run.archive, place_of_largest(-self._distances(run.archive.costs[..., None], state)))
-            migrant = Pool(Vectors.of(suited.population, run.shop.lines), suited.costs)
-            worst = choose((run.generation + 1) % _MIGRATION == 0, migrant, worst)
+        suited = take(run.archive, place_of_largest(-self._distances(run.archive.costs[..., None], state)))
+        migrant = Pool(Vectors.of(suited.population, run.shop.lines), suited.costs)
+        worst = choose(((run.generation + 1) % _MIGRATION == 0) & self.migration, migrant, worst)
         gains = of_each(best) < of_each(state.pool)
         return state._replace(
             pool=join(best, rest, worst), stale=jnp.where(gains | restarts[:groups], 0, state.stale + 1)

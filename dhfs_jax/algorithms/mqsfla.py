@@ -46,8 +46,8 @@ class Mqsfla(Algorithm):
     population: int = count(60, least=2, most=MOST_PAIRWISE)
     memeplexes: int = count(6, least=1, most=MOST_PAIRWISE)
     steps: int = count(50, least=1, most=1000)
-    solution_quality: bool = switch(True)
-    evolution_quality: bool = switch(True)
+    solution_quality: bool = switch(True, traced=True)
+    evolution_quality: bool = switch(True, traced=True)
 
     default_budget: ClassVar[Mapping[str, int]] = {"time_limit": 10}
 
@@ -72,7 +72,7 @@ class Mqsfla(Algorithm):
             place_of_largest(score) * self.memeplexes + own
             for score in (-badness, badness, (beaten == 0) + dice.uniform(*beaten.shape))
         )
-        third = 3 * place // self.memeplexes if self.solution_quality else jnp.ones_like(place)
+        third = jnp.where(self.solution_quality, 3 * place // self.memeplexes, 1)
         guide = jnp.where(third == 0, self.population + own, jnp.where(third == 1, best, (best * (place == 0)).sum()))
         return jnp.where(third == 0, free, worst), guide
 

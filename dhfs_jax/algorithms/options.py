@@ -43,12 +43,14 @@ def choice(*names: str) -> Any:
     return _option(names[0], read)
 
 
-def switch(default: bool) -> Any:
+def switch(default: bool, *, traced: bool = False) -> Any:
+    """One that is `traced` saves no work when it is off, but needs no compilation of its own."""
+
     def read(name: str, value: Any) -> bool:
         require_known(f"value of {name}", str(value).lower(), ("true", "false"))
         return str(value).lower() == "true"
 
-    return _option(default, read)
+    return _option(default, read, traced=traced)
 
 
 def derived(default: Any) -> Any:

@@ -88,3 +88,11 @@ def in_blocks(function: Callable[[Any], Tree], tree: Any, most: int) -> Tree:
 
     shapes = jax.eval_shape(lambda: function(block(0)))
     return repeat(blocks, step, jax.tree.map(lambda part: jnp.zeros((*part.shape[:-1], count), part.dtype), shapes))
+
+
+def for_each(function: Callable[[Any], Tree], tree: Any) -> Tree:
+    """Apply `function` to each individual alone. It fills a CPU's lanes by itself, so a CPU takes them in turn."""
+    if not profile().loops_are_cheap:
+        return jax.vmap(function, -1, -1)(tree)
+    results = lax.map(function, jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), tree))
+    return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), results)

@@ -58,6 +58,8 @@ class Chart:
 
     def _label(self, line: int, stage: int, machine: int) -> str:
         name, parts = self.instance.stage_names[stage], [self.line_labels[line]]
+        if self.instance.lines == 1 < self.instance.stages:
+            parts = []
         parts += [f"stage {name}" if name.isdigit() else name] * (self.instance.stages > 1)
         if self.instance.machine_names:
             own = self.instance.machine_names[line][stage][machine]
@@ -76,6 +78,12 @@ class Chart:
     def off_shift(self, until: float) -> np.ndarray:
         windows = self._on_rows(off_hours(self.instance, until))
         return windows[windows[:, 1] < until]
+
+    def work(self, schedule: Schedule) -> np.ndarray:
+        """[line]: how long its machines work on average."""
+        times = self.instance.processing_time
+        own = times[schedule.job, schedule.line, schedule.stage, schedule.machine % times.shape[3]]
+        return np.bincount(schedule.line, own, self.instance.lines) / self.instance.machines.sum(1)
 
     def bars(self, schedule: Schedule) -> Bars:
         timeline = Timeline(self.instance, schedule)

@@ -99,6 +99,7 @@ def page_of(result: Result) -> str:
         "lines": chart.line_labels,
         "downtime": chart.downtime.tolist(),
         "firstStarts": [float(schedule.start.min()) for schedule in result.schedules],
+        "work": [chart.work(schedule).tolist() for schedule in result.schedules],
         "schedules": [_packed(chart, schedule) for schedule in result.schedules],
     }
     library = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

@@ -1,5 +1,6 @@
 """The one run loop: it compiles a plan, runs it in chunks until its budget is spent, and reports a checked front."""
 
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -22,10 +23,13 @@ from dhfs_jax.evaluation.objectives import ObjectiveLike, resolve_objectives
 from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.formats.files import PathLike
+from dhfs_jax.formats.readable import with_unit
+from dhfs_jax.model.checker import check
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.progress import progress_bar
 from dhfs_jax.search.checkpoint import Checkpoint
+from dhfs_jax.search.first_answer import first_solution
 from dhfs_jax.search.front import Decoded, checked_front, decoded_front
 from dhfs_jax.search.generations import Chunk, Search, advance, begin, key_of, reached
 from dhfs_jax.search.logbook import Logbook, environment
@@ -61,7 +65,7 @@ def solve(
     now: float | str | datetime | None = None,
     solution: int | None = None,
 ) -> Result:
-    """Search for the best trade-offs between the objectives. Ctrl-C returns the front so far.
+    """Search for the best trade-offs between the objectives. Ctrl-C returns the best so far.
 
     Args:
         options: the algorithm's parameters, by name.
@@ -122,8 +126,11 @@ def _jitted(function: Callable[..., Any], devices: int) -> Any:
     return jax.jit(in_lockstep(function, devices), out_shardings=replicated(devices))
 
 
-def _compile(plan: Plan, seed: int, start: Population | None) -> _Compiled:
-    """Ahead of time, so that the clock can tell compilation from search. A second thread compiles beside the first."""
+def _compile(plan: Plan, seed: int, start: Population | None, answer: Callable[[Population], None]) -> _Compiled:
+    """Ahead of time, so that the clock can tell compilation from search.
+
+    A second thread first lets `answer` decode a solution like the search's, and then compiles beside the first.
+    """
     devices = plan.algorithm.devices(plan.problem)
     everywhere = replicated(devices)
     *inputs, start = jax.device_put(
@@ -138,10 +145,8 @@ def _compile(plan: Plan, seed: int, start: Population | None) -> _Compiled:
     with ThreadPoolExecutor(1) as beside:
         beginning = _jitted(begin, devices).lower(*inputs, start)
         shapes, at_start = beginning.out_info
+        exact = beside.submit(answer, shapes.archive.population)
         first = beside.submit(compile_search, beginning)
-        blank = jax.tree.map(lambda leaf: np.zeros((*leaf.shape[:-1], 1), leaf.dtype), shapes.archive.population)
-        in_order = blank.replace(code=np.arange(len(blank.code), dtype=np.int32)[:, None])
-        exact = beside.submit(plan.problem.schedules, in_order)
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=everywhere), shapes)
         advancing = _jitted(advance, devices).lower(*inputs, shapes, Chunk.of(0, 0, 0, 0, plan.goal))
         program = compile_search(advancing)
@@ -164,8 +169,24 @@ def run_plan(
     first, earlier = (None, []) if start is None else warm_start(plan.problem, start)
     with progress_bar(plan.settings["algorithm"], progress) as show:
         show(0, "compiling")
-        clock = perf_counter()
-        compiled = _compile(plan, seed, first)
+        clock, answers = perf_counter(), []
+
+        def answer(like: Population) -> None:
+            population = first_solution(plan.problem.instance, like)
+            answers.append(Decoded(population, plan.problem.schedules(population)))
+            if progress and (verdict := check(plan.problem.instance, answers[0].schedules[0])):
+                values = ((name, own) for name, own in verdict.objectives.items() if name in plan.problem.objectives)
+                text = ", ".join(f"{name} {with_unit(plan.problem.instance, name, own)}" for name, own in values)
+                print(f"A first checked schedule, while the search compiles: {text}", file=sys.stderr, flush=True)
+
+        try:
+            compiled = _compile(plan, seed, first, answer)
+        except KeyboardInterrupt:
+            if not answers:
+                answer(Population(np.zeros((plan.problem.instance.jobs, 1), np.int32)))  # type: ignore[arg-type]
+            return result_of(
+                plan, seed, answers[0], Logbook(evaluations=1), "interrupt", perf_counter() - clock, earlier
+            )
         compile_seconds = perf_counter() - clock
         search, logbook, stopped_by = _search(plan, compiled, checkpoint, show)
         show(1, "checking")

@@ -37,14 +37,9 @@ function drawFront(chosen) {
   return Plotly.react("front", traces, { ...frame, height: 340, showlegend: false, xaxis: { title: axisTitle(across) }, yaxis }, config);
 }
 
-function drawLoads(operations) {
-  const [finish, work, machines] = [0, 0, 0].map(() => data.lines.map(() => 0));
-  data.rowLine.forEach((line) => machines[line]++);
-  for (const { row, start, end } of operations) {
-    const line = data.rowLine[row];
-    finish[line] = Math.max(finish[line], end);
-    work[line] += (end - start) / machines[line];
-  }
+function drawLoads(operations, work) {
+  const finish = data.lines.map(() => 0);
+  for (const { row, end } of operations) finish[data.rowLine[row]] = Math.max(finish[data.rowLine[row]], end);
   const x = indices(data.lines);
   const bars = (y, name, color) => ({ type: "bar", x, y, name, marker: { color }, hoverinfo: "y+name" });
   const xaxis = { tickvals: x, ticktext: data.lines.map(inert), automargin: true };
@@ -72,10 +67,10 @@ function draw() {
   const chosen = element("solution").selectedIndex;
   const operations = operationsOf(chosen);
   const late = operations.filter((o) => o.last && o.late).length;
-  const remarks = [data.due.some((due) => due !== null) && `${late} late jobs`, data.moved.length && `${data.moved[chosen]} operations moved`];
+  const remarks = [data.due.some((due) => due !== null) && `${late} late job${late === 1 ? "" : "s"}`, data.moved.length && `${data.moved[chosen]} operations moved`];
   element("chosen").textContent = [...describe(chosen), ...remarks.filter(Boolean)].join(" · ");
   listWork(operations, chosen);
-  drawLoads(operations);
+  drawLoads(operations, data.work[chosen]);
   drawGantt(operations);
   return drawFront(chosen);
 }
@@ -92,5 +87,9 @@ fill("across", data.objectives, 0);
 fill("up", data.objectives, Math.min(1, data.objectives.length - 1));
 element("axes").style.display = data.objectives.length < 3 ? "none" : "flex";
 element("suggest").onclick = () => choose(data.balanced);
+const hide = (id, isEmpty) => (element(id).closest("section").hidden = isEmpty);
+hide("front", data.values.length === 1);
+hide("loads", data.lines.length === 1);
+hide("convergence", !data.history.seconds?.length);
 drawConvergence();
 draw().then((front) => front.on("plotly_click", ({ points }) => setTimeout(choose, 0, points[0].customdata)));
