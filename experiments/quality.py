@@ -10,6 +10,7 @@ import numpy as np
 import dhfs_jax as dhfs
 from dhfs_jax.device.tuning import use_compilation_cache
 from experiments.harness import machine, published, rows_of, show
+from experiments.records import keep
 
 Runs = Callable[..., list[dhfs.Result]]
 FAMILY_SIZES = {"dbcea": (60, 5, 3), "bnmoea": (60, 3, 3), "ihpaea": (50, 5, 3), "imoma-ql": (100, 4, 4)}
@@ -37,6 +38,8 @@ def records(folder: str, runs: Runs, column: str | None = None, **changes: Any) 
     for row in rows_of(f"{folder}/best.csv"):
         results = runs(dhfs.read(published(f"{folder}/{row['file']}")).replace(**changes))
         values, record = [float(own.values[0, 0]) for own in results], float(row[column or results[0].objectives[0]])
+        if min(values) < record and not changes.keys() & {"blocking", "no_wait"}:
+            keep(f"{folder}/{row['file']}", results[int(np.argmin(values))])
         rows.append(
             [row["file"], record, min(values), float(np.mean(values)), round(100 * (np.mean(values) / record - 1), 2)]
         )

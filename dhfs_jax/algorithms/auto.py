@@ -80,7 +80,7 @@ class Auto(Algorithm):
             choose_machines="yes" if machines else "no",
             hold_jobs="yes" if holds else "no",
             mixed=mixed,
-            beam=0 if is_small(shop) else beam_width(evaluator, budget),
+            beam=beam_width(evaluator, budget),
             mirror=plain_shop(problem.instance, shop, mirrored=True) if mirrors else None,
             tables=InsertionTables.of(shop) if makespan_only and can_rebuild(shop) else None,
         )

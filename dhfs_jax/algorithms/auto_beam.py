@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from dhfs_jax.algorithms.auto_choices import FEW_JOBS
 from dhfs_jax.algorithms.base import Limits, Run
 from dhfs_jax.device.sharding import spread
 from dhfs_jax.evaluation.evaluator import Evaluator
@@ -21,7 +22,7 @@ def beam_width(evaluator: Evaluator, budget: Limits) -> int:
     shop, blocks = evaluator.shop, all(evaluator.shop.blocking[:-1]) and evaluator.shop.stages > 1
     is_plain = all(own is None for own in (shop.release, shop.setup, shop.lead, shop.deadline)) and shop.variants == 1
     is_wanted = evaluator.names == (("makespan",) if blocks else ("flow_time",)) and (blocks or not shop.is_coupled)
-    is_wanted &= shop.jobs <= _MOST_JOBS
+    is_wanted &= FEW_JOBS < shop.jobs <= _MOST_JOBS
     if not (is_wanted and is_plain and shop.ticks is not None and shop.lines == 1 == max(shop.most_machines)):
         return 0
     seconds = budget.time_limit or (np.inf if budget.generations is None else 0.01 * budget.generations)

@@ -4,11 +4,11 @@ from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.model.instance import Instance
 
-_FEW_OPERATIONS = 48  # up to which a search has time for every kind of choice
+FEW_JOBS, _FEW_OPERATIONS = 12, 48  # up to which a search has time for every kind of choice
 
 
 def is_small(shop: Shop | Instance) -> bool:
-    return shop.jobs * shop.stages <= _FEW_OPERATIONS and shop.jobs <= 12
+    return shop.jobs * shop.stages <= _FEW_OPERATIONS and shop.jobs <= FEW_JOBS
 
 
 def machines_matter(problem: Problem) -> bool:

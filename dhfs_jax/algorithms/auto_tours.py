@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from dhfs_jax.algorithms.auto import Auto
-from dhfs_jax.algorithms.auto_choices import is_small
+from dhfs_jax.algorithms.auto_choices import FEW_JOBS
 from dhfs_jax.algorithms.base import Limits, Run
 from dhfs_jax.algorithms.options import derived
 from dhfs_jax.device.columns import scatter
@@ -45,7 +45,7 @@ def suits_tours(auto: Auto, problem: Problem) -> bool:
     is_plain = all(own is None for own in others) and not has_calendars(instance) and problem.evaluator.risks is None
     never_waits = instance.no_wait is not None and instance.no_wait[:-1].all() and instance.machines.max() == 1
     is_one_stage = instance.stages == 1 and auto.choose_machines == "yes"
-    fits = not is_small(instance) and instance.machines[:, 0].sum() * instance.jobs**2 <= _MOST_ARCS
+    fits = instance.jobs > FEW_JOBS and instance.machines[:, 0].sum() * instance.jobs**2 <= _MOST_ARCS
     return (
         problem.objectives == ("makespan",)
         and is_plain
@@ -136,7 +136,10 @@ class Tours(Auto):
     def _on_a_device(self, shared: tuple[Arcs, Array, Array], chains: Any) -> Any:
         def one(own: tuple[Array, Array, Array]) -> tuple[Walk, Walk]:
             """Loads are summed afresh, so that rounding cannot build up."""
-            (arcs, *heat), sizes = shared, {"steps": self.steps, "lanes": self.population // self.chains}
-            return walked(arcs, Walk.of(arcs, own[0]), Walk.of(arcs, own[1]), own[2], *heat, **sizes)
+            (arcs, temperature, strictness), sizes = (
+                shared,
+                {"steps": self.steps, "lanes": self.population // self.chains},
+            )
+            return walked(arcs, Walk.of(arcs, own[0]), Walk.of(arcs, own[1]), own[2], temperature, strictness, **sizes)
 
         return for_each(one, chains)

@@ -85,12 +85,14 @@ def _job_column(table: Table) -> int | None:
 
 def _stage_columns(table: Table, job: int | None) -> list[int]:
     known = {job, *(table.find(name) for name in _JOB_DATA if name in table)}
-    return [
+    found = [
         at
         for at, header in enumerate(table.header)
         if header and at not in known and not _NO_STAGE.intersection(words_of(header)) and not is_measure(header)
         if any(_is_time(row[at]) for row in table.rows)
     ]
+    # Beside stages with numbers, a column of clock times is more likely a start or an end.
+    return [at for at in found if any(_is_time(row[at]) and ":" not in str(row[at]) for row in table.rows)] or found
 
 
 def _require_stages(table: Table, stages: list[int]) -> None:

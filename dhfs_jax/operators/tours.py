@@ -38,7 +38,8 @@ class Arcs(PyTreeNode):
         excess = reduced(cost[0]) if routes == 1 else cost[0]
         near = np.argsort(excess, 1)[:, :NEAR]
         scale = np.ptp(np.take_along_axis(excess, near[:, :4], 1), axis=1).mean() + 1e-9
-        return cls(*jax.device_put((cost.astype(np.float32), near.astype(np.int32), np.float32(scale))), routes)
+        tables = jax.device_put((cost.astype(np.float32), near.astype(np.int32), np.float32(scale)))
+        return cls(tables[0], tables[1], tables[2], routes)
 
     @property
     def marker(self) -> int:

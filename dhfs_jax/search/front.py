@@ -107,7 +107,7 @@ def _on_fresh_scenarios(plan: Plan, population: Population, seed: int) -> np.nda
     instance, settings = plan.problem.instance, plan.settings
     fitting = LIMITS["processing times"] // 10 // instance.processing_time.size
     fresh = Problem(
-        instance.replace(deadline=None),
+        instance,
         plan.problem.evaluator.objectives,
         settings["dispatch"],
         machine_rule=settings["machine_rule"],
@@ -115,4 +115,6 @@ def _on_fresh_scenarios(plan: Plan, population: Population, seed: int) -> np.nda
         risk=settings["risk"],
         seed=(seed, 1),
     )
+    if (shop := fresh.evaluator.shop).deadline is not None:  # the checker has judged those
+        fresh.evaluator = fresh.evaluator.replace(shop=shop.replace(deadline=shop.deadline + np.inf))
     return np.asarray(fresh.evaluate(population), float)

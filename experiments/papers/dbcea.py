@@ -25,9 +25,12 @@ def studies(full: bool) -> Studies:
         ["ensga2"], adaptive=False, **RATES
     )
     levels = tuning("dbcea", "L9", population=[80, 100, 120], crossover=[0.8, 0.9, 1.0], mutation=[0.1, 0.2, 0.3])
+    by_generations = {"evaluations": None, "generations": 200}
     return {
         "comparison": shared | {"algorithms": algorithms},
         "ablation": shared | {"algorithms": ablations("dbcea", CHANGES)},
+        # NEH takes up to 30% of an evaluation budget, and Algorithm 1 counts only iterations.
+        "start, equal generations": shared | by_generations | {"algorithms": ablations("dbcea", CHANGES)[:2]},
         "parameters": shared | {"instances": [files["40J5S2F"]], "algorithms": [levels]},
     }
 

@@ -15,6 +15,7 @@ CHANGES = {
 
 
 def studies(full: bool) -> Studies:
+    """It gives no rates. In the comparison, every algorithm mutates every child."""
     everyone, generations = family("ihpaea", None), 3000 if full else 300
     drawn = [everyone[number - 1] for number in (1, 5, 20)]
     shared = {"instances": everyone if full else drawn, "seeds": 30 if full else SEEDS, "generations": generations}
@@ -24,11 +25,13 @@ def studies(full: bool) -> Studies:
     )
     levels = tuning("ihpaea", "L9", crossover=[0.5, 0.7, 0.9], mutation=[0.2, 0.5, 0.8])
     main = {
-        "comparison": shared | {"algorithms": ["ihpaea", *rivals]},
+        "comparison": shared | {"algorithms": [*with_options(["ihpaea"], mutation=1.0), *rivals]},
         "ablation": shared | {"algorithms": ablations("ihpaea", CHANGES)},
     }
     tuned = shared | {"instances": drawn[1:2], "drawn": None, "algorithms": [levels]}
-    return main | at_equal_evaluations(main, 100 * (generations + 1)) | {"parameters": tuned}
+    equal = at_equal_evaluations(main, 100 * (generations + 1))
+    main["comparison"] |= {"generations": 3000 if full else 1000}
+    return main | equal | {"parameters": tuned}
 
 
 def exhibits(name: str, keys: dict[str, Any], folder: Path) -> None:

@@ -1,0 +1,70 @@
+"""Checks our schedules that beat a published value. records.json has each machine's jobs in order, counted from 1."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import dhfs_jax as dhfs
+from dhfs_jax.formats.files import write_file
+from dhfs_jax.formats.instance_json import json_lines
+from dhfs_jax.model.machines import setup_table
+from experiments.harness import published, rows_of, show
+
+FILE = Path(__file__).with_suffix(".json")
+Orders = list[list[list[list[int]]]]  # [line][stage][machine]
+
+
+def schedule_of(instance: dhfs.Instance, orders: Orders) -> dhfs.Schedule:
+    """Every operation as early as its job and its machine allow."""
+    rows, done = [], np.zeros(instance.jobs)
+    setups = None if instance.setup_time is None else setup_table(instance)
+    for line, stage in np.ndindex(instance.machines.shape):
+        for machine, numbers in enumerate(orders[line][stage]):
+            free, previous = 0.0, -1
+            for job in (number - 1 for number in numbers):
+                free += (
+                    0 if setups is None else setups[line % len(setups), stage, machine % setups.shape[2], previous, job]
+                )
+                start = max(free, done[job])
+                done[job] = free = (
+                    start + instance.processing_time[job, line, stage, machine % instance.processing_time.shape[3]]
+                )
+                rows.append((previous := job, line, stage, machine, start, free))
+    return dhfs.Schedule(*np.transpose(rows))
+
+
+def keep(name: str, result: dhfs.Result) -> None:
+    """Store a result of the published file `name`, unless a better one is there."""
+    known, ops = json.loads(FILE.read_text()) if FILE.exists() else {}, result.schedules[0].by_machine()
+    orders = [
+        [
+            [(ops.job[(ops.rows[:, 1:4] == (line, stage, own)).all(1)] + 1).tolist() for own in range(count)]
+            for stage, count in enumerate(counts)
+        ]
+        for line, counts in enumerate(result.instance.machines)
+    ]
+    key, value = f"{name} {result.objectives[0]}", float(result.values[0, 0])
+    if value < known.get(key, {"value": np.inf})["value"]:
+        write_file(
+            FILE,
+            json_lines(dict(sorted((known | {key: {"value": value, "orders": orders}}).items()))).replace(", ", ","),
+        )
+
+
+def checked() -> list[list[Any]]:
+    """A row for each: its file, its objective, the published value and the checker's."""
+    rows = []
+    for key, record in json.loads(FILE.read_text()).items():
+        name, objective = key.split()
+        instance, (folder, file) = dhfs.read(published(name)), name.split("/")
+        (theirs,) = (float(row[objective]) for row in rows_of(f"{folder}/best.csv") if row["file"] == file)
+        ours = dhfs.check(instance, schedule_of(instance, record["orders"])).objectives.get(objective, np.inf)
+        rows.append([name, objective, theirs, ours])
+    return rows
+
+
+if __name__ == "__main__":
+    show("below the published values", ["file", "objective", "published", "ours, checked"], rows := checked(), 8)
+    raise SystemExit(any(ours >= theirs for *_, theirs, ours in rows))
