@@ -119,3 +119,19 @@ def test_a_stored_study_is_analysed_without_a_new_run(stored):
     tables = dhfs.Study.read(stored / "study.toml").run(stored / "study")
     assert (tables["runs"]["hypervolume"] > before["hypervolume"] + 1).all()
     assert tables["spreads"].loc[0, "igd_worst"] == pytest.approx(before["igd"].max())
+
+
+def test_version_2_of_each_format_opens_whole(tmp_path):
+    stored = shutil.copytree(TESTS / "fixtures" / "version_2", tmp_path / "stored")
+    result = dhfs.Result.load(stored / "result")
+    assert result.instance == dhfs.read(stored / "plant") and result.instance.fixed is not None
+    assert (result.moved, result.missed_deadlines) == ((26,), {"Rush": 70})
+    resumed = dhfs.solve(
+        small_instance(), algorithm="nsga2", population=20, generations=6, checkpoint=stored / "search.ckpt"
+    )
+    assert (resumed.generations, resumed.history["evaluations"][-2]) == (6, 120)
+    assert dhfs.pct.Model.load(stored / "pct.model").shape.deep
+    runs = sorted((stored / "study" / "runs").iterdir())
+    assert dhfs.Study.read(stored / "study.toml").run(stored / "study")["runs"]["id"].tolist() == [
+        own.stem for own in runs
+    ]

@@ -24,7 +24,11 @@ def solved(name):
     return dhfs.solve(INSTANCE, OBJECTIVES, algorithm=name, population=population, evaluations=BUDGET, **RULES)
 
 
-@pytest.mark.parametrize("name", [*(name for name in ALGORITHMS if name != "random"), "evosax:Sep_CMA_ES"])
+# The algorithms with switches have their runs in test_parts.py.
+PLAIN = ["auto", "nsga2", "h-spea2", "mopso", "h-modea", "moead", "agemoea2", "cmopso", "bige", "hpaea", "gfmmoea"]
+
+
+@pytest.mark.parametrize("name", [*PLAIN, "evosax:Sep_CMA_ES"])
 def test_schedules_pass_the_checker_and_beat_random_ones(name):
     result = solved(name)
     assert_checked(result)
@@ -74,3 +78,12 @@ def test_pymoo_can_search_with_our_evaluator():
     np.testing.assert_allclose(
         found.F[0], [verdict.objectives["makespan"], -verdict.objectives["workload_balance"]], rtol=1e-5
     )
+
+
+def test_a_search_that_spares_evaluations_resumes_as_an_unbroken_one(tmp_path):
+    run = {"algorithm": "impga", "population": 24, "checkpoint": tmp_path / "search.ckpt", **RULES}
+    first, resumed = (dhfs.solve(INSTANCE, OBJECTIVES, evaluations=budget, **run) for budget in (BUDGET // 2, BUDGET))
+    assert_checked(resumed)
+    assert 0.85 * BUDGET < resumed.evaluations <= BUDGET
+    assert first.evaluations < resumed.evaluations == solved("impga").evaluations
+    assert resumed.values.tolist() == solved("impga").values.tolist()

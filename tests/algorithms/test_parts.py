@@ -38,6 +38,11 @@ GENERATIONS = 100
 pytestmark = pytest.mark.usefixtures("as_on_a_gpu")  # whose programs also compile sooner
 
 
+@cache
+def random_costs():
+    return np.asarray(PROBLEM.evaluate(PROBLEM.random_population(jax.random.key(0), 10_000)))
+
+
 @jax.jit
 def generations(algorithm, problem, search):
     def generation(carry, number):
@@ -97,11 +102,14 @@ def test_no_switch_is_left_out():
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in SWITCHES])
-def test_what_is_charged_is_offered_and_the_front_covers_it(name):
+def test_what_is_charged_is_offered_and_its_front_covers_that_and_beats_random(name):
     _, _, archive, found, charged = recorded(name)
     repeated = 12 * (name == "bnmoea")  # its survivors are offered again
     assert (np.isfinite(found.costs[:, 0]).sum(1) - repeated).tolist() == charged.tolist()
     assert covers(archive.costs[:, :, None], np.concatenate(found.costs, 1)[:, None]).any(0).all()
+    fronts = (archive.costs.T[np.isfinite(archive.costs[0])], random_costs()[: charged.sum()])
+    ours, random = map(dhfs.indicators.hypervolume, dhfs.indicators.normalise(fronts)[0])
+    assert ours > random
 
 
 @pytest.mark.xdist_group("dbcea")

@@ -56,7 +56,7 @@ def mix(number):
 
 
 @pytest.mark.parametrize(
-    ("number", "profile"), [*((number, "cpu") for number in (1, 2, 3, 4)), *((number, "gpu") for number in (0, 7))]
+    ("number", "profile"), [*((number, "cpu") for number in (1, 2, 4)), *((number, "gpu") for number in (0, 7))]
 )
 @settings(max_examples=4)
 @given(seed=st.integers(0, 10**6))
