@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pytest
 
 import dhfs_jax as dhfs
 from dhfs_jax.operators.draws import Dice
@@ -97,6 +98,11 @@ def assert_valid(instance, population):
 def line_lists(population, individual, lines):
     sequence, line = np.asarray(population.sequence)[:, individual], np.asarray(population.line)[:, individual]
     return [sequence[line == index].tolist() for index in range(lines)]
+
+
+def slow_except(usual, everyone):
+    """Parameters for a test that is much the same for each."""
+    return [pytest.param(name, marks=() if name in usual else pytest.mark.slow) for name in everyone]
 
 
 def dice(seed=0):

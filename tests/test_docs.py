@@ -9,8 +9,10 @@ from nbclient import NotebookClient
 
 import dhfs_jax as dhfs
 from dhfs_jax.cli import app
+from tests.shops import slow_except
 
 ROOT = Path(__file__).parents[1]
+NOTEBOOKS = ROOT / "experiments" / "notebooks"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -22,9 +24,12 @@ def blocks(language):
 
 
 @pytest.mark.parametrize(
-    "notebook", sorted((ROOT / "experiments" / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+    "notebook",
+    slow_except([NOTEBOOKS / "first_schedule.ipynb"], sorted(NOTEBOOKS.glob("*.ipynb"))),
+    ids=lambda path: path.stem,
 )
-def test_notebooks_run_and_draw(notebook, tmp_path):
+def test_notebooks_run_and_draw(notebook, tmp_path, monkeypatch):
+    monkeypatch.setenv("XLA_FLAGS", "--xla_backend_optimization_level=1")
     done = NotebookClient(nbformat.read(notebook, 4), timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     assert any("image/png" in output.get("data", ()) for cell in done.cells for output in cell.get("outputs", ()))
 

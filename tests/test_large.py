@@ -11,6 +11,6 @@ print(result.environment["device"]["count"])
 
 
 def test_the_default_solve_works_on_a_thousand_jobs_and_sixteen_devices():
-    settings = os.environ | {"JAX_NUM_CPU_DEVICES": "16"}
+    settings = os.environ | {"JAX_NUM_CPU_DEVICES": "16", "XLA_FLAGS": "--xla_backend_optimization_level=1"}
     done = subprocess.run([sys.executable, "-c", SOLVE], env=settings, capture_output=True, text=True)
     assert done.stdout.split() == ["16"], done.stderr[-2000:]

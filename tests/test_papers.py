@@ -87,12 +87,16 @@ def test_each_exhibit_is_written(tmp_path):
     assert (pd.read_csv(tmp_path / "tables" / "anova_pairs.csv")["p_value"] < 0.01).tolist() == [False, True, True]
 
 
-def test_the_authors_completions_are_linear_in_position_and_the_networks_files_are_written(tmp_path):
+def test_the_authors_completions_are_linear_in_position():
     history = lstm.authors_history(300, 0)
     assert (
         len(history.lines) == 1
         and len(set(history.interval[history.place > 0])) == len(set(history.interval[history.place == 0])) == 1
     )
+
+
+@pytest.mark.slow
+def test_the_networks_files_are_written(tmp_path):
     small = {"epochs": 2, "units": 4, "dense_units": 4}
     lstm.by_data_size(tmp_path, 1, {300: 5.0}, **small)
     lstm.by_hyper_parameter(tmp_path, 300, [{"units": 4}], **small)

@@ -61,8 +61,10 @@ def public_interface():
 def test_the_public_interface_is_the_pinned_one():
     current, pinned = set(public_interface()), set((TESTS / "public_api.txt").read_text().splitlines())
     assert current <= pinned
-    for old in pinned - current:  # it may only have gained flags, or arguments with defaults, at its end
-        gained = r"(, \*)?(, \w+=.*)\)" if old.endswith(")") else r"( --\S+)+"
+    for old in pinned - current:  # it may only have gained flags, options, or arguments with defaults, at its end
+        gained = (
+            r"(, \*)?(, \w+=.*)\)" if old.endswith(")") else r"( \w+)+" if old.startswith("algorithm") else r"( --\S+)+"
+        )
         assert any(re.fullmatch(re.escape(old.removesuffix(")")) + gained, line) for line in current), old
 
 

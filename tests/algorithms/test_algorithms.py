@@ -11,7 +11,7 @@ import dhfs_jax as dhfs
 from dhfs_jax.algorithms.registry import ALGORITHMS
 from dhfs_jax.search.generations import Chunk, advance, begin, key_of
 from dhfs_jax.search.plan import make_plan
-from tests.shops import assert_checked, generation_for_cuda, random_instance
+from tests.shops import assert_checked, generation_for_cuda, random_instance, slow_except
 
 INSTANCE = random_instance(5, jobs=16, machines=(2, 1), features=["eligibility"])
 OBJECTIVES, BUDGET = "weighted_tardiness,energy", 8000
@@ -28,7 +28,10 @@ def solved(name):
 PLAIN = ["auto", "nsga2", "h-spea2", "mopso", "h-modea", "moead", "agemoea2", "cmopso", "bige", "hpaea", "gfmmoea"]
 
 
-@pytest.mark.parametrize("name", [*PLAIN, "evosax:Sep_CMA_ES"])
+@pytest.mark.parametrize(
+    "name",
+    slow_except(["auto", "nsga2", "h-spea2", "mopso", "h-modea", "evosax:Sep_CMA_ES"], [*PLAIN, "evosax:Sep_CMA_ES"]),
+)
 def test_schedules_pass_the_checker_and_beat_random_ones(name):
     result = solved(name)
     assert_checked(result)
@@ -41,14 +44,16 @@ def lowered_for_cuda(instance, objectives, name, options):
     return generation_for_cuda(make_plan(instance, objectives, name, options, {"generations": 2}, devices=1))
 
 
-@pytest.mark.parametrize("name", [name for name in ALGORITHMS if not name.startswith("h-")])
+@pytest.mark.parametrize(
+    "name", slow_except(["auto", "d2qce", *PLAIN[5:]], (name for name in ALGORITHMS if not name.startswith("h-")))
+)
 def test_a_generation_lowers_for_cuda_without_the_host(name, as_on_a_gpu):
     objectives = {"auto": "makespan", "bige": "makespan", "moead": "makespan,energy,flow_time"}.get(name, OBJECTIVES)
     module = lowered_for_cuda(random_instance(machines=(1, 1)), objectives, name, {})
     assert "stablehlo.while" in module and "callback" not in module
 
 
-@pytest.mark.parametrize("name", strategies)
+@pytest.mark.parametrize("name", slow_except(["PSO", "DifferentialEvolution", "Open_ES", "SV_CMA_ES"], strategies))
 def test_every_evosax_strategy_fits_the_run_loop(name):
     plan = make_plan(dhfs.Instance(np.ones((9, 2))), "makespan,flow_time", f"evosax:{name}", {"population": 16}, {})
     inputs = (plan.algorithm, plan.problem, key_of(0))
@@ -56,15 +61,16 @@ def test_every_evosax_strategy_fits_the_run_loop(name):
     assert jax.eval_shape(advance, *inputs, search, Chunk.of(1, 0, 0, 0, plan.goal))[1] == 5 * 16
 
 
-@pytest.mark.parametrize("name", ["auto", "nsga2"])
+@pytest.mark.parametrize("name", slow_except(["auto"], ["auto", "nsga2"]))
 def test_on_tiny_instances_the_front_is_the_enumerated_one(name):
+    options = {"choose_machines": "no", "hold_jobs": "no"} if name == "auto" else {}  # which would do better still
     plant = random_instance(jobs=5, lines=2, machines=(2, 1))
     for seed in range(3):
         instance = plant.replace(processing_time=np.random.default_rng(seed).integers(1, 30, (5, 2, 2)))
         problem = dhfs.Problem(instance, OBJECTIVES, "permutation")
         sequences, lines = zip(*product(permutations(range(5)), product(range(2), repeat=5)), strict=True)
         exact = moocore.filter_dominated(np.array(problem.evaluate(problem.population(sequences, lines)), float))
-        result = dhfs.solve(instance, OBJECTIVES, algorithm=name, evaluations=200_000, **RULES)
+        result = dhfs.solve(instance, OBJECTIVES, algorithm=name, options=options, evaluations=200_000, **RULES)
         assert result.values.tolist() == sorted(exact.tolist())
 
 

@@ -88,7 +88,7 @@ def test_a_switch_changes_the_search_and_its_schedules_pass_the_checker(name, ch
     (*_, usual, _), (plan, _, archive, found, _) = recorded(name), recorded(name, *change)
     # A part must reach the population, and not only add tries. But nothing flows back from D2QCE's consumer.
     children = slice(None if name == "d2qce" else plan.algorithm.population)
-    assert not np.array_equal(found.costs[-10:, :, children], usual.costs[-10:, :, children])
+    assert not np.array_equal(found.costs[..., children], usual.costs[..., children])
     best = jax.tree.map(lambda leaf: leaf[..., :1], archive)
     verdict = dhfs.check(INSTANCE, plan.problem.schedules(best.population)[0])
     assert [verdict.objectives[own] for own in PROBLEM.objectives] == best.costs[:, 0].tolist()

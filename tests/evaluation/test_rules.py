@@ -32,10 +32,11 @@ def assert_kernels_agree(instance, seed, *, choices=False, **options):
     problem.evaluator = problem.evaluator.replace(risks=() if choices else None)  # keeps every hold
     for own, schedule in zip(costs, problem.schedules(population), strict=True):
         verdict = dhfs.check(instance, schedule)
-        if verdict.violations and choices and instance.fixed is not None:  # a hold may let a job intrude
+        is_late_at_most = {violation.constraint for violation in verdict.violations} <= {"deadline"}
+        if not is_late_at_most and choices and instance.fixed is not None:  # a hold may let a job intrude
             assert is_breached(own).all()
             continue
-        assert {violation.constraint for violation in verdict.violations} <= {"deadline"}, verdict.violations
+        assert is_late_at_most, verdict.violations
         assert is_breached(own).tolist() == [not verdict] * len(names)
         exact.append(values := measure(Timeline(instance, schedule)))
         assert all(values[name] >= bounds(instance)[name] for name in ("makespan", "energy"))

@@ -123,5 +123,6 @@ def test_mating_favours_the_better():
 
 def test_a_child_beyond_the_nadir_does_not_keep_it_from_falling():
     costs = jnp.array([[1.0, 2, 3, 99], [6, 5, 4, 1]])
-    standing = by_hyperplanes(costs, 3, Standing(jnp.int32(0), jnp.array([[10.0], [10]])), jnp.float32(0))[1]
+    before = Standing(jnp.int32(0), jnp.array([[10.0], [10]]))
+    standing = jax.jit(by_hyperplanes, static_argnums=1)(costs, 3, before, jnp.float32(0))[1]
     assert standing.nadir.ravel().tolist() == [3, 6]

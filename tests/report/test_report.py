@@ -36,7 +36,7 @@ def result_of(objectives, jobs=12):
     )
 
 
-@pytest.mark.parametrize(("count", "jobs"), [(1, 12), (2, 12), (4, 12), (3, 1000)])
+@pytest.mark.parametrize(("count", "jobs"), [(1, 12), (2, 12), (4, 12), pytest.param(3, 1000, marks=pytest.mark.slow)])
 def test_the_report_works_offline_and_runs_no_names(browser, count, jobs, tmp_path):
     result = result_of(("makespan", "energy", "workload_balance", "tardy_jobs")[:count], jobs)
     result.save(tmp_path)

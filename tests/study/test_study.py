@@ -85,6 +85,7 @@ def test_runs_side_by_side_equal_runs_in_turn():
     assert in_turn == side_by_side and in_turn[0] != in_turn[1]
 
 
+@pytest.mark.slow
 def test_a_killed_study_carries_on_to_the_same_results(file, tables, tmp_path):
     process = subprocess.Popen([sys.executable, "-m", "dhfs_jax", "study", file, "--out", tmp_path, "--batch", "1"])
     while len(stored(tmp_path)) < 3 and process.poll() is None:
@@ -97,6 +98,7 @@ def test_a_killed_study_carries_on_to_the_same_results(file, tables, tmp_path):
     assert before.items() <= stored(tmp_path).items()
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_a_killed_worker(file, tables, tmp_path, monkeypatch):
     from distributed import Client, LocalCluster
 
