@@ -18,7 +18,7 @@ from dhfs_jax.formats.setting_table import Settings
 from dhfs_jax.formats.setup_table import read_setups
 from dhfs_jax.formats.table import Table, find_table
 from dhfs_jax.formats.time_table import read_times
-from dhfs_jax.formats.units import settle_units
+from dhfs_jax.formats.units import filled_columns, settle_units
 from dhfs_jax.formats.workbook import is_workbook
 from dhfs_jax.model.instance import POWERS, Instance
 
@@ -106,5 +106,17 @@ def _instance(tables: dict[str, Table], path: PathLike) -> Instance:
         raise machines.error(0, "failure_rate", 'the table "settings" must give shortest_repair and longest_repair')
     for table in tables.values():
         table.notify_of_unread()
+    if fields["deadline"] is not None:
+        _require_no_other_limits(tables.get("stages"), machines)
     with located(path):
         return settings.instance(fields)
+
+
+def _require_no_other_limits(*tables: Table | None) -> None:
+    """Whether hard deadlines can be met cannot be told from a plan that leaves out a limit of the plant."""
+    for table, at in filled_columns((table, name) for table in tables for name in ("buffer", "capacity")):
+        raise InputError(
+            f'{table.place}, column "{table.header[at]}": finite buffers and machines that take several jobs are not '
+            "supported, so hard deadlines cannot be judged. Delete the column, or make the deadlines due dates. "
+            'For no buffer at all, use "blocking" in the table "stages"'
+        )

@@ -32,7 +32,7 @@ def test_a_case_gives_its_value_and_its_message(case):
         try:
             instance, said = dhfs.read(FOLDER / case["input"]), [str(own.message) for own in notices]
         except dhfs.InputError as error:
-            instance, said = None, [str(error)]
+            instance, said = None, [*(str(own.message) for own in notices), str(error)]
     assert len(set(said)) == len(said)
     if "message" in case:
         assert re.search(case["message"], "\n".join(said).replace(str(FOLDER / case["input"]), ""), re.IGNORECASE)

@@ -80,6 +80,7 @@ def test_conventions_are_stated_and_a_job_may_be_overdue(read):
         ({"shifts": "weekday,start,end\nMon,06:00,14:00"}, "date of time 0"),
         ({"shifts": "weekday,start,end\nFunday,06:00,14:00", "settings": START}, 'row 2, column "weekday"'),
         ({"shifts": "weekday,start,end\nMon,06:00,25:00", "settings": START}, "00:00 to 24:00"),
+        ({"jobs": "job,deadline\nA,9\nB,", "stages": "stage,buffer\nCut,2"}, 'column "buffer".*hard deadlines'),
         ({"stages": "stage,blocking\nCut,maybe"}, "yes or no"),
         ({"downtime": "stage,machine,start,end\nWeld,Laser,1,2"}, 'unknown machine "Laser"'),
         ({"times": PLANT["times"] + "\nB,S,Cut,4"}, 'no row for stage "Weld" on line S/1'),
