@@ -38,8 +38,8 @@ def records(folder: str, runs: Runs, column: str | None = None, **changes: Any) 
     for row in rows_of(f"{folder}/best.csv"):
         results = runs(dhfs.read(published(f"{folder}/{row['file']}")).replace(**changes))
         values, record = [float(own.values[0, 0]) for own in results], float(row[column or results[0].objectives[0]])
-        if min(values) < record and not changes.keys() & {"blocking", "no_wait"}:
-            keep(f"{folder}/{row['file']}", results[int(np.argmin(values))])
+        if min(values) < record:
+            keep(f"{folder}/{row['file']}", column or results[0].objectives[0], results[int(np.argmin(values))])
         rows.append(
             [row["file"], record, min(values), float(np.mean(values)), round(100 * (np.mean(values) / record - 1), 2)]
         )

@@ -35,8 +35,8 @@ def schedule_of(instance: dhfs.Instance, orders: Orders) -> dhfs.Schedule:
     return dhfs.Schedule(*np.transpose(rows))
 
 
-def keep(name: str, result: dhfs.Result) -> None:
-    """Store a result of the published file `name`, unless a better one is there."""
+def keep(name: str, column: str, result: dhfs.Result) -> None:
+    """Store a result of the published file `name`, unless a better one is there. `column` names its record."""
     known, ops = json.loads(FILE.read_text()) if FILE.exists() else {}, result.schedules[0].by_machine()
     orders = [
         [
@@ -45,7 +45,7 @@ def keep(name: str, result: dhfs.Result) -> None:
         ]
         for line, counts in enumerate(result.instance.machines)
     ]
-    key, value = f"{name} {result.objectives[0]}", float(result.values[0, 0])
+    key, value = f"{name} {column}", float(result.values[0, 0])
     if value < known.get(key, {"value": np.inf})["value"]:
         write_file(
             FILE,
@@ -60,7 +60,14 @@ def checked() -> list[list[Any]]:
         name, objective = key.split()
         instance, (folder, file) = dhfs.read(published(name)), name.split("/")
         (theirs,) = (float(row[objective]) for row in rows_of(f"{folder}/best.csv") if row["file"] == file)
-        ours = dhfs.check(instance, schedule_of(instance, record["orders"])).objectives.get(objective, np.inf)
+        if rule := objective.removesuffix("makespan").rstrip("_") * objective.endswith("makespan"):
+            problem = dhfs.Problem(
+                instance := instance.replace(**{rule: True})
+            )  # blocking or no-wait: one order for all
+            (schedule,) = problem.schedules(problem.population(np.array(record["orders"][0][0][0]) - 1))
+        else:
+            schedule = schedule_of(instance, record["orders"])
+        ours = dhfs.check(instance, schedule).objectives.get("makespan" if rule else objective, np.inf)
         rows.append([name, objective, theirs, ours])
     return rows
 
