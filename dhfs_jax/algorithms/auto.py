@@ -104,7 +104,8 @@ class Auto(Algorithm):
     def init(self, run: Run, key: Array) -> State:
         dice, chosen = Dice(key), {"machines": self.choose_machines == "yes", "holds": self.hold_jobs == "yes"}
         starts = list_schedules(run.shop, dice, max(self.population, 2))
-        starts = self._both_ways(run.seeded(join(beams(run, self.beam, self.islands), starts) if self.beam else starts))
+        starts = join(beams(run, self.beam, self.islands, dice), starts) if self.beam else starts
+        starts = self._both_ways(run.seeded(starts))
         scored, guides = self._assessed(run, first_choices(run.evaluator, starts, dice, **chosen))
         chains, scale = first_chains(run.offer(scored), guides, self._fixed_weights(run), by_turns=self.mixed)
         return State(chains, 0.005 * scale, jnp.int32(0))
