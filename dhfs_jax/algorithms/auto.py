@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from dhfs_jax.algorithms.auto_beam import beam_width, beams
-from dhfs_jax.algorithms.auto_choices import holds_matter, is_small, machines_matter
-from dhfs_jax.algorithms.auto_sizes import Sizes, sizes_for
+from dhfs_jax.algorithms.auto_choices import closing_matters, holds_matter, is_small, machines_matter, moves
+from dhfs_jax.algorithms.auto_sizes import Sizes, acceptance_for, sizes_for
 from dhfs_jax.algorithms.base import Algorithm, Limits, Run
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, derived
 from dhfs_jax.device.profile import PROFILES
@@ -22,22 +23,23 @@ from dhfs_jax.evaluation.shop import Shop, can_mirror, plain_shop
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.operators.annealing import Chains, anneal, first_chains, share_solutions
 from dhfs_jax.operators.archive import members, spans
-from dhfs_jax.operators.choices import first_choices, with_other_choices
+from dhfs_jax.operators.choices import first_choices
+from dhfs_jax.operators.closing import spare_machines, with_any_closed
 from dhfs_jax.operators.draws import Dice, next_seed
 from dhfs_jax.operators.initialisation import list_schedules
-from dhfs_jax.operators.neighbours import neighbours
+from dhfs_jax.operators.order_beam import OrderPatterns
 from dhfs_jax.operators.rebuild import InsertionTables, can_rebuild, rebuild
 from dhfs_jax.operators.weights import spread_weights
 
-_ACCEPTANCE, _REBUILD_ACCEPTANCE = (0.05, 0.002), (0.15, 0.01)  # of worsening moves, at the start and at the end
-_BEAM_ACCEPTANCE = (0.01, 0.001)  # a beam's result is too good to melt
 _ROUNDS, _SEEN = 20, 0.4  # how often chains share solutions, and how many of the others each one then sees
 _APART = 0.4  # the part of the run for which the two ways of decoding do not compete
 _JITTER = 0.6  # each generation, a weight varies by up to this power of e
-_RUINED = 3  # jobs that a rebuild takes out. Putting one back costs three passes over the schedule.
+_RUINED = {
+    "cpu": 5,
+    "gpu": 4,
+}  # jobs that a rebuild takes out. Putting one back costs three passes, and their launches.
 _POLISHED = 8  # neighbours of each archive member that is picked
-_CHOICE_MOVES = (0.3, 0.6)  # their share of all moves, in a large plant and in a small one
-CHOICES = ("choose_machines", "hold_jobs")
+CHOICES = ("choose_machines", "hold_jobs", "close_machines")
 
 
 class State(NamedTuple):
@@ -50,20 +52,26 @@ class Auto(Algorithm):
     """`population` counts the candidates of one step, over all chains. 0 sizes it, or `chains`, for the device.
 
     `choose_machines` and `hold_jobs` let each solution name its machines and hold jobs back. "auto": where that pays.
+    `close_machines` lets it leave spare machines unused, to save their idle energy.
     """
 
     population: int = count(0)
     chains: int = count(0, most=MOST_PAIRWISE)
     choose_machines: str = choice("auto", "yes", "no")
     hold_jobs: str = choice("auto", "yes", "no")
+    close_machines: str = choice("auto", "no")
 
     steps: int = derived(0)
     islands: int = derived(0)
     sized_for: str = derived("")
     mixed: bool = derived(False)
     beam: int = derived(0)
+    ruined: int = derived(0)
     tables: InsertionTables | None = None
     mirror: Shop | None = None
+    spare: Array | None = None
+    patterns: OrderPatterns | None = None
+    acceptance: Any = None
 
     def decoding(self, instance: Instance, objectives: tuple[str, ...]) -> dict[str, Any]:
         return {"dispatch": "mixed", "machine_rule": "finish_first", "right_shift": "energy" in objectives}
@@ -76,18 +84,25 @@ class Auto(Algorithm):
         makespan_only &= not (machines or holds)
         mixed = problem.dispatch == "mixed" and (shop.fifo or (holds and len(shop.segments) > 1))
         mirrors = makespan_only and mixed and can_mirror(problem.instance)
+        closes = self.close_machines == "auto" and not machines and closing_matters(problem)
+        rebuilds, beam = makespan_only and can_rebuild(shop), beam_width(evaluator, budget)
         own = self.replace(
             choose_machines="yes" if machines else "no",
             hold_jobs="yes" if holds else "no",
+            close_machines="auto" if closes else "no",
             mixed=mixed,
-            beam=beam_width(evaluator, budget),
+            spare=jax.device_put(spare_machines(problem.instance)) if closes else None,
+            beam=beam,
+            patterns=OrderPatterns.of(shop) if beam and "order_spread" in problem.objectives else None,
             mirror=plain_shop(problem.instance, shop, mirrored=True) if mirrors else None,
-            tables=InsertionTables.of(shop) if makespan_only and can_rebuild(shop) else None,
+            tables=InsertionTables.of(shop) if rebuilds else None,
+            ruined=_RUINED[self.sized_for or shop.profile] * rebuilds,
         )
         profile = PROFILES[self.sized_for or shop.profile]
         wanted, is_wide = Sizes(self.population, self.chains, self.steps), (machines or holds) and is_small(shop)
         sizes = sizes_for(evaluator, profile, wanted, own._passes, budget.evaluations, is_wide=is_wide)
-        return own.replace(**sizes._asdict()), problem
+        acceptance = acceptance_for(evaluator, budget, rebuilds=rebuilds, has_beam=beam > 0)
+        return own.replace(**sizes._asdict(), acceptance=acceptance), problem
 
     @property
     def sizes(self) -> dict[str, Any]:
@@ -104,8 +119,13 @@ class Auto(Algorithm):
     def init(self, run: Run, key: Array) -> State:
         dice, chosen = Dice(key), {"machines": self.choose_machines == "yes", "holds": self.hold_jobs == "yes"}
         starts = list_schedules(run.shop, dice, max(self.population, 2))
-        starts = join(beams(run, self.beam, self.islands, dice), starts) if self.beam else starts
+        starts = (
+            join(beams(run, self._plain(run), self.beam, self.patterns, self.islands, dice), starts)
+            if self.beam
+            else starts
+        )
         starts = self._both_ways(run.seeded(starts))
+        starts = starts if self.spare is None else with_any_closed(starts, self.spare, dice)
         scored, guides = self._assessed(run, first_choices(run.evaluator, starts, dice, **chosen))
         chains, scale = first_chains(run.offer(scored), guides, self._fixed_weights(run), by_turns=self.mixed)
         return State(chains, 0.005 * scale, jnp.int32(0))
@@ -148,30 +168,30 @@ class Auto(Algorithm):
 
     def _annealed(self, run: Run, chains: Chains, weights: Costs, dice: Dice) -> tuple[Chains, Scored]:
         """Each device takes some of the chains."""
-        hot, cold = _BEAM_ACCEPTANCE if self.beam else _ACCEPTANCE if self.tables is None else _REBUILD_ACCEPTANCE
-        shared = (self._evaluator(run), self.tables, hot * (cold / hot) ** run.progress)
+        hot, cold = self.acceptance
+        shared = (self._evaluator(run), self.tables, self.spare, hot * (cold / hot) ** run.progress)
         seeds = next_seed(dice.seed(), jnp.arange(self.chains))
         run.evaluations += self.steps * self.population * self._passes
-        return spread(self._on_an_island, shared, (chains, weights, seeds), self.islands)
+        return spread(self._on_an_island, shared, (chains, weights, self._fixed_weights(run), seeds), self.islands)
 
-    def _on_an_island(self, shared: tuple[Any, ...], own: tuple[Chains, Costs, Array]) -> tuple[Chains, Scored]:
-        (evaluator, tables, acceptance), (chains, weights, seeds) = shared, own
+    def _on_an_island(self, shared: tuple[Any, ...], own: tuple[Any, ...]) -> tuple[Chains, Scored]:
+        (evaluator, tables, spare, acceptance), (chains, weights, shares, seeds) = shared, own
         shop, tries = evaluator.shop, self.population // self.chains
 
         def propose(population: Population, dice: Dice) -> Population:
             if tables is None:
-                return _neighbours(evaluator, population, tries, dice)
-            draws = dice.uniform(2 * min(_RUINED, shop.jobs), tries * len(population))
+                return moves(evaluator, spare, population, tries, dice)
+            draws = dice.uniform(2 * min(self.ruined, shop.jobs), tries * len(population))
             return stretch(population, tries).replace(code=rebuild(shop, tables, population, tries, draws))
 
-        sizes = {"tries": tries, "steps": self.steps, "marks": 1 if len(weights) == 1 else 2}
-        return anneal(evaluator, chains, weights, propose, acceptance=acceptance, seed=seeds[0], **sizes)
+        sizes = {"tries": tries, "steps": self.steps}
+        return anneal(evaluator, chains, weights, propose, shares=shares, acceptance=acceptance, seed=seeds[0], **sizes)
 
     def _polished(self, run: Run, dice: Dice) -> Scored:
         """Neighbours of the archive's members fill the gaps between the chains."""
         picked = max(1, min(self.population // 2, self.steps * self.population // 32) // _POLISHED)
         parents = take(run.archive.population, dice.below(members(run.archive), picked))
-        return self._assessed(run, _neighbours(run.evaluator, parents, _POLISHED, dice))[0]
+        return self._assessed(run, moves(run.evaluator, self.spare, parents, _POLISHED, dice))[0]
 
     def _assessed(self, run: Run, population: Population) -> tuple[Scored, Costs]:
         run.evaluations += len(population)
@@ -182,13 +202,10 @@ class Auto(Algorithm):
         """The right shift costs several decodings and hardly changes which solutions are best, so it comes last."""
         return run.evaluator.replace(shop=self.mirror or run.shop, right_shift=False)
 
+    def _plain(self, run: Run) -> Evaluator:
+        """Without scenarios."""
+        return run.evaluator
+
     @property
     def _passes(self) -> int:
-        return 1 if self.tables is None else 1 + 3 * _RUINED
-
-
-def _neighbours(evaluator: Evaluator, population: Population, copies: int, dice: Dice) -> Population:
-    parents, code = stretch(population, copies), neighbours(evaluator.shop, population, copies, dice)
-    if population.machine is None and population.hold is None:
-        return parents.replace(code=code)
-    return with_other_choices(evaluator, parents, code, _CHOICE_MOVES[is_small(evaluator.shop)], dice)
+        return 1 + 3 * self.ruined

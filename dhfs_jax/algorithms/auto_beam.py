@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from dhfs_jax.algorithms.auto_choices import FEW_JOBS
+from dhfs_jax.algorithms.auto_sizes import seconds_of
 from dhfs_jax.algorithms.base import Limits, Run
 from dhfs_jax.device.loops import repeat
 from dhfs_jax.device.sharding import spread
@@ -15,12 +16,14 @@ from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.population import Population, Positions
 from dhfs_jax.operators.beam import beam_search
 from dhfs_jax.operators.draws import Dice, hashed_uniform, next_seed
+from dhfs_jax.operators.order_beam import PATTERNS, OrderPatterns, order_beam
 from dhfs_jax.operators.two_ended_beam import two_ended_beam
 
 _SHARE = 0.5  # of the budget
 _NANOSECONDS = (0.7, 6)  # that a child takes on a CPU core: for each stage, and to be ranked
 _MOST_CHILDREN, _MOST_JOBS = 2**21, 3000
-_LEAST_LEAN = 0.5
+_PATTERN_NANOSECONDS = 2  # for each order and line
+_LEAST_LEAN, _ORDER_LEANS = 0.5, (0.08, 0.02)
 _ROUNDS = 8  # of the two-ended beam, each with a new target
 _TWO_ENDED_COST = (1.5, 40)  # a child against one at a single end, and a node in children
 _FIRST_STEP = 0.015  # by how much of the best makespan the targets lie below it
@@ -30,27 +33,49 @@ def _is_two_ended(evaluator: Evaluator) -> bool:
     return evaluator.names == ("makespan",) and not evaluator.shop.is_coupled and evaluator.shop.stages > 2
 
 
-def beam_width(evaluator: Evaluator, budget: Limits) -> int:
-    """0 where a beam does not suit. A node's children at one depth count as one evaluation."""
+def _work(evaluator: Evaluator) -> tuple[int, int, float] | None:
+    """For the beam that suits, if any: its rounds or patterns, its depth, and a node's nanoseconds for one of each."""
     shop, blocks = evaluator.shop, all(evaluator.shop.blocking[:-1]) and evaluator.shop.stages > 1
-    is_plain = all(own is None for own in (shop.release, shop.setup, shop.lead, shop.deadline)) and shop.variants == 1
+    extras = (shop.release, shop.setup, shop.lead, shop.deadline, shop.downtime, shop.resources, shop.skipped, shop.now)
+    is_plain = all(own is None for own in extras) and shop.variants == 1 == max(shop.most_machines)
+    if not (is_plain and FEW_JOBS < shop.jobs <= _MOST_JOBS):
+        return None
+    if "order_spread" in evaluator.names and shop.stages == 1 < shop.lines:
+        orders = len(np.unique(np.asarray(shop.order)))
+        return PATTERNS, orders, _PATTERN_NANOSECONDS * orders * shop.lines
+    if shop.ticks is None or shop.lines > 1:
+        return None
+    child = _NANOSECONDS[0] * shop.stages + _NANOSECONDS[1]
+    if _is_two_ended(evaluator):
+        return _ROUNDS, shop.jobs, child * _TWO_ENDED_COST[0] * (shop.jobs + _TWO_ENDED_COST[1])
     is_wanted = evaluator.names == (("makespan",) if blocks else ("flow_time",)) and (blocks or not shop.is_coupled)
-    is_wanted = (is_wanted or _is_two_ended(evaluator)) and FEW_JOBS < shop.jobs <= _MOST_JOBS
-    if not (is_wanted and is_plain and shop.ticks is not None and shop.lines == 1 == max(shop.most_machines)):
+    return (1, shop.jobs, child * shop.jobs) if is_wanted else None
+
+
+def beam_width(evaluator: Evaluator, budget: Limits) -> int:
+    """0 where no beam suits. A node's children at one depth count as one evaluation, for each round or pattern."""
+    if (work := _work(evaluator)) is None:
         return 0
-    rounds, cost, node = (_ROUNDS, *_TWO_ENDED_COST) if _is_two_ended(evaluator) else (1, 1, 0)
-    children = cost * shop.jobs * (shop.jobs + node)
-    seconds = budget.time_limit or (np.inf if budget.generations is None else 0.01 * budget.generations)
-    by_time = seconds / (1e-9 * children * (_NANOSECONDS[0] * shop.stages + _NANOSECONDS[1]))
-    by_count = (budget.evaluations or np.inf) / (evaluator.devices * shop.jobs)
-    width = int(min(_SHARE * min(by_time, by_count) / rounds, _MOST_CHILDREN // shop.jobs))
+    rounds, depth, nanoseconds = work
+    by_time = seconds_of(budget) / (1e-9 * depth * nanoseconds)
+    by_count = (budget.evaluations or np.inf) / (evaluator.devices * depth)
+    width = int(min(_SHARE * min(by_time, by_count) / rounds, _MOST_CHILDREN // depth))
     return (width // 16 - 1 | 1) * 16 if width > 64 else width // 8 * 8 or width  # rows that share no cache set
 
 
-def beams(run: Run, width: int, devices: int, dice: Dice) -> Population:
+def beams(
+    run: Run, evaluator: Evaluator, width: int, patterns: OrderPatterns | None, devices: int, dice: Dice
+) -> Population:
     """One on each device, each with weights of its own."""
-    time, evaluations = run.shop.time[:, 0, 0, 0], devices * width * run.shop.jobs
-    if _is_two_ended(run.evaluator):
+    if patterns is not None:
+        run.evaluations += devices * width * PATTERNS * patterns.first.shape[1]
+        own = (
+            jnp.asarray(np.geomspace(*_ORDER_LEANS, devices), jnp.float32),
+            next_seed(dice.seed(), jnp.arange(devices)),
+        )
+        return spread(lambda patterns, own: order_beam(patterns, width, own[0][0], own[1][0]), patterns, own, devices)
+    time, evaluations = evaluator.shop.time[:, 0, 0, 0], devices * width * run.shop.jobs
+    if _is_two_ended(evaluator):
         run.evaluations += _ROUNDS * evaluations
         return Population(_toward_the_optimum(time, width, devices, dice.seed()))
 

@@ -1,10 +1,21 @@
-"""Whether the default search chooses machines and holds jobs back. Either takes the general kernel, so it must pay."""
+"""What the default search chooses beside lines and job order. Each choice slows the kernels, so it must pay."""
 
+from jax import Array
+
+from dhfs_jax.device.trees import stretch
+from dhfs_jax.evaluation.evaluator import Evaluator
+from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.operators.choices import with_other_choices
+from dhfs_jax.operators.closing import spare_machines, with_others_closed
+from dhfs_jax.operators.draws import Dice
+from dhfs_jax.operators.neighbours import neighbours
 
 FEW_JOBS, _FEW_OPERATIONS = 12, 48  # up to which a search has time for every kind of choice
+_CHOICE_MOVES = (0.3, 0.6)  # their share of all moves, in a large plant and in a small one
+_CLOSING_MOVES = 0.05
 
 
 def is_small(shop: Shop | Instance) -> bool:
@@ -20,6 +31,13 @@ def machines_matter(problem: Problem) -> bool:
     return max(shop.most_machines) > 1 and (differ or saves_energy or has_gaps)
 
 
+def closing_matters(problem: Problem) -> bool:
+    """Only machines that are alike can be closed by their number, which the fast kernel does at little cost."""
+    shop = problem.evaluator.shop
+    saves_energy = "energy" in problem.objectives and "idle_power" in shop.power and shop.begun is None
+    return saves_energy and not machines_matter(problem) and bool(spare_machines(problem.instance).any())
+
+
 def holds_matter(problem: Problem) -> bool:
     """In a large plant, the right shift already closes idle gaps, and the two dispatch rules give enough orders."""
     evaluator, shop = problem.evaluator, problem.evaluator.shop
@@ -27,3 +45,12 @@ def holds_matter(problem: Problem) -> bool:
         return evaluator.waiting_pays and "order_earliness_tardiness" in problem.objectives
     may_pass = (problem.dispatch == "mixed" and len(shop.segments) > 1) or (shop.begun is not None and shop.is_coupled)
     return evaluator.waiting_pays or may_pass
+
+
+def moves(evaluator: Evaluator, spare: Array | None, population: Population, copies: int, dice: Dice) -> Population:
+    """`copies` neighbours of each solution, in its job order or in whichever choices it carries."""
+    parents, code = stretch(population, copies), neighbours(evaluator.shop, population, copies, dice)
+    parents = parents if spare is None else with_others_closed(parents, spare, _CLOSING_MOVES, dice)
+    if population.machine is None and population.hold is None:
+        return parents.replace(code=code)
+    return with_other_choices(evaluator, parents, code, _CHOICE_MOVES[is_small(evaluator.shop)], dice)

@@ -103,6 +103,7 @@ class Tours(Auto):
             islands=max(count for count in range(1, problem.evaluator.devices + 1) if chains % count == 0),
             choose_machines=auto.choose_machines,
             hold_jobs=auto.hold_jobs,
+            close_machines=auto.close_machines,
             arcs=Arcs.of(costs[:1] if (costs == costs[:1]).all() else costs, len(places)),
             places=jax.device_put(places.T.astype(np.int32)),
             first_tour=jax.device_put(tour.astype(np.int32)),

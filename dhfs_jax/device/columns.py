@@ -77,6 +77,11 @@ def small_lookup(table: Array, index: Array | int) -> Array:
     return one_among(table, jnp.asarray(index)) if len(table) <= 4 else lookup(table, index)
 
 
+def small_gather(values: Shaped[Array, "row individual"], rows: Int[Array, " individual"]) -> Array:
+    """`gather`, from rows that are often few enough for selects."""
+    return one_among(values, rows) if len(values) <= 4 else gather(values, rows)
+
+
 def first_least(keys: list[Array]) -> Array:
     """The argmin over a few arrays, by a chain of selects."""
     best, choice = keys[0], jnp.zeros(keys[0].shape, jnp.int32)

@@ -32,7 +32,8 @@ def decode_general(shop: Shop, population: Population, variant: Variant, *, hold
     code, in_order = population.code, False if population.in_order is None else population.in_order
     done = jnp.zeros(code.shape, shop.time.dtype) if shop.release is None else lookup(shop.release, job_of(code))
     tables = (shop.time, shop.machines, shop.setup, shop.power, shop.resources, shop.downtime, shop.skipped, shop.lead)
-    stages = Stage(*tables, None if shop.begun is None else shop.begun.fixed, population.machine, population.hold)
+    genes = (population.machine, population.hold, population.closed)
+    stages = Stage(*tables, None if shop.begun is None else shop.begun.fixed, *genes)
 
     def buffered(carry: tuple[Array, Array], own: tuple[Stage, Array]) -> tuple[tuple[Array, Array], Operations]:
         code, done = _by_arrival(shop, own[0], *carry, own[1] | in_order) if sorts(shop, population) else carry

@@ -18,10 +18,15 @@ def _makespan(outcome: Outcome, makespan: Array) -> Array:
     """A soft maximum of the lines' finishes: shortening a line that is nearly the latest makes room for a job.
 
     Where lines are alike, their mean finish is the best guide. Elsewhere it would send too much to the quick ones.
+    On one line with parallel machines, the last jobs' completions take the place of the finishes.
     """
     shop = outcome.shop
     if shop.lines == 1:
-        return makespan
+        if shop.most_machines[-1] == 1:
+            return makespan
+        softness = 0.5 * shop.typical_work / shop.stages / shop.unit
+        last = outcome.jobs.completion[-2 * shop.most_machines[-1] :] / shop.unit
+        return makespan + softness * jnp.log(total(jnp.exp((last - makespan) / softness)))
     softness = jnp.where(shop.lines_alike, 4, 0.3) * shop.typical_work / shop.stages / shop.unit
     nearness = jnp.exp((outcome.line_finish / shop.unit - makespan) / softness)
     return makespan + 0.8 * softness * jnp.log(total(nearness))

@@ -43,6 +43,7 @@ class Population(PyTreeNode):
         in_order: under mixed dispatch, whether the solution takes permutation dispatch instead of fifo. Optional.
         hold: for each operation, by how many of the shop's grains its job counts as arriving later. So others may
             pass it under fifo, and where waiting can pay it also waits. UNTIL_DUE waits for its order's due date.
+        closed: how many of a stage's last machines take no job. Optional. One that can make each job must be left.
     """
 
     code: Positions
@@ -50,6 +51,7 @@ class Population(PyTreeNode):
     backward: Bool[Array, " individual"] | None = None
     in_order: Bool[Array, " individual"] | None = None
     hold: Int[Array, "stage job individual"] | None = None
+    closed: Int[Array, "stage line individual"] | None = None
 
     @classmethod
     def from_vectors(cls, sequence: Positions, line_by_job: PerJob, lines: int) -> "Population":

@@ -21,7 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from dhfs_jax.device.columns import lookup, lookup_apart, small_lookup
+from dhfs_jax.device.columns import lookup, lookup_apart, one_among, small_gather, small_lookup
 from dhfs_jax.device.loops import sweep, whole_turns
 from dhfs_jax.device.profile import profile
 from dhfs_jax.evaluation.outcome import Finished, Outcome, Tally, Variant, packed_entry, power_of
@@ -55,7 +55,7 @@ class _Carry(NamedTuple):
 
 
 def decode_register(shop: Shop, population: Population, variant: Variant, tallies: Sequence[Tally]) -> Outcome:
-    kernel = _Kernel(shop, variant, population.in_order)
+    kernel = _Kernel(shop, variant, population)
     code, clock, zeros = population.code, None, jnp.zeros(len(population), jnp.float32)
     setup_time = energy = zeros
     for stages in _passes(shop):
@@ -85,9 +85,10 @@ class _Kernel:
     The tag is the low end of the job's place in the packed table, so that a stage finds its time with little work.
     """
 
-    def __init__(self, shop: Shop, variant: Variant, in_order: Array | None) -> None:
+    def __init__(self, shop: Shop, variant: Variant, population: Population) -> None:
         assert shop.ticks is not None
-        self.shop, self.ticks, self.variant, self.in_order = shop, shop.ticks, variant, in_order
+        self.shop, self.ticks, self.variant, self.in_order = shop, shop.ticks, variant, population.in_order
+        self.closed = population.closed
         self.shift, self.low = line_shift(shop.lines), shop.tag_bits
         self.tag_mask, self.past_every_line = 2**self.low - 1, shop.lines << self.shift
 
@@ -122,11 +123,18 @@ class _Kernel:
         lead = self.shop.lead
         return 0 if lead is None else lead[stage, 0, 0].astype(jnp.int32) << self.low
 
+    def first_free(self, stage: int, register: list[Array], job: _Job) -> Array:
+        """A register has the latest ends so far. With fewer machines, fewer of those count."""
+        if self.closed is None or len(register) == 1:
+            return register[0]
+        return one_among(register, small_gather(self.closed[stage], jnp.minimum(job.line, self.shop.lines - 1)))
+
     def spans(self, segment: range, carry: _Carry, job: _Job, clock: Array, setups: dict[int, Any]) -> dict[int, _Span]:
         """One job passes stages with no buffer between them."""
         shop, low, spans = self.shop, self.low, {}
         for stage in segment:
-            free, arrival, duration = carry.registers[stage][0], clock + self.lead(stage), job.packed(stage)
+            free = self.first_free(stage, carry.registers[stage], job)
+            arrival, duration = clock + self.lead(stage), job.packed(stage)
             ready = free if setups[stage] is None else lax.max(free, job.line << self.shift) + setups[stage]
             start = lax.max(arrival, (ready & ~self.tag_mask) | (arrival & self.tag_mask) if low else ready)
             clock = start + (duration << low if low else duration)
@@ -139,7 +147,7 @@ class _Kernel:
 
     def release(self, stage: int, register: list[Array], job: _Job, span: _Span) -> tuple[list[Array], list[Array]]:
         """The register after a job, and the energy that the job takes."""
-        shop, free, low, energy = self.shop, register[0], self.low, []
+        shop, free, low, energy = self.shop, self.first_free(stage, register, job), self.low, []
         if shop.power:
             was_used = free > (job.line << self.shift) + self.tag_mask
             idle = jnp.where(was_used, (span.start >> low) - (free >> low), 0)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.device.columns import at_least, first_least, lookup_apart, one_among, small_lookup
+from dhfs_jax.device.columns import at_least, first_least, lookup_apart, one_among, small_gather, small_lookup
 from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.begun import HELD, NOT_FIXED, UNUSED, Fixed
 from dhfs_jax.evaluation.downtime import Calendar, Windows
@@ -52,6 +52,7 @@ class Stage(NamedTuple):
     fixed: Fixed | None
     named: Array | None
     hold: Array | None
+    closed: Array | None
 
 
 class Machines(NamedTuple):
@@ -159,6 +160,7 @@ class Station:
         """
         shop, stage, keys = self.shop, self.stage, []
         count = small_lookup(stage.machines, job.line) if shop.lines_differ_in_machines else stage.machines[0]
+        count = count if stage.closed is None else count - small_gather(stage.closed, job.line)
         for machine, free in enumerate(machines.free):
             key, time, calendar = (
                 at_least(free, 0),

@@ -77,18 +77,20 @@ def anneal(
     weights: Costs,
     propose: Proposer,
     *,
+    shares: Costs,
     tries: int,
     steps: int,
-    marks: int,
     acceptance: Array,
     seed: Array,
 ) -> tuple[Chains, Scored]:
-    """Returns the chains after `steps` steps, and the best that each one tried in each of `marks` parts of them.
+    """Returns the chains after `steps` steps, and the best that each one tried in them: with several
+    objectives, in each half of them.
 
     Each chain's temperature then moves toward the one at which it would take the share `acceptance` of the moves that
-    worsen its objectives. That needs no knowledge of the objectives' scale.
+    worsen its score and its main objective, the one with the largest of `shares`. Small steps in a minor one would keep
+    it too cold. That needs no knowledge of the objectives' scale.
     """
-    count = len(chains.population)
+    count, marks = len(chains.population), min(len(weights), 2)
 
     def by_try(values: Array) -> Array:
         return jnp.swapaxes(values.reshape(*values.shape[:-1], count, tries), -1, -2)
@@ -101,6 +103,8 @@ def anneal(
         score = weighted(weights, by_try(costs))
         rise = weighted(weights, by_try(guides) - jnp.minimum(chains.guides, _HUGE)[:, None]) / chains.temperature
         worse = (score > weighted(weights, chains.costs)) & (rise > 0)
+        if len(weights) > 1:
+            worse &= weighted(shares == shares.max(0), by_try(costs) > chains.costs[:, None]) > 0
         if evaluator.shop.can_breach:  # a breach outweighs all else, but not for good: a chain may pass through one
             before, after = _height(chains.costs[0]), _height(by_try(costs)[0])
             rise = jnp.where(before + after > 0, after - before + jnp.nan_to_num(rise).clip(-1, 1), rise)

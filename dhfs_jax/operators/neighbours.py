@@ -1,5 +1,8 @@
 """Random neighbours for annealing: swaps and insertions, within a line and between lines, mostly short."""
 
+import math
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -11,13 +14,22 @@ from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.operators.draws import Dice, below
 from dhfs_jax.operators.moves import Span
 
-_TO_ANOTHER_LINE, _SWAPS_BETWEEN, _SWAPS_WITHIN, _NUDGES = 0.6, 0.7, 0.4, 0.2  # shares of the moves
+
+class _Shares(NamedTuple):
+    to_another_line: float
+    swaps_between: float
+    swaps_within: float
+    nudges: float
 
 
-def _offset(fraction: Array, reach: Array) -> Array:
+_USUAL, _AMONG_HYBRID_LINES = _Shares(0.6, 0.7, 0.4, 0.2), _Shares(0.5, 0.85, 0.7, 0.08)
+_USUAL_DISTANCE = 3  # the median, on a long line
+
+
+def _offset(fraction: Array, reach: Array, shortness: int) -> Array:
     """A signed distance from 1 to `reach`, short ones far more often."""
     signed = 2 * fraction - 1
-    size = 1 + below(jnp.abs(signed) ** 3, reach)
+    size = 1 + below(jnp.abs(signed) ** shortness, reach)
     return jnp.where(signed < 0, -size, size)
 
 
@@ -31,6 +43,8 @@ def neighbours(shop: Shop, population: Population, copies: int, dice: Dice) -> P
     code, starts = population.code, population.line_starts(shop.lines)
     owner = jnp.arange(len(population), dtype=jnp.int32)[:, None]
     pick, crosses, which_line, distance, kind, nudge = dice.uniform(6, len(population), copies)
+    shares = _AMONG_HYBRID_LINES if min(shop.lines, max(shop.most_machines)) > 1 else _USUAL
+    shortness = max(3, round(math.log2(shop.jobs / shop.lines / _USUAL_DISTANCE)))
 
     def span(line: Array) -> Span:
         start = lookup(starts, line, owner)
@@ -44,19 +58,21 @@ def neighbours(shop: Shop, population: Population, copies: int, dice: Dice) -> P
         other -= shop.lines * (other >= shop.lines)
     else:
         other = eligible_line(shop, job_of(entry), which_line)
-    away = span(jnp.where(crosses < _TO_ANOTHER_LINE, other, home.line))
+    away = span(jnp.where(crosses < shares.to_another_line, other, home.line))
     leaves = away.line != home.line
     level = below((source - home.start + 0.5) / home.length, away.length)
-    offset = _offset(distance, away.length - 1 + leaves)
+    offset = _offset(distance, away.length - 1 + leaves, shortness)
     offset -= leaves & (offset > 0)
-    swaps = (kind < jnp.where(leaves, _SWAPS_BETWEEN, _SWAPS_WITHIN)) & (away.length > 0)
+    swaps = (kind < jnp.where(leaves, shares.swaps_between, shares.swaps_within)) & (away.length > 0)
     (partner,) = settled(jnp.where(swaps, away.start + _reflect(level + offset, away.length), source))
 
     # Every move is one form: the partner's job takes the source's row, the partner's row goes, and the job comes in
     # at the target. Without a swap, the partner is the source. After a swap between lines, the job may move on.
-    onward = away.start + _reflect(partner - away.start + _offset(nudge, away.length - 1), away.length)
+    onward = away.start + _reflect(partner - away.start + _offset(nudge, away.length - 1, shortness), away.length)
     gap = away.start + _reflect(level + offset, away.length + leaves)
-    target = jnp.where(swaps, jnp.where(leaves & (kind < _NUDGES), onward, partner), gap - (leaves & (gap > source)))
+    target = jnp.where(
+        swaps, jnp.where(leaves & (kind < shares.nudges), onward, partner), gap - (leaves & (gap > source))
+    )
     arriving = encode(away.line, job_of(entry))
     returning = encode(home.line, job_of(lookup(code, partner, owner)))
     source, target, arriving, returning = settled(jnp.where(swaps, source, -1), target, arriving, returning)

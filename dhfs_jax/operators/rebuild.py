@@ -23,7 +23,7 @@ from dhfs_jax.evaluation.ticks import Packed, line_shift
 from dhfs_jax.operators.draws import below
 from dhfs_jax.operators.moves import move_entry
 
-_BESIDE = 0.3
+_BESIDE, _BESIDE_WITH_SETUPS = 0.3, 0.7  # the chance that the next job to go stood beside the last
 
 
 class InsertionTables(PyTreeNode):
@@ -131,7 +131,9 @@ def rebuild(
 
     def remove(carry: Any, step: tuple[Array, ...]) -> tuple[Any, Array]:
         (code, markers, position), (left, pick, coin) = carry, step
-        beside = (coin < _BESIDE) & (left < shop.jobs) & (position < left)
+        beside = (
+            (coin < (_BESIDE if tables.setup is None else _BESIDE_WITH_SETUPS)) & (left < shop.jobs) & (position < left)
+        )
         position = jnp.where(beside, position, below(pick, left))
         source = _row_of(position, markers)
         job = job_of(gather(code, source))

@@ -85,8 +85,10 @@ def two_ended_beam(time: Array, width: int, target: Array, lean: Array) -> tuple
     root = _Nodes(zeros, zeros, zeros, zeros, zeros + time.sum(1, keepdims=True))
     is_used = jnp.broadcast_to(jnp.arange(width) > 0, (jobs, width))
     (nodes, _), trail = lax.scan(deepen, (root, is_used), jnp.arange(jobs, dtype=jnp.int32))
-    _, (job, is_back) = lax.scan(
-        lambda node, own: (own[1][node], (own[0][node], own[2][node])), jnp.int32(0), trail, reverse=True
-    )
+
+    def back(node: Array, own: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        return own[1][node], (own[0][node], own[2][node])
+
+    job, is_back = lax.scan(back, jnp.int32(0), trail, reverse=True)[1]
     place = jnp.where(is_back, jobs - jnp.cumsum(is_back), jnp.cumsum(~is_back) - 1).astype(jnp.int32)
     return scatter(job[:, None], place[:, None]), largest(nodes.near + nodes.far)[0]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dhfs_jax.algorithms.auto import Auto
+from dhfs_jax.algorithms.auto_scenarios import UnderScenarios
 from dhfs_jax.algorithms.auto_tours import Tours, suits_tours
 from dhfs_jax.algorithms.base import Algorithm
 from dhfs_jax.algorithms.options import options_of
@@ -103,6 +104,8 @@ def make_plan(
         given, (method, problem) = method, method.fitted(problem, budget)
         if type(method) is Auto and isinstance(given, Auto) and suits_tours(method, problem):
             method = Tours.of(method, given, problem, budget)
+        elif type(method) is Auto and isinstance(given, Auto) and scenarios:
+            method = UnderScenarios.of(method, given, problem, budget)
         require_within("numbers in a population", 4 * method.population * instance.jobs)
         require_memory(_LEAST_BYTES * method.population * instance.jobs, method.devices(problem))
     settings = {

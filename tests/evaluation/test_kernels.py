@@ -99,6 +99,18 @@ def test_kernels_agree_with_the_checker(case, seed):
             np.testing.assert_allclose(schedule.end, ends, rtol=1e-12)
 
 
+@pytest.mark.parametrize("dispatch", ["permutation", "fifo"])
+def test_closing_machines_is_like_not_having_them(dispatch):
+    instance, closed = random_instance(jobs=12), np.array([[0, 1, 0], [2, 1, 0], [0, 0, 0]])
+    smaller = instance.replace(machines=instance.machines - closed.T)
+    problem = with_every_objective(instance, dispatch=dispatch)
+    population = problem.random_population(jax.random.key(0), 24)
+    expected = checked_values(with_every_objective(smaller, dispatch=dispatch), population)
+    population = population.replace(closed=np.tile(closed[..., None], 24).astype(np.int32))
+    np.testing.assert_allclose(checked_values(problem, population), expected)
+    np.testing.assert_allclose(problem.evaluate(population), expected, rtol=2e-5)
+
+
 @pytest.mark.parametrize(("right_shift", "energy"), [(False, 330), (True, 324)])
 def test_the_dbcea_papers_example(right_shift, energy):
     instance, sequence, line = dbcea_example()
