@@ -49,8 +49,16 @@ def records(folder: str, runs: Runs, column: str | None = None, **changes: Any) 
 
 
 def furniture(runs: Runs) -> None:
-    spreads = [min(own.values[own.values[:, 0] >= 0.99, 1], default=np.inf) for own in runs(dhfs.read("furniture"))]
-    show(f"furniture: mean {np.mean(spreads):.1f}", ["seed", "spread at balance 0.99"], list(enumerate(spreads)))
+    """With its rows as they are, and in two other orders."""
+    plain, rows = dhfs.read("furniture"), []
+    shuffled = np.random.default_rng(0).permutation(plain.jobs)
+    for name, jobs in {"given": slice(None), "reversed": slice(None, None, -1), "shuffled": shuffled}.items():
+        order = np.argsort(np.argsort(np.unique(plain.order[jobs], return_index=True)[1]))[plain.order[jobs]]
+        instance = dhfs.Instance(
+            plain.processing_time[jobs], factory=plain.factory, order=order, objectives=plain.objectives
+        )
+        rows.append([name, *(min(own.values[own.values[:, 0] >= 0.99, 1], default=np.inf) for own in runs(instance))])
+    show("furniture: spread at balance 0.99", ["rows", *(f"seed {seed}" for seed in range(len(rows[0]) - 1))], rows)
 
 
 def families(runs: Runs) -> None:
