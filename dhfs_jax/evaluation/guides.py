@@ -24,8 +24,8 @@ def _makespan(outcome: Outcome, makespan: Array) -> Array:
     if shop.lines == 1:
         if shop.most_machines[-1] == 1:
             return makespan
-        softness = 0.5 * shop.typical_work / shop.stages / shop.unit
-        last = outcome.jobs.completion[-2 * shop.most_machines[-1] :] / shop.unit
+        softness = 0.35 * shop.typical_work / shop.stages / shop.unit
+        last = outcome.jobs.completion[-5 * shop.most_machines[-1] :] / shop.unit
         return makespan + softness * jnp.log(total(jnp.exp((last - makespan) / softness)))
     softness = jnp.where(shop.lines_alike, 4, 0.3) * shop.typical_work / shop.stages / shop.unit
     nearness = jnp.exp((outcome.line_finish / shop.unit - makespan) / softness)
