@@ -1,10 +1,16 @@
 import os
 import shutil
 import signal
+from importlib.metadata import version
 from pathlib import Path
 
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")  # tiny instances: compile quickly instead
+# Tiny instances: compile quickly instead. JAX 0.10 still has an older code generator, which takes a third less time.
+os.environ.setdefault(
+    "XLA_FLAGS",
+    "--xla_backend_optimization_level=0"
+    + " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith("0.10."),
+)
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
