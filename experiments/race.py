@@ -1,6 +1,8 @@
 """`auto`, pymoo and CP-SAT at equal wall time, with our cold compilation counted. Usage: race.py [PICTURE]"""
 
+import io
 import sys
+from contextlib import redirect_stderr
 from pathlib import Path
 from time import perf_counter
 
@@ -17,17 +19,31 @@ EARLY, WALL = 3.0, 20.0
 Curve = list[tuple[float, float]]
 
 
+class FirstSchedule(io.StringIO):
+    """Notes when the user is shown the first schedule, and its value."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.clock = perf_counter()
+        self.curve: Curve = []
+
+    def write(self, text: str) -> int:
+        if text.startswith("A first checked schedule"):
+            self.curve.append((perf_counter() - self.clock, float(text.split()[-1].replace(",", ""))))
+        return len(text)
+
+
 def ours(instance: dhfs.Instance) -> Curve:
     """A first, empty run compiles; the search gets the wall time that is left."""
     import jax
 
     jax.clear_caches()
-    clock = perf_counter()
-    dhfs.solve(instance, generations=0)
-    spent = perf_counter() - clock
+    with redirect_stderr(shown := FirstSchedule()):
+        dhfs.solve(instance, generations=0, progress=True)
+    spent = perf_counter() - shown.clock
     result = dhfs.solve(instance, time_limit=max(0.1, WALL - spent - 0.3))
-    start = perf_counter() - clock - result.search_seconds
-    return [
+    start = perf_counter() - shown.clock - result.search_seconds
+    return shown.curve + [
         (start + time, best[0]) for time, best in zip(result.history["seconds"], result.history["best"], strict=True)
     ]
 
