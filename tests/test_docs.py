@@ -9,7 +9,6 @@ from nbclient import NotebookClient
 
 import dhfs_jax as dhfs
 from dhfs_jax.cli import app
-from tests.shops import slow_except
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = ROOT / "experiments" / "notebooks"
@@ -23,11 +22,8 @@ def blocks(language):
     return [pytest.param("\n".join(own), id=page.name) for page, own in found.items() if own]
 
 
-@pytest.mark.parametrize(
-    "notebook",
-    slow_except([NOTEBOOKS / "first_schedule.ipynb"], sorted(NOTEBOOKS.glob("*.ipynb"))),
-    ids=lambda path: path.stem,
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("notebook", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_draw(notebook, tmp_path, monkeypatch):
     monkeypatch.setenv("XLA_FLAGS", "--xla_backend_optimization_level=1")
     done = NotebookClient(nbformat.read(notebook, 4), timeout=600, resources={"metadata": {"path": tmp_path}}).execute()

@@ -69,6 +69,7 @@ def test_a_beam_over_orders_finds_the_least_spread_of_orders_made_in_turn():
     assert found[0] == values.min() and np.isfinite(found).all()
 
 
+@pytest.mark.slow
 def test_planning_for_the_worst_tenth_beats_the_plan_on_mean_times_in_fresh_scenarios():
     plain = dhfs.read("furniture")
     instance, same = (

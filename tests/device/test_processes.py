@@ -59,6 +59,7 @@ def test_a_containers_quota_limits_the_cores(files, cores, tmp_path, monkeypatch
     assert startup.core_count() == cores
 
 
+@pytest.mark.slow
 def test_workers_get_their_own_cores_and_gpus_although_the_script_imports_jax(tmp_path):
     (tmp_path / "script.py").write_text(WORKERS)
     printed = output(tmp_path / "script.py", CUDA_VISIBLE_DEVICES="4,5,6", JAX_PLATFORMS="cpu")

@@ -57,7 +57,13 @@ def mix(number):
 
 
 @pytest.mark.parametrize(
-    ("number", "profile"), [*((number, "cpu") for number in (1, 2, 4)), *((number, "gpu") for number in (0, 7))]
+    ("number", "profile"),
+    [
+        (0, "gpu"),
+        (1, "cpu"),
+        (4, "cpu"),
+        *(pytest.param(*own, marks=pytest.mark.slow) for own in [(2, "cpu"), (7, "gpu")]),
+    ],
 )
 @settings(max_examples=4)
 @given(seed=st.integers(0, 10**6))

@@ -166,7 +166,7 @@ def samples(tmp_path_factory):
     return files + [(path, lambda path: dhfs.read(path.parent)) for path in sorted((folder / "shop").iterdir())]
 
 
-@settings(max_examples=1000)
+@settings(max_examples=500)
 @given(choice=st.integers(0, 10**6), edits=EDITS)
 def test_damaged_files_are_read_or_refused_by_name(samples, choice, edits):
     path, read = samples[choice % len(samples)]

@@ -45,7 +45,11 @@ def pymoo_keeps(survival, points, count):
 @pytest.mark.parametrize("objectives", [2, 3])
 @pytest.mark.parametrize(
     ("ours", "theirs"),
-    [(by_front_and_crowding, RankAndCrowding), (by_strength, SPEA2Survival), (by_adaptive_geometry, AGEMOEA2Survival)],
+    [
+        (by_front_and_crowding, RankAndCrowding),
+        (by_strength, SPEA2Survival),
+        pytest.param(by_adaptive_geometry, AGEMOEA2Survival, marks=pytest.mark.slow),
+    ],
 )
 def test_survivors_are_those_of_pymoo(ours, theirs, objectives):
     survive = jax.jit(ours, static_argnums=1)
