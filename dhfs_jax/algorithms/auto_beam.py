@@ -83,8 +83,14 @@ def beams(
         return beam_search(time, width, lean[0], blocks=run.shop.is_coupled)
 
     run.evaluations += evaluations
-    leans = jnp.asarray(np.geomspace(1, _LEAST_LEAN, devices), jnp.float32)
-    return Population(spread(search, time, leans, devices))
+    leans = np.geomspace(1, _LEAST_LEAN, devices) if run.shop.is_coupled else _idle_weights(*time.shape, devices)
+    return Population(spread(search, time, jnp.asarray(leans, jnp.float32), devices))
+
+
+def _idle_weights(stages: int, jobs: int, devices: int) -> np.ndarray:
+    """For the flow time. Idle time delays every later job, but counts once at each stage. Fitted to random times."""
+    usual = np.clip(0.5 * (jobs / stages**2) ** 0.75, 0.08, 1.3)
+    return usual * 3 ** ((np.arange(devices) + 0.5) / devices - 0.5)
 
 
 def _one_beam(width: int, time: Array, own: tuple[Array, Array]) -> tuple[Positions, Array]:

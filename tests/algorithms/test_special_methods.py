@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import dhfs_jax as dhfs
+from dhfs_jax.algorithms.auto_beam import _idle_weights
 from dhfs_jax.algorithms.auto_tours import Tours
 from dhfs_jax.operators.beam import beam_search
 from dhfs_jax.operators.order_beam import OrderPatterns, order_beam
@@ -48,6 +49,20 @@ def test_a_beam_that_is_wide_enough_finds_the_optimum(objective, blocks):
         jnp.asarray(TIMES[:5, 0].T, jnp.float32)
     )
     assert values[orders.index(tuple(found[:, 0].tolist()))] == values.min()
+
+
+def test_on_a_line_of_many_stages_a_beam_for_flow_time_gains_by_minding_idle_time_less():
+    lines = np.random.default_rng(1).integers(1, 100, (8, 20, 50)).astype(np.float32)
+    search = jax.jit(lambda time, lean: beam_search(time, 128, lean, blocks=False)[:, 0])
+
+    def flow_time(time, lean):
+        ends = np.zeros(50)
+        for own in time[:, search(time, np.float32(lean))]:
+            ends = own.cumsum() + np.maximum.accumulate(ends - own.cumsum() + own)
+        return ends.sum()
+
+    ours, plain = (sum(flow_time(time, lean) for time in lines) for lean in (_idle_weights(20, 50, 1)[0], 1))
+    assert ours < 0.995 * plain
 
 
 def test_a_wide_beam_at_both_ends_finds_the_least_makespan():
