@@ -83,7 +83,8 @@ def beams(
         return beam_search(time, width, lean[0], blocks=run.shop.is_coupled)
 
     run.evaluations += evaluations
-    leans = np.geomspace(1, _LEAST_LEAN, devices) if run.shop.is_coupled else _idle_weights(*time.shape, devices)
+    stages, jobs = time.shape
+    leans = np.geomspace(1, _LEAST_LEAN, devices) if run.shop.is_coupled else _idle_weights(stages, jobs, devices)
     return Population(spread(search, time, jnp.asarray(leans, jnp.float32), devices))
 
 
