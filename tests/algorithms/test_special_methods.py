@@ -56,10 +56,8 @@ def test_on_a_line_of_many_stages_a_beam_for_flow_time_gains_by_minding_idle_tim
     search = jax.jit(lambda time, lean: beam_search(time, 128, lean, blocks=False)[:, 0])
 
     def flow_time(time, lean):
-        ends = np.zeros(50)
-        for own in time[:, search(time, np.float32(lean))]:
-            ends = own.cumsum() + np.maximum.accumulate(ends - own.cumsum() + own)
-        return ends.sum()
+        problem = dhfs.Problem(dhfs.Instance(time.T), "flow_time")
+        return problem.evaluate(problem.population([search(time, np.float32(lean)).tolist()]))[0, 0]
 
     ours, plain = (sum(flow_time(time, lean) for time in lines) for lean in (_idle_weights(20, 50, 1)[0], 1))
     assert ours < 0.995 * plain
