@@ -98,6 +98,30 @@ class Algorithm(PyTreeNode):
     def _usual_budget(self, instance: Instance) -> Mapping[str, int]:
         return self.default_budget
 
+    def _sizes(self) -> dict[str, Any]:
+        """What it chose for its device. A checkpoint keeps that, so that it resumes on any other."""
+        return {}
+
+    def _with_sizes(self, sizes: Mapping[str, Any]) -> Self:
+        """Sized for another device than this one, where it sizes itself."""
+        return self
+
+    def _resuming(self, stored_sizes: Mapping[str, Any]) -> Self:
+        """With the `_sizes` of a checkpoint."""
+        return self
+
+    def _keeping_machine_rule(self) -> Self:
+        """For a user who has named a machine rule, which no solution may then override."""
+        return self
+
+    def _methods(self) -> list[str]:
+        """The names of the methods that it chose for the problem, if it has several."""
+        return []
+
+    def _places_every_operation(self, instance: Instance) -> bool:
+        """Whether its solutions can express any plan, so that replanning need fix nothing but begun work."""
+        return False
+
     def fitted(self, problem: Problem, budget: Limits) -> tuple[Self, Problem]:
         """Adapt to the problem, or refuse it, before anything is compiled."""
         return self, problem

@@ -10,7 +10,7 @@ from dhfs_jax.errors import InputError, located, require_known
 
 _PAPERS_KEYS = {"encoding": "keys", "start": "heuristic"}
 ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
-    "auto": ("auto.Auto", {}),
+    "auto": ("auto.select.Auto", {}),
     "random": ("random_search.RandomSearch", {}),
     "nsga2": ("nsga2.Nsga2", {}),
     "spea2": ("spea2.Spea2", {}),
@@ -39,7 +39,7 @@ _EVOSAX = "evosax:"
 
 
 def _instance_of(path: str) -> Algorithm:
-    module, name = path.split(".")
+    module, name = path.rsplit(".", 1)
     return getattr(import_module(f"dhfs_jax.algorithms.{module}"), name)()
 
 

@@ -18,6 +18,7 @@ PerPosition = Float[Array, "position individual"]
 PerIndividual = Float[Array, " individual"]
 Variant = Int[Array, " individual"] | int
 
+_WAIT_WEIGHT = 100  # a plan with a forbidden wait cannot be run at all, so a wait outweighs a missed deadline
 _FEW_LINES = 8  # whose finishes a kernel carries
 
 
@@ -111,7 +112,7 @@ class Outcome(NamedTuple):
             return None
         late = 0 if self.shop.deadline is None else self.tally(PAST_DEADLINES)
         waited = jnp.zeros_like(self.setup_time) if self.waited is None else self.waited
-        return (late + 100 * waited) * self.shop.stages / self.shop.typical_work
+        return (late + _WAIT_WEIGHT * waited) * self.shop.stages / self.shop.typical_work
 
     @property
     def shop(self) -> Shop:

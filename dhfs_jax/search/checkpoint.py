@@ -9,7 +9,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from dhfs_jax.algorithms.auto import CHOICES
 from dhfs_jax.errors import InputError, notify
 from dhfs_jax.formats.files import PathLike, require_files, write_file
 from dhfs_jax.formats.instance_json import identity_text
@@ -33,24 +32,25 @@ class Checkpoint:
         self.header: dict[str, Any] = {}
 
     @property
-    def sizes(self) -> dict[str, Any]:
-        """What the stored run's algorithm chose for its device. In version 1, `auto` made no choices."""
+    def sizes(self) -> dict[str, Any] | None:
+        """What the stored run's algorithm chose for its device. Version 1 has that among its options."""
         if self.stored is None:
-            return {}
+            return None
         header = self.stored[1]
         options = header.get("identity", {}).get("options", {})
         older = {name: options[name] for name in ("population", "chains") if name in options}
-        return dict.fromkeys(CHOICES, "no") | (header.get("sizes") or older)
+        return header.get("sizes") or older
 
     def belongs_to(self, plan: Plan, seed: int) -> None:
         digest = hashlib.sha256(identity_text(plan.problem.instance).encode()).hexdigest()
         identity = json.loads(json.dumps({"instance": digest, "seed": seed} | plan.settings))
+        identity.pop("methods", None)  # they follow from the rest, and from the budget, which may grow
         self.header = {"format": FORMAT, "format_version": VERSION, "identity": identity, "sizes": plan.sizes}
         if self.stored is None:
             return
         theirs = dict(self.stored[1].get("identity", {}))
         defaults = {item.name: item.default for item in fields(plan.algorithm) if item.name in identity["options"]}
-        defaults |= {name: self.sizes[name] for name in CHOICES if name in plan.sizes}
+        defaults |= {name: size for name, size in plan.sizes.items() if name in identity["options"]}
         theirs["options"] = defaults | theirs.get("options", {})  # an option that is newer than the file
         for name, limit in plan.budget.given.items():
             if theirs.get(name, limit) > limit:

@@ -7,9 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from dhfs_jax.algorithms.auto import Auto
-from dhfs_jax.algorithms.auto_scenarios import UnderScenarios
-from dhfs_jax.algorithms.auto_tours import Tours, suits_tours
 from dhfs_jax.algorithms.base import Algorithm
 from dhfs_jax.algorithms.options import options_of
 from dhfs_jax.algorithms.registry import build_algorithm
@@ -36,7 +33,7 @@ class Plan:
     @property
     def sizes(self) -> dict[str, Any]:
         """Whatever the algorithm chose for the device."""
-        return self.algorithm.sizes if isinstance(self.algorithm, Auto) else {}
+        return self.algorithm._sizes()
 
     @property
     def offsets(self) -> np.ndarray:
@@ -81,8 +78,12 @@ def make_plan(
     scenario_seed: int = 0,
     devices: int | None = None,
     sizes: Mapping[str, Any] | None = None,
+    stored_sizes: Mapping[str, Any] | None = None,
 ) -> Plan:
-    """A decoding rule comes from the user, or else the instance, or else the algorithm. Only `auto` reads `sizes`."""
+    """A decoding rule comes from the user, or else the instance, or else the algorithm.
+
+    `sizes` and a checkpoint's `stored_sizes` are for an algorithm that sizes itself for its device.
+    """
     name, method = build_algorithm(algorithm, options)
     chosen = resolve_objectives(instance, objectives)
     budget = (
@@ -98,14 +99,13 @@ def make_plan(
     }
     problem = Problem(instance, chosen, scenarios=scenarios, risk=risk, seed=scenario_seed, devices=devices, **rules)
     _notify_of_coarse_times(instance)
-    if isinstance(method, Auto):
-        method = method.with_sizes(sizes or {}).with_sizes({"choose_machines": "no"} if machine_rule else {})
+    method = method._with_sizes(sizes or {})
+    if stored_sizes is not None:
+        method = method._resuming(stored_sizes)
+    if machine_rule:
+        method = method._keeping_machine_rule()
     with located(name):
-        given, (method, problem) = method, method.fitted(problem, budget)
-        if type(method) is Auto and isinstance(given, Auto) and suits_tours(method, problem):
-            method = Tours.of(method, given, problem, budget)
-        elif type(method) is Auto and isinstance(given, Auto) and scenarios:
-            method = UnderScenarios.of(method, given, problem, budget)
+        method, problem = method.fitted(problem, budget)
         require_within("numbers in a population", 4 * method.population * instance.jobs)
         require_memory(_LEAST_BYTES * method.population * instance.jobs, method.devices(problem))
     settings = {
@@ -118,4 +118,6 @@ def make_plan(
         "scenarios": scenarios,
         "risk": risk if isinstance(risk, str) else dict(risk),
     }
+    if methods := method._methods():
+        settings["methods"] = methods
     return Plan(method, problem, budget, settings)

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from dhfs_jax.algorithms.auto_choices import is_small
 from dhfs_jax.algorithms.base import Algorithm
+from dhfs_jax.algorithms.registry import build_algorithm
 from dhfs_jax.device.compiler import compile_search
 from dhfs_jax.device.memory import bytes_for, require_memory
 from dhfs_jax.device.sharding import in_lockstep, replicated
@@ -83,9 +83,8 @@ def solve(
     old = None
     if now is not None:
         resolve_objectives(instance, objectives)
-        is_thorough = (
-            isinstance(algorithm, str) and algorithm == "auto" and is_small(instance) and not (machine_rule or options)
-        )
+        has_all_choices = not (machine_rule or options)
+        is_thorough = has_all_choices and build_algorithm(algorithm, {})[1]._places_every_operation(instance)
         instance, old = replanning(instance, start, now, solution, is_thorough=is_thorough)
     elif solution is not None:
         raise InputError("solution: it only matters in replanning. Give `now` (--now) too")
@@ -103,7 +102,7 @@ def solve(
         risk=risk,
         scenario_seed=seed,
         devices=devices,
-        sizes=None if kept is None else kept.sizes,
+        stored_sizes=None if kept is None else kept.sizes,
     )
     if kept is not None:
         kept.belongs_to(plan, int(seed))

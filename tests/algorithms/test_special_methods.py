@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import dhfs_jax as dhfs
-from dhfs_jax.algorithms.auto_beam import _idle_weights
-from dhfs_jax.algorithms.auto_tours import Tours
-from dhfs_jax.operators.beam import beam_search
-from dhfs_jax.operators.order_beam import OrderPatterns, order_beam
-from dhfs_jax.operators.two_ended_beam import two_ended_beam
+from dhfs_jax.algorithms.auto.beams.forward import beam_search
+from dhfs_jax.algorithms.auto.beams.orders import OrderPatterns, order_beam
+from dhfs_jax.algorithms.auto.beams.rounds import _idle_weights
+from dhfs_jax.algorithms.auto.beams.two_ended import two_ended_beam
+from dhfs_jax.algorithms.auto.tours.search import Tours
 from dhfs_jax.search import solver
 from dhfs_jax.search.plan import make_plan
 from dhfs_jax.search.warm_start import warm_start

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import dhfs_jax as dhfs
+from dhfs_jax.algorithms.auto.neighbours import neighbours
+from dhfs_jax.algorithms.auto.rebuild import InsertionTables, rebuild
 from dhfs_jax.device.trees import stretch
 from dhfs_jax.evaluation.diagnosis import diagnose
 from dhfs_jax.evaluation.population import Population
 from dhfs_jax.operators.encodings import Vectors
 from dhfs_jax.operators.learning import Bandit, greedy_actions, q_update
 from dhfs_jax.operators.line_moves import BLOCK_MOVES, block_move, line_move
-from dhfs_jax.operators.neighbours import neighbours
-from dhfs_jax.operators.rebuild import InsertionTables, rebuild
 from dhfs_jax.operators.urgency_moves import lateness_in, promote_critical_job, tardiness_neighbour
 from tests.shops import assert_valid, dice, line_lists, random_instance
 

@@ -6,27 +6,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dhfs_jax.algorithms.auto_choices import FEW_JOBS
-from dhfs_jax.algorithms.auto_sizes import seconds_of
+from dhfs_jax.algorithms.auto.beams.forward import beam_search
+from dhfs_jax.algorithms.auto.beams.orders import PATTERNS, OrderPatterns, order_beam
+from dhfs_jax.algorithms.auto.beams.two_ended import two_ended_beam
+from dhfs_jax.algorithms.auto.choices import FEW_JOBS
+from dhfs_jax.algorithms.auto.sizes import seconds_of
+from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.algorithms.base import Limits, Run
 from dhfs_jax.device.loops import repeat
 from dhfs_jax.device.sharding import spread
 from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.population import Population, Positions
-from dhfs_jax.operators.beam import beam_search
+from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.operators.draws import Dice, hashed_uniform, next_seed
-from dhfs_jax.operators.order_beam import PATTERNS, OrderPatterns, order_beam
-from dhfs_jax.operators.two_ended_beam import two_ended_beam
 
-_SHARE = 0.5  # of the budget
 _NANOSECONDS = (0.7, 6)  # that a child takes on a CPU core: for each stage, and to be ranked
 _MOST_CHILDREN, _MOST_JOBS = 2**21, 3000
 _PATTERN_NANOSECONDS = 2  # for each order and line
-_LEAST_LEAN, _ORDER_LEANS = 0.5, (0.08, 0.02)
-_ROUNDS = 8  # of the two-ended beam, each with a new target
 _TWO_ENDED_COST = (1.5, 40)  # a child against one at a single end, and a node in children
-_FIRST_STEP = 0.015  # by how much of the best makespan the targets lie below it
 
 
 def _is_two_ended(evaluator: Evaluator) -> bool:
@@ -47,19 +45,20 @@ def _work(evaluator: Evaluator) -> tuple[int, int, float] | None:
         return None
     child = _NANOSECONDS[0] * shop.stages + _NANOSECONDS[1]
     if _is_two_ended(evaluator):
-        return _ROUNDS, shop.jobs, child * _TWO_ENDED_COST[0] * (shop.jobs + _TWO_ENDED_COST[1])
+        return TUNING.two_ended_rounds, shop.jobs, child * _TWO_ENDED_COST[0] * (shop.jobs + _TWO_ENDED_COST[1])
     is_wanted = evaluator.names == (("makespan",) if blocks else ("flow_time",)) and (blocks or not shop.is_coupled)
     return (1, shop.jobs, child * shop.jobs) if is_wanted else None
 
 
-def beam_width(evaluator: Evaluator, budget: Limits) -> int:
+def beam_width(problem: Problem, budget: Limits) -> int:
     """0 where no beam suits. A node's children at one depth count as one evaluation, for each round or pattern."""
+    evaluator = problem.evaluator
     if (work := _work(evaluator)) is None:
         return 0
     rounds, depth, nanoseconds = work
     by_time = seconds_of(budget) / (1e-9 * depth * nanoseconds)
     by_count = (budget.evaluations or np.inf) / (evaluator.devices * depth)
-    width = int(min(_SHARE * min(by_time, by_count) / rounds, _MOST_CHILDREN // depth))
+    width = int(min(TUNING.beam_part * min(by_time, by_count) / rounds, _MOST_CHILDREN // depth))
     return (width // 16 - 1 | 1) * 16 if width > 64 else width // 8 * 8 or width  # rows that share no cache set
 
 
@@ -70,13 +69,13 @@ def beams(
     if patterns is not None:
         run.evaluations += devices * width * PATTERNS * patterns.first.shape[1]
         own = (
-            jnp.asarray(np.geomspace(*_ORDER_LEANS, devices), jnp.float32),
+            jnp.asarray(np.geomspace(*TUNING.uneven_line_weights, devices), jnp.float32),
             next_seed(dice.seed(), jnp.arange(devices)),
         )
         return spread(lambda patterns, own: order_beam(patterns, width, own[0][0], own[1][0]), patterns, own, devices)
     time, evaluations = evaluator.shop.time[:, 0, 0, 0], devices * width * run.shop.jobs
     if _is_two_ended(evaluator):
-        run.evaluations += _ROUNDS * evaluations
+        run.evaluations += TUNING.two_ended_rounds * evaluations
         return Population(_toward_the_optimum(time, width, devices, dice.seed()))
 
     def search(time: Array, lean: Array) -> Array:
@@ -84,7 +83,11 @@ def beams(
 
     run.evaluations += evaluations
     stages, jobs = time.shape
-    leans = np.geomspace(1, _LEAST_LEAN, devices) if run.shop.is_coupled else _idle_weights(stages, jobs, devices)
+    leans = (
+        np.geomspace(1, TUNING.least_blocking_idle_weight, devices)
+        if run.shop.is_coupled
+        else _idle_weights(stages, jobs, devices)
+    )
     return Population(spread(search, time, jnp.asarray(leans, jnp.float32), devices))
 
 
@@ -114,4 +117,8 @@ def _toward_the_optimum(time: Array, width: int, devices: int, seed: Array) -> P
         return *choose(found[1] < makespans, found, (sequences, makespans)), step * (0.5 + 0.5 * met)
 
     unknown = jnp.full(devices, 2 * time.sum())
-    return repeat(_ROUNDS, round, (jnp.zeros((jobs, devices), jnp.int32), unknown, jnp.float32(_FIRST_STEP)))[0]
+    return repeat(
+        TUNING.two_ended_rounds,
+        round,
+        (jnp.zeros((jobs, devices), jnp.int32), unknown, jnp.float32(TUNING.first_target_step)),
+    )[0]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
+from dhfs_jax.algorithms.auto.tuning import TUNING, Ramp
 from dhfs_jax.algorithms.base import Limits
 from dhfs_jax.device.profile import PROFILES, Profile
 from dhfs_jax.evaluation.evaluator import Evaluator
@@ -14,9 +14,7 @@ _OPERATIONS_IN_A_GENERATION = 1e7  # on a CPU core
 _FEWEST_GENERATIONS = 100
 _TRIES = 32  # moves that a chain tries side by side, at the least
 _WIDE_CHAINS = 32
-_ACCEPTANCE, _REBUILD_ACCEPTANCE = (0.05, 0.002), (0.03, 0.0025)
-_BEAM_ACCEPTANCE = (0.01, 0.001)  # a beam's result is too good to melt
-_OPERATIONS_A_SECOND, _AMPLE_TRIES = 5e8, 2000
+_OPERATIONS_A_SECOND = 5e8
 _CPU = PROFILES["cpu"]
 
 
@@ -64,18 +62,20 @@ def _islands_for(wanted: Sizes, devices: int) -> int:
     return min(devices, wanted.population)
 
 
-def acceptance_for(evaluator: Evaluator, budget: Limits, *, rebuilds: bool, has_beam: bool) -> Array:
+def acceptance_for(evaluator: Evaluator, budget: Limits, *, rebuilds: bool, has_beam: bool) -> Ramp:
     """The share of worsening moves that a chain takes, at the start and at the end.
 
     A long hybrid line, which cannot try each pair of jobs often, has no time to come back from much heat.
     """
     shop = evaluator.shop
-    hot, cold = _BEAM_ACCEPTANCE if has_beam else _REBUILD_ACCEPTANCE if rebuilds else _ACCEPTANCE
+    hot, cold = TUNING.rebuild_acceptance if rebuilds else TUNING.acceptance
+    if has_beam:
+        hot, cold = TUNING.acceptance_after_beam
     if evaluator.names == ("makespan",) and shop.lines == 1 < max(shop.most_machines):
         evaluations = budget.evaluations or seconds_of(budget) * _OPERATIONS_A_SECOND / (shop.jobs * shop.stages)
-        warmth = np.clip(evaluations / (_AMPLE_TRIES * shop.jobs**2), 0.2, 1)
+        warmth = np.clip(evaluations / (TUNING.ample_tries * shop.jobs**2), 0.2, 1)
         hot, cold = hot * warmth, cold * warmth**0.5
-    return jax.device_put(np.array([hot, cold], np.float32))
+    return jax.device_put(Ramp(np.float32(hot), np.float32(cold)))
 
 
 def seconds_of(budget: Limits) -> float:

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
+from dhfs_jax.algorithms.auto.guides import costs_and_guides
 from dhfs_jax.device.columns import positions, row, set_row
 from dhfs_jax.device.fusion import settled
 from dhfs_jax.device.loops import repeat
@@ -19,7 +20,6 @@ from dhfs_jax.device.reductions import place_of_largest
 from dhfs_jax.device.trees import choose, take
 from dhfs_jax.evaluation.breaches import breach_in, is_breached
 from dhfs_jax.evaluation.evaluator import Evaluator
-from dhfs_jax.evaluation.guides import costs_and_guides
 from dhfs_jax.evaluation.population import Costs, Population, Scored
 from dhfs_jax.operators.draws import Dice, next_seed
 

@@ -18,11 +18,14 @@ from dhfs_jax.device.loops import fold
 from dhfs_jax.device.reductions import place_of_largest, queue_ends
 from dhfs_jax.device.trees import stretch
 from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
+from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.evaluation.ticks import Packed, line_shift
+from dhfs_jax.model.features import SETUPS, VALUES, features_of
 from dhfs_jax.operators.draws import below
 from dhfs_jax.operators.moves import move_entry
 
+SUPPORTS = VALUES | SETUPS | {"several_lines"}
 _BESIDE, _BESIDE_WITH_SETUPS = 0.3, 0.7  # the chance that the next job to go stood beside the last
 
 
@@ -51,9 +54,10 @@ class InsertionTables(PyTreeNode):
         )
 
 
-def can_rebuild(shop: Shop) -> bool:
-    is_plain = all(own is None for own in (shop.release, shop.lead, shop.deadline)) and not shop.is_coupled
-    return is_plain and shop.ticks is not None and max(shop.most_machines) == 1 and shop.variants == 1
+def supports(problem: Problem) -> bool:
+    """Heads and tails are summed in whole ticks, so the shop must have those."""
+    is_plain = features_of(problem.instance) <= SUPPORTS and problem.evaluator.shop.ticks is not None
+    return is_plain and problem.objectives == ("makespan",)
 
 
 def _sweep(arrival: Positions, time: Positions, setup: Positions | None, shift: int, backward: bool) -> Positions:

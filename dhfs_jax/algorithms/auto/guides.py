@@ -6,6 +6,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
+from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.device.loops import in_blocks
 from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.breaches import with_breach
@@ -24,12 +25,13 @@ def _makespan(outcome: Outcome, makespan: Array) -> Array:
     if shop.lines == 1:
         if shop.most_machines[-1] == 1:
             return makespan
-        softness = 0.35 * shop.typical_work / shop.stages / shop.unit
-        last = outcome.jobs.completion[-5 * shop.most_machines[-1] :] / shop.unit
+        softness = TUNING.softness_of_completions * shop.typical_work / shop.stages / shop.unit
+        last = outcome.jobs.completion[-TUNING.completions_per_machine * shop.most_machines[-1] :] / shop.unit
         return makespan + softness * jnp.log(total(jnp.exp((last - makespan) / softness)))
-    softness = jnp.where(shop.lines_alike, 4, 0.3) * shop.typical_work / shop.stages / shop.unit
+    operations = jnp.where(shop.lines_alike, TUNING.softness_of_alike_lines, TUNING.softness_of_unlike_lines)
+    softness = operations * shop.typical_work / shop.stages / shop.unit
     nearness = jnp.exp((outcome.line_finish / shop.unit - makespan) / softness)
-    return makespan + 0.8 * softness * jnp.log(total(nearness))
+    return makespan + TUNING.weight_of_other_lines * softness * jnp.log(total(nearness))
 
 
 # A job that is only just late counts for less.

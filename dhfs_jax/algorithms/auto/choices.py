@@ -2,16 +2,17 @@
 
 from jax import Array
 
+from dhfs_jax.algorithms.auto.choice_moves import with_other_choices
+from dhfs_jax.algorithms.auto.closing import spare_machines, with_others_closed
+from dhfs_jax.algorithms.auto.method import Method
+from dhfs_jax.algorithms.auto.neighbours import neighbours
 from dhfs_jax.device.trees import stretch
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.operators.choices import with_other_choices
-from dhfs_jax.operators.closing import spare_machines, with_others_closed
 from dhfs_jax.operators.draws import Dice
-from dhfs_jax.operators.neighbours import neighbours
 
 FEW_JOBS, _FEW_OPERATIONS = 12, 48  # up to which a search has time for every kind of choice
 _CHOICE_MOVES = (0.3, 0.6)  # their share of all moves, in a large plant and in a small one
@@ -20,6 +21,18 @@ _CLOSING_MOVES = 0.05
 
 def is_small(shop: Shop | Instance) -> bool:
     return shop.jobs * shop.stages <= _FEW_OPERATIONS and shop.jobs <= FEW_JOBS
+
+
+def with_choices_settled(options: Method, problem: Problem) -> Method:
+    """Each choice that the user left at "auto" is switched on or off. For `close_machines`, on is "auto"."""
+    names = machines_matter(problem) if options.choose_machines == "auto" else options.choose_machines == "yes"
+    holds = holds_matter(problem) if options.hold_jobs == "auto" else options.hold_jobs == "yes"
+    closes = options.close_machines == "auto" and not names and closing_matters(problem)
+    return options.replace(
+        choose_machines="yes" if names else "no",
+        hold_jobs="yes" if holds else "no",
+        close_machines="auto" if closes else "no",
+    )
 
 
 def machines_matter(problem: Problem) -> bool:

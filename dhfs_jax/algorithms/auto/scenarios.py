@@ -1,0 +1,95 @@
+"""The default search under scenarios: on the plain times first, and then with few moves decoded in all scenarios."""
+
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from dhfs_jax.algorithms.auto.annealing import Chains, anneal, weighted
+from dhfs_jax.algorithms.auto.choices import moves
+from dhfs_jax.algorithms.auto.guides import costs_and_guides
+from dhfs_jax.algorithms.auto.search import Annealing, ChainInputs, State
+from dhfs_jax.algorithms.auto.tuning import TUNING
+from dhfs_jax.algorithms.base import Run
+from dhfs_jax.device.reductions import place_of_largest
+from dhfs_jax.device.sharding import spread
+from dhfs_jax.device.trees import take
+from dhfs_jax.evaluation.evaluator import Evaluator
+from dhfs_jax.evaluation.population import Costs, Population, Scored
+from dhfs_jax.evaluation.problem import Problem
+from dhfs_jax.operators.draws import Dice, next_seed
+
+
+class _Shared(NamedTuple):
+    evaluator: Evaluator
+    spare: Array | None
+    acceptance: Array
+
+
+def on_plain_times(problem: Problem) -> Problem:
+    """The same problem without its scenarios."""
+    evaluator = problem.evaluator
+    rules: dict[str, Any] = {"machine_rule": problem.machine_rule, "devices": evaluator.devices}
+    return Problem(problem.instance, evaluator.objectives, problem.dispatch, **rules)
+
+
+class UnderScenarios(Annealing):
+    """It supports every problem with scenarios. Its sizes, beams and moves are those for the `plain` times."""
+
+    plain: Any = None
+
+    @classmethod
+    def around(cls, annealing: Annealing, plain: Problem) -> Self:
+        settings = {field.name: getattr(annealing, field.name) for field in fields(annealing)}
+        return cls(**settings, plain=plain).replace(mirror=None)
+
+    def _methods(self) -> list[str]:
+        return [*super()._methods(), "scenarios"]
+
+    def init(self, run: Run, key: Array) -> State:
+        run.spared = 0
+        return super().init(run, key)
+
+    def _plain(self, run: Run) -> Evaluator:
+        return self.plain.evaluator
+
+    def _annealed(self, run: Run, chains: Chains, weights: Costs, dice: Dice) -> tuple[Chains, Scored]:
+        """A generation in the scenarios takes fewer steps, so that it lasts about as long."""
+        steps = max(2, self.steps * TUNING.screened_moves // (TUNING.screened_moves + run.evaluator.scenarios))
+        seed, is_early = dice.seed(), run.progress < TUNING.plain_part
+
+        def without_scenarios(chains: Chains) -> tuple[Chains, Scored]:
+            early = replace(run, problem=self.plain, progress=run.progress / TUNING.plain_part)
+            chains, found = Annealing._annealed(self, early, chains, weights, Dice(seed))
+            return chains, found.replace(costs=run.evaluator.costs(found.population))
+
+        def in_scenarios(chains: Chains) -> tuple[Chains, Scored]:
+            progress = (run.progress - TUNING.plain_part) / (1 - TUNING.plain_part)
+            shared = _Shared(run.evaluator, self.spare, TUNING.scenario_acceptance.at(progress))
+            inputs = ChainInputs(chains, weights, self._fixed_weights(run), next_seed(seed, jnp.arange(self.chains)))
+            return spread(partial(self._screened, steps), shared, inputs, self.islands)
+
+        most = self.steps * self.population * self._passes
+        run.evaluations += most
+        run.spared += jnp.where(is_early, 0, max(0, most - steps * self.population))
+        return lax.cond(is_early, without_scenarios, in_scenarios, chains)
+
+    def _screened(self, steps: int, shared: _Shared, inputs: ChainInputs) -> tuple[Chains, Scored]:
+        evaluator, spare, acceptance = shared
+        chains, weights, shares, seeds = inputs
+        count, tries = len(chains.population), max(1, self.population // self.chains // TUNING.screened_moves)
+
+        def propose(population: Population, dice: Dice) -> Population:
+            """Of each few moves, the one that does best in one random scenario."""
+            tried = moves(evaluator, spare, population, tries * TUNING.screened_moves, dice)
+            costs = evaluator.decode(tried, dice.below(evaluator.scenarios, 1)[0])[2]
+            score = weighted(weights[..., None], costs.reshape(-1, count, tries * TUNING.screened_moves)).reshape(
+                -1, TUNING.screened_moves
+            )
+            return take(tried, place_of_largest(-score.T) + TUNING.screened_moves * jnp.arange(len(score)))
+
+        costs, guides = costs_and_guides(evaluator, chains.population)  # the last ones may be of the plain times
+        chains, sizes = chains._replace(costs=costs, guides=guides), {"tries": tries, "steps": steps}
+        return anneal(evaluator, chains, weights, propose, shares=shares, acceptance=acceptance, seed=seeds[0], **sizes)

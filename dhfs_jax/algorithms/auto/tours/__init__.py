@@ -1,0 +1,1 @@
+"""The search for makespans that are sums of arcs between neighbouring jobs."""

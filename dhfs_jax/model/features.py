@@ -1,0 +1,29 @@
+"""The names of the features that an instance has, so that a shortcut can list those that it supports.
+
+A feature is an optional field of `Instance`. So a new field switches every shortcut off until that names it.
+"""
+
+from dataclasses import fields
+
+from dhfs_jax.model.instance import POWERS, Instance
+
+_DESCRIPTIONS = frozenset({"machines", "factory", "dispatch", "start", "time_unit", "power_unit"})
+
+# These change what a schedule is worth, or its scenarios, and never when an operation may run on the plain times.
+VALUES = frozenset(
+    {"due_date", "weight", "order", "order_due_date", "product_type", "standing_power", *POWERS}
+    | {"time_low", "time_high", "time_deviation", "failure_rate", "repair_time"}
+)
+SETUPS = frozenset({"setup_time", "initial_setup"})
+CALENDARS = frozenset({"downtime", "available_from", "shifts"})
+
+
+def features_of(instance: Instance) -> frozenset[str]:
+    """The optional fields that are set, and `several_lines` and `parallel_machines` where they apply."""
+    optional = (field.name for field in fields(instance) if field.default is None)
+    features = {name for name in optional if getattr(instance, name) is not None} - _DESCRIPTIONS
+    if instance.lines > 1:
+        features.add("several_lines")
+    if instance.machines.max() > 1:
+        features.add("parallel_machines")
+    return frozenset(features)
