@@ -1,8 +1,11 @@
-"""Checks our schedules that beat a published value. records.json has each machine's jobs in order, counted from 1."""
+"""Checks our schedules that are below a published value, and says what that value is.
+
+Only a schedule below a best known value is a record. records.json has each machine's jobs in order, counted from 1.
+"""
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +17,26 @@ from experiments.harness import published, rows_of, show
 
 FILE = Path(__file__).with_suffix(".json")
 Orders = list[list[list[list[int]]]]  # [line][stage][machine]
+_OTHER_KINDS = {
+    "hfsp": "a CP solver's run",
+    "unrelated": "the best of one-hour runs",
+    "steel": "the least on a published front",
+}
+
+
+class Comparison(NamedTuple):
+    """A published value, and the checker's value of our schedule."""
+
+    file: str
+    objective: str
+    published: float
+    kind_of_value: str
+    ours: float
+
+
+def kind_of_value(folder: str) -> str:
+    """Say what the values in a folder's best.csv are."""
+    return _OTHER_KINDS.get(folder, "the best known")
 
 
 def schedule_of(instance: dhfs.Instance, orders: Orders) -> dhfs.Schedule:
@@ -36,11 +59,11 @@ def schedule_of(instance: dhfs.Instance, orders: Orders) -> dhfs.Schedule:
 
 
 def keep(name: str, column: str, result: dhfs.Result) -> None:
-    """Store a result of the published file `name`, unless a better one is there. `column` names its record."""
+    """Store a result of the published file `name`, unless a better one is there. `column` is that of best.csv."""
     known, ops = json.loads(FILE.read_text()) if FILE.exists() else {}, result.schedules[0].by_machine()
     orders = [
         [
-            [(ops.job[(ops.rows[:, 1:4] == (line, stage, own)).all(1)] + 1).tolist() for own in range(count)]
+            [(ops.job[(ops.rows[:, 1:4] == (line, stage, machine)).all(1)] + 1).tolist() for machine in range(count)]
             for stage, count in enumerate(counts)
         ]
         for line, counts in enumerate(result.instance.machines)
@@ -53,8 +76,8 @@ def keep(name: str, column: str, result: dhfs.Result) -> None:
         )
 
 
-def checked() -> list[list[Any]]:
-    """A row for each: its file, its objective, the published value and the checker's."""
+def checked() -> list[Comparison]:
+    """Check every stored schedule against its published file."""
     rows = []
     for key, record in json.loads(FILE.read_text()).items():
         name, objective = key.split()
@@ -68,10 +91,16 @@ def checked() -> list[list[Any]]:
         else:
             schedule = schedule_of(instance, record["orders"])
         ours = dhfs.check(instance, schedule).objectives.get("makespan" if rule else objective, np.inf)
-        rows.append([name, objective, theirs, ours])
+        rows.append(Comparison(name, objective, theirs, kind_of_value(folder), ours))
     return rows
 
 
+def main() -> None:
+    rows = checked()
+    header = ["file", "objective", "published", "published value is", "ours, checked"]
+    show("below the published values", header, rows, 8)
+    raise SystemExit(any(row.ours >= row.published for row in rows))
+
+
 if __name__ == "__main__":
-    show("below the published values", ["file", "objective", "published", "ours, checked"], rows := checked(), 8)
-    raise SystemExit(any(ours >= theirs for *_, theirs, ours in rows))
+    main()
