@@ -39,6 +39,7 @@ class Run:
         archive: the non-dominated solutions so far; empty slots have infinite costs. None during `init`.
         start: solutions that the user gave to start from, during `init`.
         spared: how many of `evaluations` were not needed after all. An algorithm that spares any sets it in `init`.
+        at_bound: whether a solution in the archive is known to be optimal, so that only its ties can still improve.
     """
 
     problem: Problem
@@ -49,6 +50,7 @@ class Run:
     evaluations: float = 0
     found: list[Scored] = field(default_factory=list)
     spared: Any = None
+    at_bound: Any = False
 
     @property
     def evaluator(self) -> Evaluator:
@@ -117,6 +119,14 @@ class Algorithm(PyTreeNode):
     def _methods(self) -> list[str]:
         """The names of the methods that it chose for the problem, if it has several."""
         return []
+
+    def _rule_solutions(self) -> Population | None:
+        """The solutions by dispatching rules that it starts from, if it has any. No result is worse than their best."""
+        return None
+
+    def _phase(self, state: Any) -> Array | int:
+        """A number that changes when generations begin to take much more or less time. The run then times them anew."""
+        return 0
 
     def _places_every_operation(self, instance: Instance) -> bool:
         """Whether its solutions can express any plan, so that replanning need fix nothing but begun work."""

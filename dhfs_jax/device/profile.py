@@ -25,6 +25,8 @@ class Profile:
         and the most individuals. A CPU's block stays in cache, and a GPU's fills the chip.
     annealing_lanes, most_chains: the most candidates that one device tries in a step, and the most chains that it
         starts to fill them.
+    window_lanes: the candidates that one device tries in a step on a window of jobs.
+    beam_block: the most nodes of a beam whose children one device scores at once.
     """
 
     name: str
@@ -35,6 +37,8 @@ class Profile:
     block_range: tuple[int, int]
     annealing_lanes: int
     most_chains: int
+    window_lanes: int
+    beam_block: int
 
     def block(self, operations: int) -> int:
         """How many individuals to decode at once, if each has this many operations."""
@@ -43,8 +47,8 @@ class Profile:
 
 
 PROFILES = {
-    "cpu": Profile("cpu", True, 0, 24, 2**18, (128, 256), 128, 1),
-    "gpu": Profile("gpu", False, 1000, 32, 2**25, (32, 2**16), 2**14, 64),
+    "cpu": Profile("cpu", True, 0, 24, 2**18, (128, 256), 128, 1, 64, 32),
+    "gpu": Profile("gpu", False, 1000, 32, 2**25, (32, 2**16), 2**14, 64, 2**10, 2**13),
 }
 
 

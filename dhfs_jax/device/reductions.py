@@ -74,6 +74,18 @@ def least_before(values: Array) -> Array:
     return shifted(lax.cummin(values), jnp.inf)
 
 
+def running_soft_maximum(values: Array) -> Array:
+    """For each row, the logarithm of the sum of exp(value) over it and the rows before it."""
+    if not profile().loops_are_cheap:
+        return lax.cumlogsumexp(values, 0)
+
+    def step(so_far: Array, value: Array) -> tuple[Array, Array]:
+        so_far = jnp.maximum(so_far, value) + jnp.log(1 + jnp.exp(-jnp.abs(so_far - value)))
+        return so_far, so_far
+
+    return lax.scan(step, jnp.full_like(values[0], -jnp.inf), values)[1]
+
+
 def few_smallest(values: Array, among: Array, count: int) -> Array:
     """Each column's `count` least entries in the rows `among`, in order. None is negative."""
     if not profile().loops_are_cheap:

@@ -103,7 +103,7 @@ class Evaluator(PyTreeNode):
         if population.backward is not None and shop.mirrored:
             variant = population.backward.astype(jnp.int32)
         custom = self.has_custom_objective
-        has_choices = population.machine is not None or population.hold is not None
+        has_choices = any(part is not None for part in (population.machine, population.hold, population.patience))
         if shop.ticks is not None and not (timetables or custom or self.right_shift or has_choices):
             own = [tally for item in self.objectives if isinstance(item, BuiltIn) for tally in item.tallies]
             own += [PAST_DEADLINES] * (shop.deadline is not None)

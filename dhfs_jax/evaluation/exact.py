@@ -1,11 +1,10 @@
 """Solutions as whole schedules: decoded in 64 bits, on the instance's plain times."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from dhfs_jax.device.compiler import kernel
 from dhfs_jax.device.trees import take
@@ -21,14 +20,23 @@ _BLOCK = 64
 _MOST_RETRIED = 20_000_000  # operations that are decoded to find needless holds
 
 
+class _Decoded(NamedTuple):
+    code: Any
+    machine: Any
+    start: Any
+    end: Any
+    costs: Any
+    setup_time: Any
+
+
 @kernel
-def _block(evaluator: Evaluator, population: Population) -> tuple[Array | None, ...]:
+def _block(evaluator: Evaluator, population: Population) -> _Decoded:
     outcome, operations, costs = evaluator.decode(population, timetables=True)
-    needed = None if population.hold is None else with_breach(costs, outcome.breach)
-    return operations.code, operations.machine, operations.start, operations.end, needed
+    timetable = (operations.code, operations.machine, operations.start, operations.end)
+    return _Decoded(*timetable, with_breach(costs, outcome.breach), outcome.setup_time)
 
 
-def _blocks(evaluator: Evaluator, population: Population) -> Iterator[tuple[Any, ...]]:
+def _blocks(evaluator: Evaluator, population: Population) -> Iterator[_Decoded]:
     """One block size, so one compilation."""
     for first in range(0, len(population), _BLOCK):
         block = take(population, np.minimum(first + np.arange(_BLOCK), len(population) - 1))
@@ -39,7 +47,7 @@ def _without_needless_holds(evaluator: Evaluator, population: Any) -> Population
     """A search leaves holds that do no harm. They go, in ever smaller groups, wherever no objective suffers."""
 
     def costs_of(hold: np.ndarray) -> np.ndarray:
-        return np.concatenate([own[-1] for own in _blocks(evaluator, population.replace(hold=hold))], 1)
+        return np.concatenate([block.costs for block in _blocks(evaluator, population.replace(hold=hold))], 1)
 
     hold, tries = population.hold, _MOST_RETRIED // (population.hold[..., 0].size * max(_BLOCK, len(population)))
     costs, size = costs_of(hold), int((hold != 0).sum((0, 1)).max())
@@ -53,12 +61,25 @@ def _without_needless_holds(evaluator: Evaluator, population: Any) -> Population
     return population.replace(hold=hold)
 
 
+def _in_64_bits(instance: Instance, evaluator: Evaluator, population: Population) -> Evaluator:
+    mirrored = population.backward is not None and can_mirror(instance)
+    return evaluator.replace(shop=plain_shop(instance, evaluator.shop, mirrored, np.float64), risks=None)
+
+
+def exact_best(instance: Instance, evaluator: Evaluator, population: Population) -> int:
+    """The index of the best individual: by each objective in turn, then by setup time, then by makespan."""
+    with jax.enable_x64(True):
+        blocks = _blocks(_in_64_bits(instance, evaluator, population), jax.device_get(population))
+        keys = [np.vstack([block.costs, block.setup_time, block.end.max((0, 1))]) for block in blocks]
+    return int(np.lexsort(np.hstack(keys)[::-1])[0])
+
+
 def exact_schedules(instance: Instance, evaluator: Evaluator, population: Population) -> list[Schedule]:
     population = jax.device_get(population)
-    mirrored = population.backward is not None and can_mirror(instance)
     schedules: list[Schedule] = []
     with jax.enable_x64(True):
-        exact = evaluator.replace(shop=plain_shop(instance, evaluator.shop, mirrored, np.float64), risks=None)
+        exact = _in_64_bits(instance, evaluator, population)
+        mirrored = exact.shop.mirrored
         unit, stages = float(exact.shop.unit), instance.stages
         if population.hold is not None and evaluator.waiting_pays and evaluator.risks is None:
             population = _without_needless_holds(exact, population)

@@ -20,7 +20,7 @@ from dhfs_jax.evaluation.coupling import departures, waits, without_waits
 from dhfs_jax.evaluation.outcome import Finished, Outcome, PerPosition, Variant, packed_entry
 from dhfs_jax.evaluation.population import Population, Positions, job_of, line_of
 from dhfs_jax.evaluation.shop import Shop
-from dhfs_jax.evaluation.station import Machines, Operations, Stage, Station
+from dhfs_jax.evaluation.station import Machines, MachineStates, Operations, Stage, Station
 
 
 def sorts(shop: Shop, population: Population) -> bool:
@@ -28,12 +28,20 @@ def sorts(shop: Shop, population: Population) -> bool:
     return shop.fifo or (population.hold is not None and population.in_order is not None)
 
 
-def decode_general(shop: Shop, population: Population, variant: Variant, *, holds_delay: bool = False) -> Operations:
+def decode_general(
+    shop: Shop,
+    population: Population,
+    variant: Variant,
+    *,
+    holds_delay: bool = False,
+    before: MachineStates | None = None,
+) -> Operations:
+    """Under permutation dispatch, the columns may hold only some jobs, with the machines' states `before` those."""
     code, in_order = population.code, False if population.in_order is None else population.in_order
     done = jnp.zeros(code.shape, shop.time.dtype) if shop.release is None else lookup(shop.release, job_of(code))
     tables = (shop.time, shop.machines, shop.setup, shop.power, shop.resources, shop.downtime, shop.skipped, shop.lead)
-    genes = (population.machine, population.hold, population.closed)
-    stages = Stage(*tables, None if shop.begun is None else shop.begun.fixed, *genes)
+    genes = (population.machine, population.hold, population.closed, population.patience)
+    stages = Stage(*tables, None if shop.begun is None else shop.begun.fixed, *genes, before)
 
     def buffered(carry: tuple[Array, Array], own: tuple[Stage, Array]) -> tuple[tuple[Array, Array], Operations]:
         code, done = _by_arrival(shop, own[0], *carry, own[1] | in_order) if sorts(shop, population) else carry

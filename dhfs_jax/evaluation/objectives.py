@@ -51,7 +51,7 @@ class BuiltIn:
     tallies: tuple[Tally, ...] = ()  # those that it reads, for a kernel to carry
 
 
-_MAKESPAN = Tally(lambda jobs: jobs.completion, is_maximum=True)
+MAKESPAN = Tally(lambda jobs: jobs.completion, is_maximum=True)
 _COMPLETIONS = Tally(lambda jobs: jobs.completion)
 _TARDINESS = Tally(lambda jobs: jobs.tardiness)
 _WEIGHTED_TARDINESS = Tally(lambda jobs: jobs.tardiness * jobs.weight)
@@ -113,7 +113,7 @@ def _order_earliness_tardiness(outcome: Outcome) -> PerIndividual:
 BUILT_IN = {
     objective.name: objective
     for objective in (
-        _time("makespan", _MAKESPAN),
+        _time("makespan", MAKESPAN),
         _time("total_tardiness", _TARDINESS, "due_date"),
         _time("weighted_tardiness", _WEIGHTED_TARDINESS, "due_date"),
         _time("max_tardiness", _MAX_TARDINESS, "due_date"),

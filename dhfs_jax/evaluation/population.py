@@ -1,8 +1,10 @@
 """Many solutions as one pytree, in the layout that the kernels read."""
 
+from dataclasses import fields
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from flax.struct import PyTreeNode
 from jax import Array
 from jaxtyping import Bool, Float, Int
@@ -44,6 +46,8 @@ class Population(PyTreeNode):
         hold: for each operation, by how many of the shop's grains its job counts as arriving later. So others may
             pass it under fifo, and where waiting can pay it also waits. UNTIL_DUE waits for its order's due date.
         closed: how many of a stage's last machines take no job. Optional. One that can make each job must be left.
+        patience: for each stage, how much longer a job will wait for a machine, per unit of processing and setup time
+            that it saves there. Optional. It replaces the machine rule, and 0 takes the machine that finishes first.
     """
 
     code: Positions
@@ -52,6 +56,7 @@ class Population(PyTreeNode):
     in_order: Bool[Array, " individual"] | None = None
     hold: Int[Array, "stage job individual"] | None = None
     closed: Int[Array, "stage line individual"] | None = None
+    patience: Float[Array, "stage individual"] | None = None
 
     @classmethod
     def from_vectors(cls, sequence: Positions, line_by_job: PerJob, lines: int) -> "Population":
@@ -89,11 +94,26 @@ class Population(PyTreeNode):
         return take(self, jnp.atleast_1d(jnp.arange(len(self))[individuals]))
 
 
+def with_parts_of(like: Population, population: Population) -> Population:
+    """Give `population` every optional part that `like` has. A part that is added leaves its choice to the rules."""
+    added = {}
+    for part in fields(Population):
+        model = getattr(like, part.name)
+        if model is not None and getattr(population, part.name) is None:
+            neutral = ANY_MACHINE if part.name == "machine" else 0
+            added[part.name] = np.full((*model.shape[:-1], len(population)), neutral, model.dtype)
+    return population.replace(**added)
+
+
 class Scored(PyTreeNode):
-    """A population and its costs: its objectives, with the maximised ones negated."""
+    """A population and its costs: its objectives, with the maximised ones negated.
+
+    Between equal costs, the first row of `ties` that differs decides, and less is better. They are optional.
+    """
 
     population: Population
     costs: Costs
+    ties: Float[Array, "tie_breaker individual"] | None = None
 
     def __len__(self) -> int:
         return self.costs.shape[-1]

@@ -19,6 +19,9 @@ from dhfs_jax.evaluation.resources import Resources, resources_free
 from dhfs_jax.evaluation.shop import Shop
 
 NO_MACHINE = -1
+# Of two machines that are equally good for a job, a patient job takes the one that it leaves idle for less time.
+# A power of two keeps the keys exact, so that 32 and 64 bits choose alike.
+_IDLE_WEIGHT = 1 / 16
 
 
 class Operations(NamedTuple):
@@ -38,6 +41,13 @@ class Operations(NamedTuple):
     breach: Any = None  # [individual]: how long jobs wait where they may not
 
 
+class MachineStates(NamedTuple):
+    """[stage, line, machine]: when each machine is free after earlier jobs, and the kind of its last one."""
+
+    free: Array
+    last_kind: Array
+
+
 class Stage(NamedTuple):
     """One stage's slice of the shop and of the population."""
 
@@ -53,6 +63,8 @@ class Stage(NamedTuple):
     named: Array | None
     hold: Array | None
     closed: Array | None
+    patience: Array | None
+    before: MachineStates | None
 
 
 class Machines(NamedTuple):
@@ -132,11 +144,12 @@ class Station:
 
     def at_first(self, line: Array, like: Array) -> Machines:
         """A line's machines before its first job that is not fixed."""
-        fixed, kinds = self.stage.fixed, 0 if self.stage.setup is None else self.width
+        before = self.stage.before or self.stage.fixed
+        kinds = 0 if self.stage.setup is None else self.width
         free, last_kind = [jnp.full_like(like, UNUSED)] * self.width, [jnp.full_like(line, self.no_kind)] * kinds
-        if fixed is not None:
-            free = [small_lookup(fixed.free[:, machine], line) + 0 * like for machine in range(self.width)]
-            last_kind = [small_lookup(fixed.last_kind[:, machine], line) + 0 * line for machine in range(kinds)]
+        if before is not None:
+            free = [small_lookup(before.free[:, machine], line) + 0 * like for machine in range(self.width)]
+            last_kind = [small_lookup(before.last_kind[:, machine], line) + 0 * line for machine in range(kinds)]
         return Machines(line, free, last_kind, free if self.blocks and self.held_up is not None else [])
 
     def _calendar(self, line: Array, machine: Array | int) -> Calendar | None:
@@ -153,30 +166,48 @@ class Station:
         free = at_least(free, 0 if self.shop.now is None else self.shop.now)
         return free if setup is None else free + setup if calendar is None else calendar.work(free, setup)[1]
 
-    def _pick(self, machines: Machines, job: _Job, supplied: list[Array] | None) -> Array:
-        """The named machine, or else the one that is free first or that finishes first.
+    def _free_from(self, machines: Machines, machine: int, job: _Job, supplied: Array | None) -> Array:
+        """A machine that is down when the job could start, or lacks its resources, is free only after that."""
+        free, calendar = machines.free[machine], self._calendar(job.line, machine)
+        if calendar is None and supplied is None:
+            return at_least(free, 0)
+        wanted = at_least(self._set_up(free, None, None), job.arrival)
+        usable_at = wanted if supplied is None else at_least(wanted, supplied)
+        usable_at = usable_at if calendar is None else calendar.next_up(usable_at)
+        return jnp.where(usable_at > wanted, usable_at, at_least(free, 0))
 
-        One that is down when the job could start, or not yet `supplied` with its resources, is free only after that.
-        """
+    def _finish(self, machines: Machines, machine: int, job: _Job, supplied: Array | None, setup: Any) -> Array:
+        """When the job would end on this machine. Pauses in its work count only under `finish_first`."""
+        calendar, time = self._calendar(job.line, machine), job.times[machine % len(job.times)]
+        pausing = calendar if self.shop.finish_first else None
+        start = at_least(self._set_up(machines.free[machine], setup, pausing), job.arrival)
+        start = start if supplied is None else at_least(start, supplied)
+        if pausing is not None:
+            return pausing.work(start, time)[1]
+        return time + (start if calendar is None else calendar.next_up(start))
+
+    def _key(self, machines: Machines, machine: int, job: _Job, supplied: Array | None) -> Array:
+        """The job takes the machine with the least key. No key is negative."""
+        patience = self.stage.patience
+        if patience is None and not self.shop.finish_first:
+            return self._free_from(machines, machine, job, supplied)
+        setup = None if job.kind is None else self._setup(machine, machines.last_kind[machine], job)
+        finish = self._finish(machines, machine, job, supplied, setup)
+        if patience is None:
+            return finish
+        time = job.times[machine % len(job.times)]
+        effort = time if setup is None else time + setup
+        idle = at_least(job.arrival - at_least(machines.free[machine], 0), 0)
+        return (finish - job.arrival) + patience * effort + _IDLE_WEIGHT * jnp.where(idle < time, idle, time)
+
+    def _pick(self, machines: Machines, job: _Job, supplied: list[Array] | None) -> Array:
+        """The named machine, or else the one that the machine rule or the solution's patience prefers."""
         shop, stage, keys = self.shop, self.stage, []
         count = small_lookup(stage.machines, job.line) if shop.lines_differ_in_machines else stage.machines[0]
         count = count if stage.closed is None else count - small_gather(stage.closed, job.line)
         for machine, free in enumerate(machines.free):
-            key, time, calendar = (
-                at_least(free, 0),
-                job.times[machine % len(job.times)],
-                self._calendar(job.line, machine),
-            )
-            if shop.finish_first:
-                setup = None if job.kind is None else self._setup(machine, machines.last_kind[machine], job)
-                key = at_least(self._set_up(free, setup, calendar), job.arrival)
-                key = key if supplied is None else at_least(key, supplied[machine])
-                key = key + time if calendar is None else calendar.work(key, time)[1]
-            elif calendar is not None or supplied is not None:
-                wanted = at_least(self._set_up(free, None, None), job.arrival)
-                usable_at = wanted if supplied is None else at_least(wanted, supplied[machine])
-                usable_at = usable_at if calendar is None else calendar.next_up(usable_at)
-                key = jnp.where(usable_at > wanted, usable_at, key)
+            key = self._key(machines, machine, job, None if supplied is None else supplied[machine])
+            time = job.times[machine % len(job.times)]
             if job.named is not None:
                 key = jnp.where(job.named == machine, -1, key)
             if self.blocks and stage.fixed is not None:

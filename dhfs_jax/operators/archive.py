@@ -1,9 +1,12 @@
 """A bounded archive of non-dominated solutions. Its members come first; an empty slot has infinite costs."""
 
+from functools import reduce
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 from dhfs_jax.device.ordering import order_by
+from dhfs_jax.device.reductions import has_rival
 from dhfs_jax.device.trees import join, take
 from dhfs_jax.evaluation.population import Costs, Scored
 from dhfs_jax.operators.ranking import crowding, first_where, on_front
@@ -24,10 +27,26 @@ def spans(archive: Scored) -> Costs:
     return worst - archive.costs.min(1, keepdims=True)
 
 
+def _loses_a_tie(scored: Scored, empty: tuple[Array, int]) -> Array:
+    """Whether another individual has the same costs and better tie-breakers."""
+    assert scored.ties is not None
+    objectives = len(scored.costs)
+
+    def beats(rival: Array, rival_index: Array, column: Array, index: Array) -> Array:
+        is_better = jnp.zeros((), bool)
+        for tie in reversed(range(objectives, len(column))):
+            is_better = (rival[tie] < column[tie]) | ((rival[tie] == column[tie]) & is_better)
+        return reduce(jnp.logical_and, [rival[cost] == column[cost] for cost in range(objectives)], is_better)
+
+    return has_rival(beats, jnp.concatenate([scored.costs, scored.ties]), empty)
+
+
 def add_to_archive(archive: Scored, found: Scored) -> Scored:
     """Keep the non-dominated of both, without repeats. If they are too many, the most crowded leave."""
     capacity = len(archive)
     both = join(archive, found)
+    if both.ties is not None:
+        both = both.replace(costs=jnp.where(_loses_a_tie(both, (members(archive), capacity)), jnp.inf, both.costs))
     standing = on_front(both.costs, (members(archive), capacity))
 
     def roomiest_first() -> Array:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -18,8 +19,9 @@ from dhfs_jax.search.logbook import Logbook
 from dhfs_jax.search.plan import Plan
 
 FORMAT = "dhfs-checkpoint"
-VERSION = 2  # version 1 has no sizes, and no order of its arrays
-_NEWER = (".spared", ".state.tried")
+# Version 1 has no sizes, and no order of its arrays. Version 2 has no tie-breakers, and another state of `auto`.
+VERSION = 3
+_NEWER = {".spared": 0, ".state.tried": 0, ".archive.ties": np.inf}  # what an array begins with if the file lacks it
 
 
 class Checkpoint:
@@ -30,6 +32,7 @@ class Checkpoint:
         require_files([self.path])
         self.stored = read_tensors(path, FORMAT, VERSION) if self.path.exists() else None
         self.header: dict[str, Any] = {}
+        self.chooses_methods = False
 
     @property
     def sizes(self) -> dict[str, Any] | None:
@@ -44,7 +47,8 @@ class Checkpoint:
     def belongs_to(self, plan: Plan, seed: int) -> None:
         digest = hashlib.sha256(identity_text(plan.problem.instance).encode()).hexdigest()
         identity = json.loads(json.dumps({"instance": digest, "seed": seed} | plan.settings))
-        identity.pop("methods", None)  # they follow from the rest, and from the budget, which may grow
+        # The methods follow from the rest, and from the budget, which may grow.
+        self.chooses_methods = bool(identity.pop("methods", None))
         self.header = {"format": FORMAT, "format_version": VERSION, "identity": identity, "sizes": plan.sizes}
         if self.stored is None:
             return
@@ -64,23 +68,39 @@ class Checkpoint:
                 f"{self.path}: this checkpoint is of another run (its {', '.join(changed)} differ). Use a new file"
             )
 
-    def restore(self, like: Any) -> tuple[Search, Logbook] | None:
-        """`like` has the structure and the shapes of the search. An array that was renamed is found by its place."""
+    def restore(self, like: Search, begin: Callable[[], Search]) -> tuple[Search, Logbook] | None:
+        """Read the stored search. `like` has its structure and its shapes, and `begin` starts a new one.
+
+        The state of an algorithm that chooses its methods depends on the release and on the budget. Where the stored
+        one does not fit, a new state goes on from the stored archive.
+        """
         if self.stored is None:
             return None
+        search = self._arrays(like)
+        if search is None and self.chooses_methods:
+            search = self._arrays(like._replace(state=None))
+            search = None if search is None else search._replace(state=begin().state)
+        if search is None:
+            raise InputError(f"{self.path}: the stored search does not fit this run's arrays. Use a new file")
+        return search, Logbook(**self.stored[1]["logbook"])
+
+    def _arrays(self, like: Search) -> Search | None:
+        """None if an array is missing or has another shape. One that was renamed is found by its place."""
+        assert self.stored is not None
         arrays, header = self.stored
         named, structure = jax.tree.flatten_with_path(like)
         names = [jax.tree_util.keystr(path) for path, _ in named]
-        if len(then := header.get("arrays", ())) == len(names):
+        if len(then := header.get("arrays", ())) == len(names) and not self.chooses_methods:
             names = [name if name in arrays or old in names else old for name, old in zip(names, then, strict=True)]
-        # Memories that version 1 lacks begin empty.
-        empty = {
-            name: np.zeros(own.shape, own.dtype) for name, (_, own) in zip(names, named, strict=True) if name in _NEWER
-        }
-        leaves = [arrays.get(name, empty.get(name)) for name in names]
-        if any(leaf is None or leaf.shape != wanted.shape for leaf, (_, wanted) in zip(leaves, named, strict=True)):
-            raise InputError(f"{self.path}: the stored search does not fit this run's arrays. Use a new file")
-        return jax.tree.unflatten(structure, leaves), Logbook(**header["logbook"])
+        leaves = []
+        for name, (_, wanted) in zip(names, named, strict=True):
+            leaf = arrays.get(name)
+            if leaf is None and name in _NEWER:
+                leaf = np.full(wanted.shape, _NEWER[name], wanted.dtype)
+            if leaf is None or leaf.shape != wanted.shape:
+                return None
+            leaves.append(leaf)
+        return jax.tree.unflatten(structure, leaves)
 
     def store(self, search: Search, logbook: Logbook) -> None:
         """A search is worth more than its checkpoint, so a failed write does not end it."""

@@ -90,6 +90,12 @@ def reached(costs: Any, goal: Any) -> Any:
     return (costs <= goal).all(0).any()
 
 
+def is_finished(archive: Scored, goal: Any) -> Any:
+    """Whether a solution meets the bound and, where ties are broken, has no setup time left to save."""
+    at_bound = (archive.costs <= goal).all(0)
+    return (at_bound if archive.ties is None else at_bound & (archive.ties[0] <= 0)).any()
+
+
 def advance(algorithm: Algorithm, problem: Problem, key: Array, search: Search, chunk: Chunk) -> tuple[Search, Count]:
     """A generation's key comes from its number, so the result does not depend on where chunks end."""
     counts = []
@@ -102,6 +108,7 @@ def advance(algorithm: Algorithm, problem: Problem, key: Array, search: Search, 
             progress,
             search.archive,
             spared=None if search.spared is None else search.spared[1],
+            at_bound=reached(search.archive.costs, chunk.goal),
         )
         asking, telling = jax.random.split(_key(key, search.generation + 1))
         asked, state = algorithm.ask(run, search.state, asking)
@@ -115,7 +122,10 @@ def advance(algorithm: Algorithm, problem: Problem, key: Array, search: Search, 
             )
         return Search(state, add_to_archive(search.archive, join(*run.found)), search.generation + 1, spared)
 
+    first_phase = algorithm._phase(search.state)
+
     def goes_on(search: Search) -> Array:
-        return (search.position(chunk.by_evaluations) < chunk.stop) & ~reached(search.archive.costs, chunk.goal)
+        has_budget = search.position(chunk.by_evaluations) < chunk.stop
+        return has_budget & (algorithm._phase(search.state) == first_phase) & ~is_finished(search.archive, chunk.goal)
 
     return lax.while_loop(goes_on, generation, search), counts[0]

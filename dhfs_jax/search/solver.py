@@ -29,9 +29,9 @@ from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.progress import progress_bar
 from dhfs_jax.search.checkpoint import Checkpoint
-from dhfs_jax.search.first_answer import first_solution
+from dhfs_jax.search.first_answer import first_answer
 from dhfs_jax.search.front import Decoded, checked_front, decoded_front
-from dhfs_jax.search.generations import Chunk, Search, advance, begin, key_of, reached
+from dhfs_jax.search.generations import Chunk, Search, advance, begin, is_finished, key_of, reached
 from dhfs_jax.search.logbook import Logbook, environment
 from dhfs_jax.search.plan import Plan, make_plan
 from dhfs_jax.search.replanning import moved, replanning
@@ -171,8 +171,7 @@ def run_plan(
         clock, answers = perf_counter(), []
 
         def answer(like: Population) -> None:
-            population = first_solution(plan.problem.instance, like)
-            answers.append(Decoded(population, plan.problem.schedules(population)))
+            answers.append(first_answer(plan, like))
             if progress and (verdict := check(plan.problem.instance, answers[0].schedules[0])):
                 values = ((name, own) for name, own in verdict.objectives.items() if name in plan.problem.objectives)
                 text = ", ".join(f"{name} {with_unit(plan.problem.instance, name, own)}" for name, own in values)
@@ -189,7 +188,10 @@ def run_plan(
         compile_seconds = perf_counter() - clock
         search, logbook, stopped_by = _search(plan, compiled, checkpoint, show)
         show(1, "checking")
-        return result_of(plan, seed, decoded_front(plan, search.archive), logbook, stopped_by, compile_seconds, earlier)
+        decoded = decoded_front(plan, search.archive)
+        if plan.algorithm._rule_solutions() is not None and not plan.settings["scenarios"]:
+            decoded = Decoded(decoded.population, [*decoded.schedules, *answers[0].schedules])
+        return result_of(plan, seed, decoded, logbook, stopped_by, compile_seconds, earlier)
 
 
 def _search(
@@ -197,7 +199,7 @@ def _search(
 ) -> tuple[Search, Logbook, str]:
     limit, goal, by_evaluations = plan.budget.time_limit, plan.goal, plan.budget.evaluations is not None
     last = plan.budget.in_generations(compiled.at_start, compiled.per_generation)
-    restored = None if checkpoint is None else checkpoint.restore(compiled.shapes)
+    restored = None if checkpoint is None else checkpoint.restore(compiled.shapes, compiled.begin)
     origin = perf_counter() - (restored[1].seconds if restored else 0)
     search, logbook = restored or (compiled.begin(), Logbook())
 
@@ -210,13 +212,14 @@ def _search(
     def position() -> int:
         return int(jax.device_get(search._replace(state=None, archive=None)).position(by_evaluations))  # type: ignore[arg-type]
 
-    def at_bound() -> bool:
-        return bool(reached(np.asarray(search.archive.costs), goal))
+    def has_more_to_do() -> bool:
+        has_time = limit is None or logbook.seconds + each / 2 < limit
+        return has_time and not is_finished(jax.device_get(search.archive.replace(population=None)), goal)
 
     stopped_by, length, each, stored_at = "budget", 1, 0.0, logbook.seconds
     try:
         record()
-        while (since := position()) < last and not at_bound() and (limit is None or logbook.seconds + each / 2 < limit):
+        while (since := position()) < last and has_more_to_do():
             before = logbook.seconds
             if limit is None:
                 chunk = Chunk.of(min(since + length, last), 0, 0, 1 / last, goal, by_evaluations)
@@ -226,7 +229,8 @@ def _search(
             record()
             each = (logbook.seconds - before) / max(1, position() - since)
             allowed = _CHUNK_SECONDS if limit is None else min(_CHUNK_SECONDS, limit / 20, limit - logbook.seconds)
-            length = int(np.clip(allowed / each, 1, 4 * length))
+            has_changed_phase = position() < chunk.stop
+            length = 1 if has_changed_phase else int(np.clip(allowed / each, 1, 4 * length))
             show(logbook.seconds / limit if limit else position() / last, f"{logbook.evaluations:,} evaluations")
             if checkpoint is not None and logbook.seconds > stored_at + _CHECKPOINT_SECONDS:
                 checkpoint.store(search, logbook)
@@ -236,7 +240,7 @@ def _search(
         stopped_by = "interrupt"
     if checkpoint is not None:
         checkpoint.store(search, logbook)
-    return search, logbook, "bound" if at_bound() else stopped_by
+    return search, logbook, "bound" if reached(np.asarray(search.archive.costs), goal) else stopped_by
 
 
 def result_of(

@@ -1,14 +1,19 @@
 """What the default search chooses beside lines and job order. Each choice slows the kernels, so it must pay."""
 
+import jax.numpy as jnp
 from jax import Array
 
+from dhfs_jax.algorithms.auto.blocks import block_moves
 from dhfs_jax.algorithms.auto.choice_moves import with_other_choices
 from dhfs_jax.algorithms.auto.closing import spare_machines, with_others_closed
 from dhfs_jax.algorithms.auto.method import Method
 from dhfs_jax.algorithms.auto.neighbours import neighbours
+from dhfs_jax.algorithms.auto.patience import with_other_patience
+from dhfs_jax.algorithms.auto.tuning import TUNING
+from dhfs_jax.device.fusion import settled
 from dhfs_jax.device.trees import stretch
 from dhfs_jax.evaluation.evaluator import Evaluator
-from dhfs_jax.evaluation.population import Population
+from dhfs_jax.evaluation.population import Population, Positions
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.model.instance import Instance
@@ -28,7 +33,9 @@ def with_choices_settled(options: Method, problem: Problem) -> Method:
     names = machines_matter(problem) if options.choose_machines == "auto" else options.choose_machines == "yes"
     holds = holds_matter(problem) if options.hold_jobs == "auto" else options.hold_jobs == "yes"
     closes = options.close_machines == "auto" and not names and closing_matters(problem)
+    waits = patience_matters(problem) if options.wait_for_machines == "auto" else options.wait_for_machines == "yes"
     return options.replace(
+        wait_for_machines="yes" if waits else "no",
         choose_machines="yes" if names else "no",
         hold_jobs="yes" if holds else "no",
         close_machines="auto" if closes else "no",
@@ -42,6 +49,12 @@ def machines_matter(problem: Problem) -> bool:
     differ = any(own is not None for own in (shop.setup, shop.downtime, shop.resources)) or shop.time.shape[1] > 1
     has_gaps = is_small(shop) and (problem.evaluator.waiting_pays or shop.is_coupled)
     return max(shop.most_machines) > 1 and (differ or saves_energy or has_gaps)
+
+
+def patience_matters(problem: Problem) -> bool:
+    """A job can take less time on one machine than on another if their speeds differ, or their last jobs."""
+    shop = problem.evaluator.shop
+    return max(shop.most_machines) > 1 and (shop.setup is not None or shop.time.shape[1] > 1)
 
 
 def closing_matters(problem: Problem) -> bool:
@@ -60,10 +73,23 @@ def holds_matter(problem: Problem) -> bool:
     return evaluator.waiting_pays or may_pass
 
 
+def reordered(shop: Shop, population: Population, copies: int, dice: Dice) -> Positions:
+    """`copies` other job orders for each individual in turn. Where there are setups, some move whole blocks."""
+    jobs, count = population.code.shape
+    of_blocks = 0 if shop.setup is None else int(TUNING.block_moves * copies)
+    if not of_blocks:
+        return neighbours(shop, population, copies, dice)
+    kinds = (neighbours(shop, population, copies - of_blocks, dice), block_moves(shop, population, of_blocks, dice))
+    return settled(jnp.concatenate([code.reshape(jobs, count, -1) for code in kinds], 2))[0].reshape(jobs, -1)
+
+
 def moves(evaluator: Evaluator, spare: Array | None, population: Population, copies: int, dice: Dice) -> Population:
     """`copies` neighbours of each solution, in its job order or in whichever choices it carries."""
-    parents, code = stretch(population, copies), neighbours(evaluator.shop, population, copies, dice)
-    parents = parents if spare is None else with_others_closed(parents, spare, _CLOSING_MOVES, dice)
+    parents, code = stretch(population, copies), reordered(evaluator.shop, population, copies, dice)
+    if spare is not None:
+        parents = with_others_closed(parents, spare, _CLOSING_MOVES, dice)
     if population.machine is None and population.hold is None:
-        return parents.replace(code=code)
-    return with_other_choices(evaluator, parents, code, _CHOICE_MOVES[is_small(evaluator.shop)], dice)
+        moved = parents.replace(code=code)
+    else:
+        moved = with_other_choices(evaluator, parents, code, _CHOICE_MOVES[is_small(evaluator.shop)], dice)
+    return moved if population.patience is None else with_other_patience(parents, moved, dice)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -11,8 +12,9 @@ from dhfs_jax.device.loops import in_blocks
 from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.breaches import with_breach
 from dhfs_jax.evaluation.evaluator import Evaluator, local_costs, worst_if_invalid
+from dhfs_jax.evaluation.objectives import MAKESPAN
 from dhfs_jax.evaluation.outcome import LINE_FINISHES, Outcome, Tally
-from dhfs_jax.evaluation.population import Costs, Population
+from dhfs_jax.evaluation.population import Costs, Population, Scored
 
 
 def _makespan(outcome: Outcome, makespan: Array) -> Array:
@@ -54,17 +56,31 @@ _GUIDES: dict[str, tuple[Callable[[Outcome, Array], Array], Tally]] = {
 }
 
 
-def costs_and_guides(evaluator: Evaluator, population: Population) -> tuple[Costs, Costs]:
+class Assessed(NamedTuple):
+    scored: Scored
+    guides: Costs
+
+
+def assess(evaluator: Evaluator, population: Population) -> Assessed:
     """Guides take no account of hard rules, except under scenarios."""
-    if evaluator.risks is not None:  # a measure over scenarios is seldom flat
-        return (local_costs(evaluator, population),) * 2
-    return in_blocks(partial(_block, evaluator), population, evaluator.block)
+    if evaluator.risks is not None:  # a measure over scenarios is seldom flat, and seldom ties
+        costs = local_costs(evaluator, population)
+        return Assessed(Scored(population, costs), costs)
+    costs, ties, guides = in_blocks(partial(_block, evaluator), population, evaluator.block)
+    return Assessed(Scored(population, costs, ties), guides)
 
 
-def _block(evaluator: Evaluator, population: Population) -> tuple[Costs, Costs]:
+def _has_ties(evaluator: Evaluator) -> bool:
+    """The setup time breaks ties wherever there is one. The makespan alone does so for one other objective."""
+    has_other_objective = len(evaluator.names) == 1 and evaluator.names != ("makespan",)
+    return evaluator.shop.setup is not None or has_other_objective
+
+
+def _block(evaluator: Evaluator, population: Population) -> tuple[Costs, Array | None, Costs]:
     tallies = [_GUIDES[name][1] for name in evaluator.names if name in _GUIDES]
-    outcome, _, costs = evaluator.decode(population, tallies=tallies)
+    outcome, _, costs = evaluator.decode(population, tallies=tallies + [MAKESPAN] * _has_ties(evaluator))
     costs = worst_if_invalid(outcome.shop, population, costs, None)
+    ties = jnp.stack([outcome.setup_time, outcome.tally(MAKESPAN)]) if _has_ties(evaluator) else None
     named = zip(evaluator.names, costs, strict=True)
     guides = [_GUIDES[name][0](outcome, cost) if name in _GUIDES else cost for name, cost in named]
-    return with_breach(costs, outcome.breach), jnp.stack(guides)
+    return with_breach(costs, outcome.breach), ties, jnp.stack(guides)

@@ -7,9 +7,10 @@ from typing import Any, Self
 from dhfs_jax.algorithms.base import Algorithm
 from dhfs_jax.algorithms.options import MOST_PAIRWISE, choice, count, derived
 from dhfs_jax.device.profile import PROFILES, Profile
+from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.problem import Problem
 
-CHOICES = ("choose_machines", "hold_jobs", "close_machines")
+CHOICES = ("choose_machines", "hold_jobs", "close_machines", "wait_for_machines")
 _LEFT_OPEN = (0, "", "auto")
 
 
@@ -21,6 +22,8 @@ class Method(Algorithm):
         choose_machines: whether a solution may name each operation's machine.
         hold_jobs: whether it may hold operations back.
         close_machines: whether it may leave spare machines unused, to save their idle energy.
+        wait_for_machines: whether a job may wait for a machine on which it takes less time.
+        rules: the solutions by dispatching rules.
         steps: of one generation.
         islands: how many devices share the chains.
         sized_for: the name of the device profile to fill. Default: this machine's.
@@ -31,7 +34,9 @@ class Method(Algorithm):
     choose_machines: str = choice("auto", "yes", "no")
     hold_jobs: str = choice("auto", "yes", "no")
     close_machines: str = choice("auto", "no")
+    wait_for_machines: str = choice("auto", "yes", "no")
 
+    rules: Any = None
     steps: int = derived(0)
     islands: int = derived(0)
     sized_for: str = derived("")
@@ -59,4 +64,7 @@ class Method(Algorithm):
         return self._with_sizes(dict.fromkeys(CHOICES, "no") | dict(stored_sizes))
 
     def _keeping_machine_rule(self) -> Self:
-        return self._with_sizes({"choose_machines": "no"})
+        return self._with_sizes({"choose_machines": "no", "wait_for_machines": "no"})
+
+    def _rule_solutions(self) -> Population | None:
+        return self.rules

@@ -41,16 +41,17 @@ def _reflect(place: Array, count: Array) -> Array:
 def neighbours(shop: Shop, population: Population, copies: int, dice: Dice) -> Positions:
     """`copies` neighbours of each individual in turn. A job that changes line lands about as far along as it was."""
     code, starts = population.code, population.line_starts(shop.lines)
+    jobs = len(code)  # a window has fewer than the shop
     owner = jnp.arange(len(population), dtype=jnp.int32)[:, None]
     pick, crosses, which_line, distance, kind, nudge = dice.uniform(6, len(population), copies)
     shares = _AMONG_HYBRID_LINES if min(shop.lines, max(shop.most_machines)) > 1 else _USUAL
-    shortness = max(3, round(math.log2(shop.jobs / shop.lines / _USUAL_DISTANCE)))
+    shortness = max(3, round(math.log2(jobs / shop.lines / _USUAL_DISTANCE)))
 
     def span(line: Array) -> Span:
         start = lookup(starts, line, owner)
         return Span(line, start, lookup(starts, line + 1, owner) - start)
 
-    source = below(pick, shop.jobs)
+    source = below(pick, jobs)
     entry = lookup(code, source, owner)
     home = span(line_of(entry))
     if shop.eligible is None:
@@ -78,8 +79,8 @@ def neighbours(shop: Shop, population: Population, copies: int, dice: Dice) -> P
     source, target, arriving, returning = settled(jnp.where(swaps, source, -1), target, arriving, returning)
 
     (padded,) = settled(jnp.concatenate([code[:1], code, code[-1:]]))
-    earlier, same, later = (padded[first : first + shop.jobs, :, None] for first in range(3))
-    rows = jnp.arange(shop.jobs, dtype=jnp.int32)[:, None, None]
+    earlier, same, later = (padded[first : first + jobs, :, None] for first in range(3))
+    rows = jnp.arange(jobs, dtype=jnp.int32)[:, None, None]
     moved = jnp.where(rows < target, jnp.where(rows < partner, same, later), jnp.where(rows > partner, same, earlier))
     moved = jnp.where(rows == target, arriving, jnp.where(rows == source, returning, moved))
-    return settled(moved)[0].reshape(shop.jobs, -1)
+    return settled(moved)[0].reshape(jobs, -1)

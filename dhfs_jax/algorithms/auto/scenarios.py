@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.algorithms.auto.annealing import Chains, anneal, weighted
+from dhfs_jax.algorithms.auto.annealing import Aims, Chains, Effort, anneal, weighted
 from dhfs_jax.algorithms.auto.choices import moves
-from dhfs_jax.algorithms.auto.guides import costs_and_guides
+from dhfs_jax.algorithms.auto.guides import assess
 from dhfs_jax.algorithms.auto.search import Annealing, ChainInputs, State
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.algorithms.base import Run
@@ -52,29 +52,31 @@ class UnderScenarios(Annealing):
         run.spared = 0
         return super().init(run, key)
 
-    def _plain(self, run: Run) -> Evaluator:
-        return self.plain.evaluator
+    def _unused_evaluations(self, run: Run) -> Array:
+        unused = max(0, self.annealed_evaluations - self._steps_in_scenarios(run) * self.population)
+        return jnp.where(run.progress < TUNING.plain_part, 0, unused)
 
-    def _annealed(self, run: Run, chains: Chains, weights: Costs, dice: Dice) -> tuple[Chains, Scored]:
+    def _steps_in_scenarios(self, run: Run) -> int:
         """A generation in the scenarios takes fewer steps, so that it lasts about as long."""
-        steps = max(2, self.steps * TUNING.screened_moves // (TUNING.screened_moves + run.evaluator.scenarios))
-        seed, is_early = dice.seed(), run.progress < TUNING.plain_part
+        return max(2, self.steps * TUNING.screened_moves // (TUNING.screened_moves + run.evaluator.scenarios))
+
+    def _annealed(
+        self, run: Run, chains: Chains, weights: Costs, breaks_ties: Array, dice: Dice
+    ) -> tuple[Chains, Scored]:
+        seed = dice.seed()
 
         def without_scenarios(chains: Chains) -> tuple[Chains, Scored]:
             early = replace(run, problem=self.plain, progress=run.progress / TUNING.plain_part)
-            chains, found = Annealing._annealed(self, early, chains, weights, Dice(seed))
-            return chains, found.replace(costs=run.evaluator.costs(found.population))
+            chains, found = Annealing._annealed(self, early, chains, weights, breaks_ties, Dice(seed))
+            return chains, Scored(found.population, run.evaluator.costs(found.population))
 
         def in_scenarios(chains: Chains) -> tuple[Chains, Scored]:
             progress = (run.progress - TUNING.plain_part) / (1 - TUNING.plain_part)
             shared = _Shared(run.evaluator, self.spare, TUNING.scenario_acceptance.at(progress))
             inputs = ChainInputs(chains, weights, self._fixed_weights(run), next_seed(seed, jnp.arange(self.chains)))
-            return spread(partial(self._screened, steps), shared, inputs, self.islands)
+            return spread(partial(self._screened, self._steps_in_scenarios(run)), shared, inputs, self.islands)
 
-        most = self.steps * self.population * self._passes
-        run.evaluations += most
-        run.spared += jnp.where(is_early, 0, max(0, most - steps * self.population))
-        return lax.cond(is_early, without_scenarios, in_scenarios, chains)
+        return lax.cond(run.progress < TUNING.plain_part, without_scenarios, in_scenarios, chains)
 
     def _screened(self, steps: int, shared: _Shared, inputs: ChainInputs) -> tuple[Chains, Scored]:
         evaluator, spare, acceptance = shared
@@ -90,6 +92,7 @@ class UnderScenarios(Annealing):
             )
             return take(tried, place_of_largest(-score.T) + TUNING.screened_moves * jnp.arange(len(score)))
 
-        costs, guides = costs_and_guides(evaluator, chains.population)  # the last ones may be of the plain times
-        chains, sizes = chains._replace(costs=costs, guides=guides), {"tries": tries, "steps": steps}
-        return anneal(evaluator, chains, weights, propose, shares=shares, acceptance=acceptance, seed=seeds[0], **sizes)
+        scored, guides = assess(evaluator, chains.population)  # the chains' last costs may be of the plain times
+        chains = chains._replace(costs=scored.costs, guides=guides)
+        aims = Aims(weights, shares, acceptance, can_breach=evaluator.shop.can_breach)
+        return anneal(partial(assess, evaluator), propose, chains, aims, Effort(tries, steps), seeds[0])

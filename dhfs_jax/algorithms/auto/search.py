@@ -1,28 +1,34 @@
 """The general method: annealing chains with unlike weights, which share solutions and feed one archive."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from dhfs_jax.algorithms.auto.annealing import Chains, anneal, first_chains, share_solutions
-from dhfs_jax.algorithms.auto.beams.orders import OrderPatterns
-from dhfs_jax.algorithms.auto.beams.rounds import beams
+from dhfs_jax.algorithms.auto.annealing import Aims, Chains, Effort, anneal
+from dhfs_jax.algorithms.auto.chains import adopt_from_archive, first_chains, share_solutions
 from dhfs_jax.algorithms.auto.choice_moves import first_choices
 from dhfs_jax.algorithms.auto.choices import is_small, moves
 from dhfs_jax.algorithms.auto.closing import spare_machines, with_any_closed
-from dhfs_jax.algorithms.auto.guides import costs_and_guides
+from dhfs_jax.algorithms.auto.guides import Assessed, assess
 from dhfs_jax.algorithms.auto.method import Method
+from dhfs_jax.algorithms.auto.patience import with_any_patience
+from dhfs_jax.algorithms.auto.preludes import Prelude
 from dhfs_jax.algorithms.auto.rebuild import InsertionTables, rebuild
 from dhfs_jax.algorithms.auto.sizes import Sizes, acceptance_for, sizes_for
+from dhfs_jax.algorithms.auto.starts import in_every_way
+from dhfs_jax.algorithms.auto.ties import guided_by_setups, is_time_for_ties, ready_for_ties
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.algorithms.base import Limits, Run
 from dhfs_jax.algorithms.options import derived
 from dhfs_jax.device.sharding import spread
-from dhfs_jax.device.trees import join, stretch, take
+from dhfs_jax.device.trees import choose, join, stretch, take
 from dhfs_jax.evaluation.evaluator import Evaluator
-from dhfs_jax.evaluation.population import Costs, Population, Scored
+from dhfs_jax.evaluation.population import Costs, Population, Scored, with_parts_of
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop, can_mirror, plain_shop
 from dhfs_jax.operators.archive import members, spans
@@ -30,20 +36,29 @@ from dhfs_jax.operators.draws import Dice, next_seed
 from dhfs_jax.operators.initialisation import list_schedules
 from dhfs_jax.operators.weights import spread_weights
 
+_RULES_PART = 0.1  # of a budget of evaluations, which the solutions by rules may take
+
 
 class State(NamedTuple):
+    """The chains last ran just before `next_generation`. If the run is further on, the archive has newer solutions."""
+
     chains: Chains
     least_scale: Array
     round: Array
+    next_generation: Array
+    breaks_ties: Array
+    prelude: Any
 
 
 class _Shared(NamedTuple):
-    """What every device needs for a generation."""
+    """What every device needs for a generation. `best_costs` are those of the archive's first member."""
 
     evaluator: Evaluator
     tables: InsertionTables | None
     spare: Array | None
     acceptance: Array
+    breaks_ties: Array
+    best_costs: Costs
 
 
 class ChainInputs(NamedTuple):
@@ -60,23 +75,22 @@ class Annealing(Method):
 
     Attributes:
         mixed: whether every other chain decodes in a second way.
-        beam: the width of the beam search that gives starts, or 0.
         ruined: how many jobs a rebuild takes out, or 0 for plain moves.
         mirror: the shop with its mirror image, where the second way of decoding is backward.
         spare: how many machines of each stage and line may be closed.
+        prelude: the method that takes the first part of the budget, if any.
     """
 
     mixed: bool = derived(False)
-    beam: int = derived(0)
     ruined: int = derived(0)
     tables: InsertionTables | None = None
     mirror: Shop | None = None
     spare: Array | None = None
-    patterns: OrderPatterns | None = None
     acceptance: Any = None
+    prelude: Prelude | None = None
 
     @classmethod
-    def of(cls, options: Method, problem: Problem, budget: Limits, *, rebuilds: bool, beam: int) -> Self:
+    def of(cls, options: Method, problem: Problem, budget: Limits, *, rebuilds: bool) -> Self:
         evaluator = problem.evaluator
         shop = evaluator.shop
         profile = options.profile(problem)
@@ -90,53 +104,101 @@ class Annealing(Method):
             options,
             mixed=mixed,
             spare=jax.device_put(spare_machines(problem.instance)) if options.close_machines == "auto" else None,
-            beam=beam,
-            patterns=OrderPatterns.of(shop) if beam and "order_spread" in problem.objectives else None,
             mirror=plain_shop(problem.instance, shop, mirrored=True) if mirrors else None,
             tables=InsertionTables.of(shop) if rebuilds else None,
             ruined=ruined if rebuilds else 0,
-            acceptance=acceptance_for(evaluator, budget, rebuilds=rebuilds, has_beam=beam > 0),
+            acceptance=acceptance_for(evaluator, budget, rebuilds=rebuilds),
         )
         wanted = Sizes(options.population, options.chains, options.steps)
         is_wide = has_choices and is_small(shop)
         sizes = sizes_for(evaluator, profile, wanted, method._passes, budget.evaluations, is_wide=is_wide)
-        return method.replace(**sizes._asdict())
+
+        rules = in_every_way(options.rules, shop.stages, two_ways=mixed, is_patient=options.wait_for_machines == "yes")
+        if mirrors:
+            rules = rules.replace(backward=rules.in_order, in_order=None)
+        if budget.evaluations is not None:
+            rules = take(rules, slice(2 * max(1, int(_RULES_PART * budget.evaluations / 2))))
+        return method.replace(**sizes._asdict(), rules=rules)
+
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(self.population, self.chains, self.steps, self.islands)
+
+    @property
+    def annealed_evaluations(self) -> int:
+        """How many the chains take in a generation."""
+        return self.steps * self.population * self._passes
 
     def _methods(self) -> list[str]:
-        return ["beam"] * (self.beam > 0) + ["annealing"] + ["rebuilds"] * (self.ruined > 0)
+        prelude = [] if self.prelude is None else [self.prelude.name]
+        return ["rules", *prelude, "annealing"] + ["rebuilds"] * (self.ruined > 0)
+
+    def _phase(self, state: State) -> Array | int:
+        return 0 if self.prelude is None else state.prelude.is_on
 
     def init(self, run: Run, key: Array) -> State:
-        dice, chosen = Dice(key), {"machines": self.choose_machines == "yes", "holds": self.hold_jobs == "yes"}
-        starts = list_schedules(run.shop, dice, max(self.population, 2))
-        starts = (
-            join(beams(run, self._plain(run), self.beam, self.patterns, self.islands, dice), starts)
-            if self.beam
-            else starts
-        )
-        starts = self._both_ways(run.seeded(starts))
-        starts = starts if self.spare is None else with_any_closed(starts, self.spare, dice)
-        scored, guides = self._assessed(run, first_choices(run.evaluator, starts, dice, **chosen))
+        starts = self._random_starts(run, Dice(key))
+        starts = join(with_parts_of(starts, self.rules), starts)
+        run.evaluations += len(starts)
+        scored, guides = assess(self._evaluator(run), starts)
         chains, scale = first_chains(run.offer(scored), guides, self._fixed_weights(run), by_turns=self.mixed)
-        return State(chains, TUNING.least_span * scale, jnp.int32(0))
+        prelude = None
+        if self.prelude is not None:
+            prelude = self.prelude.first_state(run.shop)
+            run.spared = 0
+        return State(chains, TUNING.least_span * scale, jnp.int32(0), jnp.int32(0), jnp.bool_(False), prelude)
 
     def ask(self, run: Run, state: State, key: Array) -> tuple[Scored, State]:
+        evaluations = self.annealed_evaluations + self._polished_members(run) * TUNING.polished_neighbours
+        run.evaluations += evaluations
         dice = Dice(key)
-        weights = self._weights(run, state, dice)
-        state = self._shared(run, state, weights, dice)
-        chains, found = self._annealed(run, state.chains, weights, dice)
-        if len(weights) > 1:
-            found = join(found, self._polished(run, dice))
-        return found, state._replace(chains=chains)
+        generation = partial(self._generation, replace(run), state._replace(prelude=None), dice.seed())
+        if self.prelude is None:
+            if run.spared is not None:
+                run.spared += self._unused_evaluations(run)
+            return generation()
+
+        # The prelude's large arrays stay outside the branches, which would copy them.
+        turn = self.prelude.turn(run, state.prelude, dice)
+        solutions = with_parts_of(state.chains.population, turn.solutions)
+        if state.chains.population.in_order is None:
+            solutions = solutions.replace(in_order=None)
+        run.offer(_only_if(turn.has_solutions, lambda: (assess(self._evaluator(run), solutions).scored, None))[0])
+        was_on = state.prelude.is_on
+        found, annealed = _only_if(~was_on, generation)
+        state = choose(was_on, state._replace(prelude=None), annealed)
+        prelude_evaluations = turn.evaluations + turn.has_solutions * len(solutions)
+        run.spared += jnp.where(was_on, evaluations - prelude_evaluations, self._unused_evaluations(run))
+        return found, state._replace(prelude=turn.state)
 
     def tell(self, run: Run, state: State, scored: Scored, key: Array) -> State:
         return state
 
-    def _both_ways(self, population: Population) -> Population:
-        """Every other solution, and so every other chain, decodes backward, or else in permutation order."""
-        if not self.mixed:
-            return population
-        other = jnp.arange(len(population)) % 2 == 1
-        return population.replace(in_order=other) if self.mirror is None else population.replace(backward=other)
+    def _random_starts(self, run: Run, dice: Dice) -> Population:
+        """With the user's start among them, and with every part that this search's solutions have."""
+        starts = run.seeded(list_schedules(run.shop, dice, max(self.population, 2)))
+        if self.mixed:  # every other solution, and so every other chain, decodes backward or in permutation order
+            is_other = jnp.arange(len(starts)) % 2 == 1
+            starts = starts.replace(in_order=is_other) if self.mirror is None else starts.replace(backward=is_other)
+        if self.spare is not None:
+            starts = with_any_closed(starts, self.spare, dice)
+        if self.wait_for_machines == "yes":
+            starts = with_any_patience(starts, run.shop.stages, dice)
+        names_machines, holds_jobs = self.choose_machines == "yes", self.hold_jobs == "yes"
+        return first_choices(run.evaluator, starts, dice, machines=names_machines, holds=holds_jobs)
+
+    def _generation(self, run: Run, state: State, seed: Array) -> tuple[Scored, State]:
+        dice = Dice(seed)
+        weights = self._weights(run, state, dice)
+        state = self._with_shared_solutions(run, state, weights, dice)
+        chains = adopt_from_archive(state.chains, run.archive, weights, run.generation != state.next_generation)
+        breaks_ties = is_time_for_ties(run)
+        if run.shop.setup is not None and run.archive.ties is not None:
+            chains = choose(breaks_ties, ready_for_ties(chains, run.archive, weights, ~state.breaks_ties), chains)
+        chains, found = self._annealed(run, chains, weights, breaks_ties, dice)
+        if len(weights) > 1:
+            found = join(found, self._polished(run, dice))
+        return found, state._replace(chains=chains, next_generation=run.generation + 1, breaks_ties=breaks_ties)
 
     def _fixed_weights(self, run: Run) -> Costs:
         """No objective is ever quite ignored."""
@@ -145,66 +207,76 @@ class Annealing(Method):
     def _weights(self, run: Run, state: State, dice: Dice) -> Costs:
         """In the scale of the front so far, and shaken a little."""
         weights = self._fixed_weights(run) / jnp.fmax(spans(run.archive), state.least_scale)
-        return (
-            weights
-            if len(weights) == 1
-            else weights * jnp.exp(TUNING.weight_jitter * (2 * dice.uniform(*weights.shape) - 1))
-        )
+        if len(weights) == 1:
+            return weights
+        return weights * jnp.exp(TUNING.weight_jitter * (2 * dice.uniform(*weights.shape) - 1))
 
-    def _shared(self, run: Run, state: State, weights: Costs, dice: Dice) -> State:
+    def _with_shared_solutions(self, run: Run, state: State, weights: Costs, dice: Dice) -> State:
         """At the start of each round, a chain takes another's solution if that suits its weights better."""
         round = (run.progress * TUNING.sharing_rounds).astype(jnp.int32)
         way = jnp.arange(self.chains) % 2 * self.mixed
-        is_early = (run.progress < TUNING.rival_part) & is_small(
-            run.shop
-        )  # many chains in many valleys find the deepest
-        may_meet = (round > state.round) & ~is_early & ((way == way[:, None]) | (run.progress > TUNING.rival_part))
-        return state._replace(
-            chains=share_solutions(dice, state.chains, weights, TUNING.chains_seen * may_meet), round=round
-        )
+        is_early = run.progress < TUNING.rival_part
+        keeps_apart = is_early & is_small(run.shop)  # many chains in many valleys find the deepest
+        may_meet = (round > state.round) & ~keeps_apart & ((way == way[:, None]) | ~is_early)
+        chains = share_solutions(dice, state.chains, weights, TUNING.chains_seen * may_meet)
+        return state._replace(chains=chains, round=round)
 
-    def _annealed(self, run: Run, chains: Chains, weights: Costs, dice: Dice) -> tuple[Chains, Scored]:
+    def _annealed(
+        self, run: Run, chains: Chains, weights: Costs, breaks_ties: Array, dice: Dice
+    ) -> tuple[Chains, Scored]:
         """Each device takes some of the chains."""
-        shared = _Shared(self._evaluator(run), self.tables, self.spare, self.acceptance.at(run.progress))
-        seeds = next_seed(dice.seed(), jnp.arange(self.chains))
-        inputs = ChainInputs(chains, weights, self._fixed_weights(run), seeds)
-        run.evaluations += self.steps * self.population * self._passes
+        acceptance = self.acceptance.at(run.progress)
+        best_costs = run.archive.costs[:, :1]
+        shared = _Shared(self._evaluator(run), self.tables, self.spare, acceptance, breaks_ties, best_costs)
+        inputs = ChainInputs(chains, weights, self._fixed_weights(run), next_seed(dice.seed(), jnp.arange(self.chains)))
         return spread(self._on_an_island, shared, inputs, self.islands)
 
     def _on_an_island(self, shared: _Shared, inputs: ChainInputs) -> tuple[Chains, Scored]:
-        evaluator, tables, spare, acceptance = shared
-        chains, weights, shares, seeds = inputs
-        shop = evaluator.shop
+        shop = shared.evaluator.shop
         tries = self.population // self.chains
 
         def propose(population: Population, dice: Dice) -> Population:
-            if tables is None:
-                return moves(evaluator, spare, population, tries, dice)
+            if shared.tables is None:
+                return moves(shared.evaluator, shared.spare, population, tries, dice)
             draws = dice.uniform(2 * min(self.ruined, shop.jobs), tries * len(population))
-            return stretch(population, tries).replace(code=rebuild(shop, tables, population, tries, draws))
+            return stretch(population, tries).replace(code=rebuild(shop, shared.tables, population, tries, draws))
 
-        sizes = {"tries": tries, "steps": self.steps}
-        return anneal(evaluator, chains, weights, propose, shares=shares, acceptance=acceptance, seed=seeds[0], **sizes)
+        def judge(population: Population) -> Assessed:
+            assessed = assess(shared.evaluator, population)
+            if shop.setup is None or assessed.scored.ties is None:
+                return assessed
+            by_setups = guided_by_setups(assessed.scored, shared.best_costs)
+            return assessed._replace(guides=jnp.where(shared.breaks_ties, by_setups, assessed.guides))
+
+        aims = Aims(inputs.weights, inputs.shares, shared.acceptance, shared.breaks_ties, shop.can_breach)
+        return anneal(judge, propose, inputs.chains, aims, Effort(tries, self.steps), inputs.seeds[0])
+
+    def _polished_members(self, run: Run) -> int:
+        if len(run.problem.objectives) == 1:
+            return 0
+        return max(1, min(self.population // 2, self.steps * self.population // 32) // TUNING.polished_neighbours)
 
     def _polished(self, run: Run, dice: Dice) -> Scored:
         """Neighbours of the archive's members fill the gaps between the chains."""
-        picked = max(1, min(self.population // 2, self.steps * self.population // 32) // TUNING.polished_neighbours)
-        parents = take(run.archive.population, dice.below(members(run.archive), picked))
-        return self._assessed(run, moves(run.evaluator, self.spare, parents, TUNING.polished_neighbours, dice))[0]
+        parents = take(run.archive.population, dice.below(members(run.archive), self._polished_members(run)))
+        neighbours = moves(run.evaluator, self.spare, parents, TUNING.polished_neighbours, dice)
+        return assess(self._evaluator(run), neighbours).scored
 
-    def _assessed(self, run: Run, population: Population) -> tuple[Scored, Costs]:
-        run.evaluations += len(population)
-        costs, guides = costs_and_guides(self._evaluator(run), population)
-        return Scored(population, costs), guides
+    def _unused_evaluations(self, run: Run) -> Array | int:
+        """How many of `annealed_evaluations` the chains do not take in this generation."""
+        return 0
 
     def _evaluator(self, run: Run) -> Evaluator:
         """The right shift costs several decodings and hardly changes which solutions are best, so it comes last."""
         return run.evaluator.replace(shop=self.mirror or run.shop, right_shift=False)
 
-    def _plain(self, run: Run) -> Evaluator:
-        """Without scenarios."""
-        return run.evaluator
-
     @property
     def _passes(self) -> int:
         return 1 + 3 * self.ruined
+
+
+def _only_if(is_wanted: Array, work: Callable[[], tuple[Scored, Any]]) -> tuple[Scored, Any]:
+    """What `work` returns, or else blanks of the same shapes, whose infinite costs keep them out of the archive."""
+    work = jax.jit(work)  # so that it is traced once
+    scored, rest = jax.tree.map(jnp.zeros_like, work.eval_shape())
+    return lax.cond(is_wanted, work, lambda: (scored.replace(costs=scored.costs + jnp.inf), rest))

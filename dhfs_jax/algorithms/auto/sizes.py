@@ -9,8 +9,12 @@ from dhfs_jax.algorithms.auto.tuning import TUNING, Ramp
 from dhfs_jax.algorithms.base import Limits
 from dhfs_jax.device.profile import PROFILES, Profile
 from dhfs_jax.evaluation.evaluator import Evaluator
+from dhfs_jax.evaluation.shop import Shop
 
-_OPERATIONS_IN_A_GENERATION = 1e7  # on a CPU core
+_OPERATIONS_IN_A_GENERATION = 1e7  # on a CPU core, at the register kernel's speed
+_MOST_OPERATIONS_IN_A_STEP = 2e7  # the same. A generation cannot be stopped, so it must be short.
+_LEAST_LANES = 16
+_SLOWNESS_OF_GENERAL_KERNEL, _SLOWNESS_WITH_CALENDARS = 5, 25
 _FEWEST_GENERATIONS = 100
 _TRIES = 32  # moves that a chain tries side by side, at the least
 _WIDE_CHAINS = 32
@@ -39,6 +43,8 @@ def sizes_for(
     scenarios, islands = evaluator.scenarios, evaluator.devices
     chains = 1 if passes > 1 else _WIDE_CHAINS if is_wide else (2, 4, 8, 8)[objectives - 1]
     lanes = max(4 * chains, min(_CPU.annealing_lanes, _TRIES * chains) * min(scenarios, 4) // scenarios)
+    work = operations * scenarios * passes * slowness(evaluator.shop)
+    lanes = min(lanes, max(_LEAST_LANES, 4 * chains, int(_MOST_OPERATIONS_IN_A_STEP / work) // 16 * 16))
     if profile.annealing_lanes > _CPU.annealing_lanes:
         lanes = max(lanes, min(profile.annealing_lanes, profile.block(operations * scenarios)))
 
@@ -50,7 +56,7 @@ def sizes_for(
         lanes = wanted.population // islands
     chains = max(chains * (2 if islands == 1 < objectives else 1), min(lanes // 256, profile.most_chains))
     chains = min(-(-wanted.chains // islands) or chains, lanes)
-    steps = _OPERATIONS_IN_A_GENERATION / (min(lanes, _CPU.annealing_lanes) * operations * scenarios * passes)
+    steps = _OPERATIONS_IN_A_GENERATION / (min(lanes, _CPU.annealing_lanes) * work)
     steps = wanted.steps or int(np.clip(min(steps, allowed / (lanes * islands)), 2, 128))
     return Sizes(lanes // chains * chains * islands, chains * islands, steps, islands)
 
@@ -62,19 +68,30 @@ def _islands_for(wanted: Sizes, devices: int) -> int:
     return min(devices, wanted.population)
 
 
-def acceptance_for(evaluator: Evaluator, budget: Limits, *, rebuilds: bool, has_beam: bool) -> Ramp:
+def slowness(shop: Shop) -> int:
+    """About how many times longer a CPU takes to decode an operation of this shop than one of a plain shop."""
+    if shop.ticks is not None:
+        return 1
+    return _SLOWNESS_OF_GENERAL_KERNEL if shop.downtime is None else _SLOWNESS_WITH_CALENDARS
+
+
+def affordable_evaluations(shop: Shop, budget: Limits) -> float:
+    """Roughly, on a CPU."""
+    return budget.evaluations or seconds_of(budget) * _OPERATIONS_A_SECOND / (shop.jobs * shop.stages * slowness(shop))
+
+
+def acceptance_for(evaluator: Evaluator, budget: Limits, *, rebuilds: bool) -> Ramp:
     """The share of worsening moves that a chain takes, at the start and at the end.
 
     A long hybrid line, which cannot try each pair of jobs often, has no time to come back from much heat.
     """
     shop = evaluator.shop
-    hot, cold = TUNING.rebuild_acceptance if rebuilds else TUNING.acceptance
-    if has_beam:
-        hot, cold = TUNING.acceptance_after_beam
-    if evaluator.names == ("makespan",) and shop.lines == 1 < max(shop.most_machines):
-        evaluations = budget.evaluations or seconds_of(budget) * _OPERATIONS_A_SECOND / (shop.jobs * shop.stages)
-        warmth = np.clip(evaluations / (TUNING.ample_tries * shop.jobs**2), 0.2, 1)
-        hot, cold = hot * warmth, cold * warmth**0.5
+    hot, cold = TUNING.acceptance
+    if evaluator.names == ("makespan",):
+        hot, cold = TUNING.rebuild_acceptance if rebuilds else TUNING.makespan_acceptance
+        if shop.lines == 1 < max(shop.most_machines):
+            warmth = np.clip(affordable_evaluations(shop, budget) / (TUNING.ample_tries * shop.jobs**2), 0.2, 1)
+            hot, cold = hot * warmth, cold * warmth**0.5
     return jax.device_put(Ramp(np.float32(hot), np.float32(cold)))
 
 

@@ -18,9 +18,9 @@ class Ramp(NamedTuple):
 
 class Tuning(NamedTuple):
     # The share of worsening moves that a chain accepts.
-    acceptance: Ramp = Ramp(0.05, 0.002)  # dhhfsp, dpfsp_due and hfsp
+    acceptance: Ramp = Ramp(0.25, 0.003)  # tardiness, steel, dhhfsp and dpfsp_due
+    makespan_acceptance: Ramp = Ramp(0.05, 0.002)  # most moves leave a makespan as it is, so it needs less; hfsp
     rebuild_acceptance: Ramp = Ramp(0.03, 0.0025)  # dpfsp and sdst
-    acceptance_after_beam: Ramp = Ramp(0.01, 0.001)  # a beam's result is too good to melt; taillard
     scenario_acceptance: Ramp = Ramp(0.07, 0.007)  # furniture under scenarios
     ample_tries: int = 2000  # for each pair of jobs: with fewer, a hybrid line's makespan starts colder; hfsp
 
@@ -33,6 +33,33 @@ class Tuning(NamedTuple):
     weight_jitter: float = 0.6  # each generation, a weight varies by up to this power of e
     polished_neighbours: int = 8  # of each archive member that is picked
 
+    # Moves. From steel, ffsp and plants.
+    block_moves: float = 0.5  # their share, where there are setups
+    most_runs_in_a_block: int = 6
+    random_cuts: float = 0.15  # the chance that a run of one kind may also be cut before a job
+    patience_moves: float = 0.03  # their share
+    patience_of_rules: tuple[float, ...] = (1, 8)
+
+    # Saving setups between equal costs. From plants.
+    part_for_ties: float = 0.04  # of the budget
+    first_tie_temperature: float = 0.3  # in setup time per job
+
+    # Windows. From plants.
+    tries_that_spare_windows: int = 100  # for each pair of jobs: with more, the plan is annealed as a whole
+    window_part: float = 0.92  # of the budget
+    window_part_for_a_front: float = 0.6
+    jobs_in_a_window: int = 64
+    jobs_in_a_window_per_line: int = 16  # for each line after the first
+    window_lanes: int = 64  # on a CPU core
+    most_window_tries: int = 256  # of one chain in a step
+    steps_in_a_round: int = 16
+    window_acceptance: float = 0.02
+    first_window_temperature: float = 0.5  # in typical operations
+    patience_in_windows: float = 1
+    jobs_delayed_by_a_window: float = 30  # even where few are late
+    weight_of_setups: float = 0.1  # against a job's tardiness
+    weight_of_deadlines: float = 100
+
     # Rebuilds. Putting a job back costs three passes, and on a GPU their launches. From dpfsp and sdst.
     jobs_per_rebuild_on_cpu: int = 5
     jobs_per_rebuild_on_gpu: int = 4
@@ -44,12 +71,19 @@ class Tuning(NamedTuple):
     softness_of_unlike_lines: float = 0.3  # dhhfsp
     weight_of_other_lines: float = 0.8  # dpfsp and dhhfsp
 
-    # Beams. From taillard, except where another set is named.
-    beam_part: float = 0.5  # of the budget
-    two_ended_rounds: int = 8
-    first_target_step: float = 0.015  # by how much of the best makespan the targets lie below it
-    least_blocking_idle_weight: float = 0.5
-    uneven_line_weights: Ramp = Ramp(0.08, 0.02)  # of the beam over orders, from the first device on; furniture
+    # Beams. From vrf and taillard, except where another set is named.
+    beam_part: float = 0.85  # of the budget
+    beam_part_with_lines: float = 0.5  # dpfsp_large and furniture
+    least_jobs_for_a_beam_of_lines: int = 150  # with fewer, rebuilds alone do better; dpfsp_large
+    beam_block: int = 32  # nodes that a CPU core takes at once
+    trial_part: float = 0.2  # of the beam's part
+    trait_step: float = 0.5  # how far the first pair of trials moves the traits, against the change that it tried
+    part_for_more_rounds: float = 0.5  # of the beam's part: a wide round that ends before it is followed by another
+    boldness_of_wide_rounds: float = 0.5  # of their changes to the traits, against a trial's
+    blocking_tilt: float = 0.25  # how much more the first stage's waste counts than the middle one's; blocking
+    price_of_misfit: float = 0.7  # blocking
+    price_of_an_order: float = 0.5  # as a share of its usual cost; furniture
+    weight_of_uneven_lines: float = 0.04  # furniture
 
     # Tours.
     heat_of_one_route: Ramp = Ramp(0.6, 0.1)  # in the arcs' scale; taillard with no-wait
@@ -62,4 +96,31 @@ class Tuning(NamedTuple):
     screened_moves: int = 8  # for each one that is decoded in all scenarios
 
 
+class Fit(NamedTuple):
+    """A value that is linear in the logarithms of a line's sizes, each relative to its usual size."""
+
+    usual: float
+    per_open_jobs: float = 0
+    per_stages: float = 0
+    per_jobs: float = 0
+
+    def at(self, open_jobs: Any, stages: Any, jobs: Any) -> Any:
+        return self.usual + self.per_open_jobs * open_jobs + self.per_stages * stages + self.per_jobs * jobs
+
+
+class MakespanGuideTuning(NamedTuple):
+    """The usual weights of the beam's guide for the makespan, from vrf and dpfsp_large. Trials then adapt them."""
+
+    usual_open_jobs: int = 50
+    usual_stages: int = 30
+    usual_jobs: int = 200
+    log_softness: Fit = Fit(1.16, 0.45, 0.5)  # in standard deviations of a processing time
+    stage_length: Fit = Fit(1.085, 0.05, 0.175, 0.09)  # above a mean processing time, in the same
+    log_line_softness: Fit = Fit(1.5, 0.5)  # in mean processing times
+    straight_path_bonus: float = 0.8
+    trust: float = 0.7
+    bound: float = 0.3
+
+
 TUNING = Tuning()
+MAKESPAN_GUIDE = MakespanGuideTuning()

@@ -1,1 +1,1 @@
-"""Beam searches, which build a job order one step at a time and keep the best partial orders."""
+"""Beam searches, which build many sequences job by job. `search` has the method, and each guide suits one problem."""

@@ -1,77 +1,121 @@
-"""Beam search from the first job on, for one line of single machines: its flow time, or its makespan under blocking.
+"""The beam's guide for one line of single machines, from the first job on: its flow time, or its blocking makespan.
 
 The flow time's guide is that of Libralesso, Focke, Secardin and Jost (2022). Blocking's is profile fitting.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from flax.struct import field
+from jax import Array
+from jaxtyping import Float, Int
 
-from dhfs_jax.device.columns import at_least, lookup_apart, positions
-from dhfs_jax.device.trees import take
-from dhfs_jax.evaluation.population import Positions
+from dhfs_jax.algorithms.auto.beams.guide import Guide, Traits
+from dhfs_jax.algorithms.auto.tuning import TUNING
+from dhfs_jax.device.columns import at_least
+from dhfs_jax.evaluation.problem import Problem
+from dhfs_jax.model.features import VALUES, features_of
 
-_PRICE = 0.7
-
-
-class _Beam(NamedTuple):
-    free: list[Array]  # each machine's
-    flow_time: Array
-    waste: Array  # weighted idle and blocked time
-    is_used: Array  # [job, node]
+SUPPORTS = VALUES | {"blocking"}
 
 
-def _grown(beam: _Beam, times: list[Array], share: Array, lean: Array, blocks: bool) -> _Beam:
-    """With one more job, which takes `times`. `share` of the jobs are placed, and `lean` varies the weights."""
-    stages, free, waste, end = len(times), [], beam.waste, beam.free[0]
-    for stage, time in enumerate(times):
-        if blocks:
-            end = at_least(end + time, beam.free[min(stage + 1, stages - 1)])
-            weight = 1 + (1 - lean) * (1 - share) * (stages - 1 - 2 * stage) / stages
-        else:
-            end = at_least(end, beam.free[stage]) + time
-            weight = lean * ((1 + share) * (stages - stage) + stages) / 2
-        waste += weight * (end - beam.free[stage] - time)
-        free.append(end)
-    return _Beam(free, beam.flow_time + end, waste, beam.is_used)
+class _Nodes(NamedTuple):
+    free: Float[Array, "node stage"]
+    flow_time: Float[Array, " node"]
+    waste: Float[Array, " node"]  # weighted idle and blocked time, less the prices of the jobs so far
 
 
-def _prices(time: Array) -> Any:
-    """The waste that each job is likely to cause under blocking, from its misfit with the tenth that suit it best.
+class _Added(NamedTuple):
+    ends: list[Array]
+    waste: Array
+
+
+class ForwardGuide(Guide):
+    """`price` is the waste that each job is likely to cause wherever it goes."""
+
+    time: Float[Array, "stage job"]
+    price: Float[Array, " job"]
+    blocks: bool = field(pytree_node=False)
+
+    @staticmethod
+    def supports(problem: Problem) -> bool:
+        shop = problem.evaluator.shop
+        if not features_of(problem.instance) <= SUPPORTS:
+            return False
+        if shop.is_coupled:
+            return problem.objectives == ("makespan",) and all(shop.blocking[:-1])
+        return problem.objectives == ("flow_time",)
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        shop = problem.evaluator.shop
+        time = np.asarray(shop.time)[:, 0, 0, 0]
+        price = _prices_under_blocking(time) if shop.is_coupled else np.zeros_like(time[0])
+        return cls(jnp.asarray(time), jnp.asarray(price), shop.is_coupled)
+
+    @property
+    def options(self) -> int:
+        return self.time.shape[1]
+
+    @property
+    def nanoseconds(self) -> float:
+        return self.options * (0.5 * len(self.time) + 4)
+
+    def root(self) -> _Nodes:
+        return _Nodes(jnp.zeros(len(self.time)), jnp.zeros(()), jnp.zeros(()))
+
+    def scores(self, nodes: _Nodes, depth: Array, traits: Traits) -> Float[Array, "node option"]:
+        placed = (depth + 1) / self.options
+        added = self._added(list(nodes.free.T[..., None]), list(self.time), placed, traits)
+        waste = nodes.waste[:, None] - self.price + added.waste
+        if self.blocks:
+            return jnp.where(placed < 1, waste, added.ends[-1])
+        return placed * (nodes.flow_time[:, None] + added.ends[-1]) + (1 - placed) * waste
+
+    def grown(self, nodes: _Nodes, option: Int[Array, " node"], depth: Array, traits: Traits) -> tuple[_Nodes, Array]:
+        added = self._added(list(nodes.free.T), list(self.time.T[option].T), (depth + 1) / self.options, traits)
+        waste = nodes.waste - self.price[option] + added.waste
+        return _Nodes(jnp.stack(added.ends, 1), nodes.flow_time + added.ends[-1], waste), option
+
+    def costs(self, nodes: _Nodes) -> Float[Array, " node"]:
+        return nodes.free[:, -1] if self.blocks else nodes.flow_time
+
+    def _added(self, free: Sequence[Array], times: Sequence[Array], placed: Array, traits: Traits) -> _Added:
+        """One more job passes the line. With it, the share `placed` of the jobs are placed."""
+        stages, ends, end, waste = len(times), [], free[0], jnp.zeros(())
+        for stage, (time, weight) in enumerate(zip(times, self._waste_weights(placed, traits), strict=True)):
+            if self.blocks:
+                end = at_least(end + time, free[min(stage + 1, stages - 1)])
+            else:
+                end = at_least(end, free[stage]) + time
+            waste += weight * (end - free[stage] - time)
+            ends.append(end)
+        return _Added(ends, waste)
+
+    def _waste_weights(self, placed: Array, traits: Traits) -> Float[Array, " stage"]:
+        """Waste at the first stages delays more of what is to come."""
+        stages, jobs = self.time.shape
+        stage = jnp.arange(stages)
+        if self.blocks:
+            tilt = TUNING.blocking_tilt + 0.25 * traits[0]
+            return 1 + tilt * (1 - placed) * (stages - 1 - 2 * stage) / stages
+        # Idle time delays every later job, but counts once at each stage. This is fitted to random times.
+        usual = np.clip(0.5 * (jobs / stages**2) ** 0.75, 0.08, 1.3)
+        return usual * jnp.exp(0.5 * traits[0]) * ((1 + placed) * (stages - stage) + stages) / 2
+
+
+def _prices_under_blocking(time: np.ndarray) -> np.ndarray:
+    """The waste that each job is likely to cause, from its misfit with the tenth of the jobs that suit it best.
 
     Only waste beyond that counts. Otherwise a beam would leave the awkward jobs to the end.
     """
-    misfit = sum(jnp.abs(later[:, None] - earlier) for later, earlier in zip(time[1:], time[:-1], strict=True))
-    misfit = jnp.where(jnp.eye(time.shape[1], dtype=bool), jnp.inf, misfit)
-    return -_PRICE * sum(lax.top_k(-own, 1 + time.shape[1] // 10)[0].mean(1) for own in (misfit, misfit.T))
-
-
-def beam_search(time: Array, width: int, lean: Array, *, blocks: bool) -> Positions:
-    """The best sequence of a beam of `width`, as one column. `time` is [stage, job]."""
-    (stages, jobs), price = time.shape, _prices(time) if blocks else 0 * time[0]
-
-    def deepen(beam: _Beam, depth: Array) -> tuple[_Beam, tuple[Array, Array]]:
-        share = (depth + 1) / jobs
-        children = _grown(beam._replace(waste=beam.waste - price[:, None]), list(time[:, :, None]), share, lean, blocks)
-        if blocks:
-            guide = jnp.where(share < 1, children.waste, children.free[-1])
-        else:
-            guide = share * children.flow_time + (1 - share) * children.waste
-        scores, best = lax.top_k(jnp.where(beam.is_used, -jnp.inf, -guide).ravel(), width)
-        job, parent = best // width, best % width
-        beam = take(beam, parent)
-        beam = _grown(
-            beam._replace(waste=beam.waste - lookup_apart(price, job)),
-            [lookup_apart(own, job) for own in time],
-            share,
-            lean,
-            blocks,
-        )
-        # A node that stands for no child has no job left, so it has no children either.
-        return beam._replace(is_used=beam.is_used | (positions(jobs) == job) | (scores == -jnp.inf)), (job, parent)
-
-    zeros = jnp.zeros(width, time.dtype)
-    root = _Beam([zeros] * stages, zeros, zeros, jnp.broadcast_to(jnp.arange(width) > 0, (jobs, width)))
-    trail = lax.scan(deepen, root, jnp.arange(jobs, dtype=jnp.int32))[1]
-    return lax.scan(lambda node, own: (own[1][node], own[0][node]), jnp.int32(0), trail, reverse=True)[1][:, None]
+    misfit = np.zeros((time.shape[1],) * 2, np.float32)
+    for earlier_stage, later_stage in pairwise(time):
+        misfit += np.abs(later_stage[:, None] - earlier_stage)
+    np.fill_diagonal(misfit, np.inf)
+    tenth = 1 + len(misfit) // 10
+    before, after = (np.sort(pairs, 1)[:, :tenth].mean(1) for pairs in (misfit, misfit.T))
+    return TUNING.price_of_misfit * (before + after)

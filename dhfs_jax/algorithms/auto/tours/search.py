@@ -114,7 +114,7 @@ class Tours(Method):
         )
 
     def _methods(self) -> list[str]:
-        return ["tours"]
+        return ["rules", "tours"]
 
     def _scored(self, walks: Walk) -> Scored:
         code = compacted(walks.tour, job_of(walks.tour) < self.arcs.marker)[: self.arcs.marker]

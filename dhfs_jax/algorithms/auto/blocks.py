@@ -1,0 +1,50 @@
+"""Moves of whole blocks of jobs. Where there are setups, moving one job out of a good run nearly always costs more."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from dhfs_jax.algorithms.auto.tuning import TUNING
+from dhfs_jax.device.columns import lookup, lookup_apart, positions, shifted
+from dhfs_jax.device.fusion import settled
+from dhfs_jax.evaluation.population import Population, Positions, line_of
+from dhfs_jax.evaluation.shop import Shop
+from dhfs_jax.operators.crossover import compacted
+from dhfs_jax.operators.draws import Dice, below
+
+
+def block_moves(shop: Shop, population: Population, copies: int, dice: Dice) -> Positions:
+    """`copies` neighbours of each individual in turn. In each, two adjacent blocks of one line change places.
+
+    A block is a few *runs*. A run ends where the kind of job or the line changes, and at a few random places.
+    """
+    assert shop.setup_kind is not None
+    code, jobs, count = population.code, len(population.code), len(population)
+    owner = jnp.arange(count, dtype=jnp.int32)[:, None]
+    kind = lookup(shop.setup_kind, population.sequence)
+    begins_a_run = (kind != shifted(kind, -1)) | (population.line != shifted(population.line, -1))
+    begins_a_run |= dice.chance(TUNING.random_cuts, jobs, count)
+    run_starts = compacted(jnp.broadcast_to(positions(jobs), code.shape), begins_a_run)
+    runs = begins_a_run.sum(0, dtype=jnp.int32)[:, None]
+
+    def start_of(run: Array) -> Array:
+        return jnp.where(run < runs, lookup(run_starts, jnp.clip(run, 0, jobs - 1), owner), jobs)
+
+    pick, size, distance, direction = dice.uniform(4, count, copies)
+    moved_runs = 1 + below(size**3, TUNING.most_runs_in_a_block)
+    passed_runs = 1 + below(distance**3, runs // shop.lines)
+    goes_later = direction < 0.5
+    middle_run = 1 + below(pick, runs - 1)
+    middle = start_of(middle_run)
+    first = start_of(middle_run - jnp.where(goes_later, moved_runs, passed_runs))
+    last = start_of(middle_run + jnp.where(goes_later, passed_runs, moved_runs))
+    if shop.lines > 1:
+        line = line_of(lookup(code, middle - 1, owner))
+        line_starts = population.line_starts(shop.lines)
+        first = jnp.maximum(first, lookup(line_starts, line, owner))
+        last = jnp.minimum(last, lookup(line_starts, line + 1, owner))
+
+    first, middle, last = settled(first, middle, last)
+    rows = positions(jobs)[..., None]
+    exchanged = jnp.where(rows < first + last - middle, rows + middle - first, rows + middle - last)
+    source = jnp.where((first <= rows) & (rows < last), exchanged, rows)
+    return lookup_apart(code, source, owner).reshape(jobs, -1)
