@@ -46,6 +46,8 @@ def machines_matter(problem: Problem) -> bool:
     """Among machines that are alike, the one that is free first is best for any objective of time."""
     shop = problem.evaluator.shop
     saves_energy = "energy" in problem.objectives and any(table.shape[2] > 1 for table in shop.power.values())
+    if patience_matters(problem) and shop.jobs > TUNING.most_jobs_for_named_machines and not saves_energy:
+        return False  # in a long plan, any move changes which machine would be best for each later operation
     differ = any(own is not None for own in (shop.setup, shop.downtime, shop.resources)) or shop.time.shape[1] > 1
     has_gaps = is_small(shop) and (problem.evaluator.waiting_pays or shop.is_coupled)
     return max(shop.most_machines) > 1 and (differ or saves_energy or has_gaps)

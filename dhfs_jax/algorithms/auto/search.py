@@ -19,7 +19,7 @@ from dhfs_jax.algorithms.auto.method import Method
 from dhfs_jax.algorithms.auto.patience import with_any_patience
 from dhfs_jax.algorithms.auto.preludes import Prelude
 from dhfs_jax.algorithms.auto.rebuild import InsertionTables, rebuild
-from dhfs_jax.algorithms.auto.sizes import Sizes, acceptance_for, sizes_for
+from dhfs_jax.algorithms.auto.sizes import Sizes, acceptance_for, cycles_for, sizes_for
 from dhfs_jax.algorithms.auto.starts import in_every_way
 from dhfs_jax.algorithms.auto.ties import guided_by_setups, is_time_for_ties, ready_for_ties
 from dhfs_jax.algorithms.auto.tuning import TUNING
@@ -78,6 +78,7 @@ class Annealing(Method):
         ruined: how many jobs a rebuild takes out, or 0 for plain moves.
         mirror: the shop with its mirror image, where the second way of decoding is backward.
         spare: how many machines of each stage and line may be closed.
+        cycles: how often the chains cool down.
         prelude: the method that takes the first part of the budget, if any.
     """
 
@@ -87,6 +88,7 @@ class Annealing(Method):
     mirror: Shop | None = None
     spare: Array | None = None
     acceptance: Any = None
+    cycles: Any = None
     prelude: Prelude | None = None
 
     @classmethod
@@ -118,7 +120,8 @@ class Annealing(Method):
             rules = rules.replace(backward=rules.in_order, in_order=None)
         if budget.evaluations is not None:
             rules = take(rules, slice(2 * max(1, int(_RULES_PART * budget.evaluations / 2))))
-        return method.replace(**sizes._asdict(), rules=rules)
+        method = method.replace(**sizes._asdict(), rules=rules)
+        return method.replace(cycles=cycles_for(evaluator, budget, method.annealed_evaluations))
 
     @property
     def sizes(self) -> Sizes:
@@ -200,6 +203,10 @@ class Annealing(Method):
             found = join(found, self._polished(run, dice))
         return found, state._replace(chains=chains, next_generation=run.generation + 1, breaks_ties=breaks_ties)
 
+    def _part_of_cycle(self, run: Run) -> Array:
+        cycles_done = run.progress * self.cycles
+        return cycles_done - jnp.minimum(jnp.floor(cycles_done), self.cycles - 1)
+
     def _fixed_weights(self, run: Run) -> Costs:
         """No objective is ever quite ignored."""
         return jnp.asarray(spread_weights(len(run.problem.objectives), self.chains)) + TUNING.least_weight
@@ -213,19 +220,25 @@ class Annealing(Method):
 
     def _with_shared_solutions(self, run: Run, state: State, weights: Costs, dice: Dice) -> State:
         """At the start of each round, a chain takes another's solution if that suits its weights better."""
-        round = (run.progress * TUNING.sharing_rounds).astype(jnp.int32)
+        round = (run.progress * self.cycles * TUNING.sharing_rounds).astype(jnp.int32)
         way = jnp.arange(self.chains) % 2 * self.mixed
-        is_early = run.progress < TUNING.rival_part
-        keeps_apart = is_early & is_small(run.shop)  # many chains in many valleys find the deepest
+        is_early = self._part_of_cycle(run) < TUNING.rival_part
+        keeps_apart = is_early & (
+            is_small(run.shop) | (self.cycles > 1)
+        )  # many chains in many valleys find the deepest
         may_meet = (round > state.round) & ~keeps_apart & ((way == way[:, None]) | ~is_early)
         chains = share_solutions(dice, state.chains, weights, TUNING.chains_seen * may_meet)
+        if len(weights) == 1:
+            is_closing = run.progress > 1 - TUNING.closing_part / self.cycles
+            is_behind = chains.costs[0] > run.archive.costs[0, 0]
+            chains = adopt_from_archive(chains, run.archive, weights, is_closing & (round > state.round) & is_behind)
         return state._replace(chains=chains, round=round)
 
     def _annealed(
         self, run: Run, chains: Chains, weights: Costs, breaks_ties: Array, dice: Dice
     ) -> tuple[Chains, Scored]:
         """Each device takes some of the chains."""
-        acceptance = self.acceptance.at(run.progress)
+        acceptance = self.acceptance.at(self._part_of_cycle(run))
         best_costs = run.archive.costs[:, :1]
         shared = _Shared(self._evaluator(run), self.tables, self.spare, acceptance, breaks_ties, best_costs)
         inputs = ChainInputs(chains, weights, self._fixed_weights(run), next_seed(dice.seed(), jnp.arange(self.chains)))

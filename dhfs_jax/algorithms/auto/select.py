@@ -7,12 +7,14 @@ from dhfs_jax.algorithms.auto.beams.forward import ForwardGuide
 from dhfs_jax.algorithms.auto.beams.makespan import MakespanGuide
 from dhfs_jax.algorithms.auto.beams.orders import OrderGuide
 from dhfs_jax.algorithms.auto.beams.search import BeamSearch
+from dhfs_jax.algorithms.auto.beams.tardiness import TardinessGuide
 from dhfs_jax.algorithms.auto.choices import FEW_JOBS, is_small, with_choices_settled
 from dhfs_jax.algorithms.auto.dispatching import rule_solutions
 from dhfs_jax.algorithms.auto.method import Method
 from dhfs_jax.algorithms.auto.preludes import Prelude
 from dhfs_jax.algorithms.auto.scenarios import UnderScenarios, on_plain_times
 from dhfs_jax.algorithms.auto.search import Annealing
+from dhfs_jax.algorithms.auto.sizes import affordable_evaluations
 from dhfs_jax.algorithms.auto.tours.search import Tours
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.algorithms.auto.windows.search import Windows
@@ -20,7 +22,7 @@ from dhfs_jax.algorithms.base import Limits
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.instance import Instance
 
-_GUIDES = (OrderGuide, MakespanGuide, ForwardGuide)
+_GUIDES = (OrderGuide, MakespanGuide, TardinessGuide, ForwardGuide)
 _MOST_JOBS_IN_A_BEAM = 3000  # its time grows with their square
 
 
@@ -55,15 +57,28 @@ def select_method(auto: Auto, problem: Problem, budget: Limits) -> Method:
 
 def _beam(annealing: Annealing, problem: Problem, budget: Limits, part: float) -> Prelude | None:
     """`part` is the share of the budget that the beam and the annealing after it have together."""
-    instance = problem.instance
     guide = next((guide for guide in _GUIDES if guide.supports(problem)), None)
-    if guide is None or not FEW_JOBS < instance.jobs <= _MOST_JOBS_IN_A_BEAM:
+    if guide is None or not FEW_JOBS < problem.instance.jobs <= _MOST_JOBS_IN_A_BEAM:
         return None
-    if guide is MakespanGuide and instance.lines > 1 and instance.jobs < TUNING.least_jobs_for_a_beam_of_lines:
+    part *= _beam_part(problem, budget)
+    if not part:
         return None
-    part *= TUNING.beam_part if instance.lines == 1 else TUNING.beam_part_with_lines
     profile = annealing.profile(problem)
     return BeamSearch.of(guide.of(problem), budget, part, profile, annealing.islands, annealing.annealed_evaluations)
+
+
+def _beam_part(problem: Problem, budget: Limits) -> float:
+    """A beam fixes how many jobs each line gets, and it looks far ahead badly where few jobs are late.
+
+    So on several lines, and for due dates, the annealing gets more of the budget if it can use it.
+    """
+    shop = problem.evaluator.shop
+    if shop.lines > 1:
+        is_too_short = problem.objectives == ("makespan",) and shop.jobs < TUNING.least_jobs_for_a_beam_of_lines
+        return 0 if is_too_short else TUNING.beam_part_with_lines
+    has_due_dates = problem.objectives[0] not in ("makespan", "flow_time")
+    is_ample = affordable_evaluations(shop, budget) > TUNING.ample_tries_for_tardiness * shop.jobs**2
+    return TUNING.beam_part_before_ample_annealing if has_due_dates and is_ample else TUNING.beam_part
 
 
 def _windows(annealing: Annealing, problem: Problem, budget: Limits) -> Prelude | None:

@@ -16,6 +16,7 @@ _MOST_OPERATIONS_IN_A_STEP = 2e7  # the same. A generation cannot be stopped, so
 _LEAST_LANES = 16
 _SLOWNESS_OF_GENERAL_KERNEL, _SLOWNESS_WITH_CALENDARS = 5, 25
 _FEWEST_GENERATIONS = 100
+_GENERATION = 0.01  # seconds, roughly
 _TRIES = 32  # moves that a chain tries side by side, at the least
 _WIDE_CHAINS = 32
 _OPERATIONS_A_SECOND = 5e8
@@ -95,6 +96,17 @@ def acceptance_for(evaluator: Evaluator, budget: Limits, *, rebuilds: bool) -> R
     return jax.device_put(Ramp(np.float32(hot), np.float32(cold)))
 
 
+def cycles_for(evaluator: Evaluator, budget: Limits, evaluations_per_generation: int) -> np.float32:
+    """How often the chains cool down. One long cooling ends in one valley, and of several short ones the best counts."""
+    shop = evaluator.shop
+    if len(evaluator.objectives) > 1:  # every chain has a valley of its own already
+        return np.float32(1)
+    evaluations = affordable_evaluations(shop, budget)
+    by_tries = evaluations / (TUNING.tries_in_a_cycle * shop.jobs**2)
+    generations = budget.generations or min(evaluations / evaluations_per_generation, seconds_of(budget) / _GENERATION)
+    return np.float32(np.clip(int(min(by_tries, generations / _FEWEST_GENERATIONS)), 1, TUNING.most_cycles))
+
+
 def seconds_of(budget: Limits) -> float:
     """Roughly, on a CPU. Infinite for a budget of evaluations."""
-    return budget.time_limit or (np.inf if budget.generations is None else 0.01 * budget.generations)
+    return budget.time_limit or (np.inf if budget.generations is None else _GENERATION * budget.generations)

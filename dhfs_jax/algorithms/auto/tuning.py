@@ -24,6 +24,11 @@ class Tuning(NamedTuple):
     scenario_acceptance: Ramp = Ramp(0.07, 0.007)  # furniture under scenarios
     ample_tries: int = 2000  # for each pair of jobs: with fewer, a hybrid line's makespan starts colder; hfsp
 
+    # A budget that is ample is cut into cycles, each of which heats the chains anew. From steel and tardiness.
+    tries_in_a_cycle: int = 500  # for each pair of jobs
+    most_cycles: int = 10
+    closing_part: float = 0.15  # of the last cycle, in which the chains go on from the best solution of all
+
     # How chains work together. All from dhhfsp and hfsp.
     sharing_rounds: int = 20  # how often chains share solutions
     chains_seen: float = 0.4  # the share of the other chains that each one then sees
@@ -38,6 +43,7 @@ class Tuning(NamedTuple):
     most_runs_in_a_block: int = 6
     random_cuts: float = 0.15  # the chance that a run of one kind may also be cut before a job
     patience_moves: float = 0.03  # their share
+    most_jobs_for_named_machines: int = 60  # with more, patience alone does better
     patience_of_rules: tuple[float, ...] = (1, 8)
 
     # Saving setups between equal costs. From plants.
@@ -74,6 +80,8 @@ class Tuning(NamedTuple):
     # Beams. From vrf and taillard, except where another set is named.
     beam_part: float = 0.85  # of the budget
     beam_part_with_lines: float = 0.5  # dpfsp_large and furniture
+    beam_part_before_ample_annealing: float = 0.2  # tardiness
+    ample_tries_for_tardiness: int = 25  # for each pair of jobs; tardiness
     least_jobs_for_a_beam_of_lines: int = 150  # with fewer, rebuilds alone do better; dpfsp_large
     beam_block: int = 32  # nodes that a CPU core takes at once
     trial_part: float = 0.2  # of the beam's part
@@ -96,6 +104,9 @@ class Tuning(NamedTuple):
     screened_moves: int = 8  # for each one that is decoded in all scenarios
 
 
+USUAL_OPEN_JOBS, USUAL_STAGES, USUAL_JOBS = 50, 30, 200
+
+
 class Fit(NamedTuple):
     """A value that is linear in the logarithms of a line's sizes, each relative to its usual size."""
 
@@ -111,9 +122,6 @@ class Fit(NamedTuple):
 class MakespanGuideTuning(NamedTuple):
     """The usual weights of the beam's guide for the makespan, from vrf and dpfsp_large. Trials then adapt them."""
 
-    usual_open_jobs: int = 50
-    usual_stages: int = 30
-    usual_jobs: int = 200
     log_softness: Fit = Fit(1.16, 0.45, 0.5)  # in standard deviations of a processing time
     stage_length: Fit = Fit(1.085, 0.05, 0.175, 0.09)  # above a mean processing time, in the same
     log_line_softness: Fit = Fit(1.5, 0.5)  # in mean processing times
@@ -122,5 +130,18 @@ class MakespanGuideTuning(NamedTuple):
     bound: float = 0.3
 
 
+class TardinessGuideTuning(NamedTuple):
+    """The same for the tardiness and the flow time, from tardiness and flow_time."""
+
+    log_softness: Fit = Fit(1.8, 0.45, 0.4)
+    stage_length: Fit = Fit(1.4, 0.05, 0.175, 0.09)
+    share_of_work: float = 0.1
+    weight_of_clock: float = 1.05
+    delay_by_long_jobs: float = 0.85
+    worth_of_positions: float = 1
+    softness_of_lateness: float = 2  # in mean processing times
+
+
 TUNING = Tuning()
+TARDINESS_GUIDE = TardinessGuideTuning()
 MAKESPAN_GUIDE = MakespanGuideTuning()

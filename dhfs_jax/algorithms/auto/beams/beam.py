@@ -13,9 +13,9 @@ import jax
 import jax.numpy as jnp
 from flax.struct import PyTreeNode, field
 from jax import Array, lax
-from jaxtyping import Bool, Int
+from jaxtyping import Int
 
-from dhfs_jax.algorithms.auto.beams.guide import Guide, Traits
+from dhfs_jax.algorithms.auto.beams.guide import Guide, Layer, Traits
 from dhfs_jax.device.columns import lookup, row, set_row
 from dhfs_jax.device.loops import sweep
 from dhfs_jax.device.sharding import spread
@@ -25,13 +25,6 @@ from dhfs_jax.evaluation.population import Population
 _NO_CHILD = -1
 _STRIDES = 7  # the dealing changes with the depth, so that the same nodes do not meet again and again
 _MOST_SOLUTIONS = 32
-
-
-class Layer(NamedTuple):
-    """The nodes of one depth. A slot without a node has used every option, so it has no children."""
-
-    nodes: Any
-    is_used: Bool[Array, "node option"]
 
 
 class Trail(NamedTuple):
@@ -73,9 +66,9 @@ class Beam(PyTreeNode):
         layer = _with_rows(state.layer, 0, choose(is_new, self._only_the_root(narrowest), first_nodes))
         return state._replace(layer=layer, turns=jnp.where(is_new, 1, state.turns))
 
-    def deepened(self, state: BeamState, turns: Array, traits: Traits) -> BeamState:
+    def deepened(self, state: BeamState, turns: Array, traits: Traits, lesson: Any) -> BeamState:
         """The beam at the next depth, where each device has `turns` blocks."""
-        children = self._best_children(state, traits)
+        children = self._best_children(state, traits, lesson)
         blocks = turns * self.devices
         rank = jnp.arange(self.block, dtype=jnp.int32)
         options = self.guide.options
@@ -124,22 +117,22 @@ class Beam(PyTreeNode):
         nodes = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (slots, *leaf.shape)), self.guide.root())
         return Layer(nodes, jnp.broadcast_to(jnp.arange(slots)[:, None] > 0, (slots, self.guide.options)))
 
-    def _best_children(self, state: BeamState, traits: Traits) -> Int[Array, "turn rank device"]:
+    def _best_children(self, state: BeamState, traits: Traits, lesson: Any) -> Int[Array, "turn rank device"]:
         """Each is its parent's place in the block × the number of options + its option."""
 
-        def on_a_device(shared: tuple[Guide, Layer, Array, Array, Traits], device: Array) -> Array:
-            guide, layer, depth, turns, traits = shared
+        def on_a_device(shared: tuple[Guide, Layer, Array, Array, Traits, Any], device: Array) -> Array:
+            guide, layer, depth, turns, traits, lesson = shared
 
             def select(turn: Array, children: Array) -> Array:
-                nodes, is_used = self._block_of(layer, turn * self.devices + device[0])
-                scores = jnp.where(is_used, jnp.inf, guide.scores(nodes, depth, traits))
+                block = self._block_of(layer, turn * self.devices + device[0])
+                scores = jnp.where(block.is_used, jnp.inf, guide.scores(block, depth, traits, lesson))
                 negated_scores, best = lax.top_k(-scores.ravel(), self.block)
                 return set_row(children, turn, jnp.where(negated_scores > -jnp.inf, best, _NO_CHILD))
 
             none = jnp.full((self.most_turns, self.block), _NO_CHILD, jnp.int32)
             return self._for_each(turns, select, none)[..., None]
 
-        shared = (self.guide, state.layer, state.depth, state.turns, traits)
+        shared = (self.guide, state.layer, state.depth, state.turns, traits, lesson)
         return spread(on_a_device, shared, jnp.arange(self.devices, dtype=jnp.int32), self.devices)
 
     def _block_of(self, layer: Layer, block: Array) -> Layer:

@@ -13,7 +13,7 @@ from flax.struct import field
 from jax import Array
 from jaxtyping import Float, Int
 
-from dhfs_jax.algorithms.auto.beams.guide import Guide, Traits
+from dhfs_jax.algorithms.auto.beams.guide import Guide, Layer, Traits
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.device.columns import at_least
 from dhfs_jax.evaluation.problem import Problem
@@ -67,7 +67,8 @@ class ForwardGuide(Guide):
     def root(self) -> _Nodes:
         return _Nodes(jnp.zeros(len(self.time)), jnp.zeros(()), jnp.zeros(()))
 
-    def scores(self, nodes: _Nodes, depth: Array, traits: Traits) -> Float[Array, "node option"]:
+    def scores(self, layer: Layer, depth: Array, traits: Traits, lesson: None) -> Float[Array, "node option"]:
+        nodes = layer.nodes
         placed = (depth + 1) / self.options
         added = self._added(list(nodes.free.T[..., None]), list(self.time), placed, traits)
         waste = nodes.waste[:, None] - self.price + added.waste

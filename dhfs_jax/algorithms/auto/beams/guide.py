@@ -1,15 +1,22 @@
 """What a beam search must know of a problem."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from flax.struct import PyTreeNode
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.evaluation.population import Population
 
 Traits = Float[Array, " trait"]
 TRAITS = 6
+
+
+class Layer(NamedTuple):
+    """The nodes of one depth. A slot without a node has used every option, so it has no children."""
+
+    nodes: Any
+    is_used: Bool[Array, "node option"]
 
 
 class Guide(PyTreeNode):
@@ -33,7 +40,11 @@ class Guide(PyTreeNode):
         """The empty solution, without an axis for the node."""
         raise NotImplementedError
 
-    def scores(self, nodes: Any, depth: Array, traits: Traits) -> Float[Array, "node option"]:
+    def lesson(self, best: Population, traits: Traits) -> Any:
+        """Whatever `scores` should know in a round about the best solution so far."""
+        return None
+
+    def scores(self, layer: Layer, depth: Array, traits: Traits, lesson: Any) -> Float[Array, "node option"]:
         """Less is better. Each node has taken `depth` options, and the scores of those do not matter."""
         raise NotImplementedError
 

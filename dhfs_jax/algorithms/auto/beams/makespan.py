@@ -14,8 +14,8 @@ from flax.struct import field
 from jax import Array, nn
 from jaxtyping import Float, Int
 
-from dhfs_jax.algorithms.auto.beams.guide import Guide, Traits
-from dhfs_jax.algorithms.auto.tuning import MAKESPAN_GUIDE
+from dhfs_jax.algorithms.auto.beams.guide import Guide, Layer, Traits
+from dhfs_jax.algorithms.auto.tuning import MAKESPAN_GUIDE, USUAL_JOBS, USUAL_OPEN_JOBS, USUAL_STAGES
 from dhfs_jax.device.columns import at_least, positions, row, scatter, shifted
 from dhfs_jax.device.fusion import apart
 from dhfs_jax.device.reductions import queue_ends, running_soft_maximum, total
@@ -82,7 +82,8 @@ class MakespanGuide(Guide):
     def root(self) -> _Nodes:
         return _Nodes(jnp.zeros((2, self.lines, self.time.shape[1])), self.time[0].sum(1))
 
-    def scores(self, nodes: _Nodes, depth: Array, traits: Traits) -> Float[Array, "node option"]:
+    def scores(self, layer: Layer, depth: Array, traits: Traits, lesson: None) -> Float[Array, "node option"]:
+        nodes = layer.nodes
         side = self._side(depth, traits)
         weights = self._weights(depth, traits)
         terms = apart(lambda nodes, _: self._terms(nodes, depth, side, weights), nodes, depth)
@@ -128,9 +129,9 @@ class MakespanGuide(Guide):
     def _weights(self, depth: Array, traits: Traits) -> _Weights:
         fit, mean = MAKESPAN_GUIDE, self.time[0].mean()
         deviation = self.time[0].std(1).mean() + 1e-3 * mean + 1e-9
-        open_jobs = jnp.log(jnp.maximum((self.options - depth) / self.lines, 1) / fit.usual_open_jobs)
-        stages = np.log(self.time.shape[1] / fit.usual_stages)
-        jobs = np.log(self.options / self.lines / fit.usual_jobs)
+        open_jobs = jnp.log(jnp.maximum((self.options - depth) / self.lines, 1) / USUAL_OPEN_JOBS)
+        stages = np.log(self.time.shape[1] / USUAL_STAGES)
+        jobs = np.log(self.options / self.lines / USUAL_JOBS)
         return _Weights(
             softness=deviation * jnp.exp(fit.log_softness.at(open_jobs, stages, jobs) + 0.4 * traits[1]),
             stage_length=mean + deviation * (fit.stage_length.at(open_jobs, stages, jobs) + 0.2 * traits[2]),

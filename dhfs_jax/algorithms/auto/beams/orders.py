@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from dhfs_jax.algorithms.auto.beams.guide import Guide, Traits
+from dhfs_jax.algorithms.auto.beams.guide import Guide, Layer, Traits
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.device.columns import lookup, positions, scatter
 from dhfs_jax.device.loops import fold
@@ -86,7 +86,8 @@ class OrderGuide(Guide):
     def root(self) -> _Nodes:
         return _Nodes(jnp.zeros(self.first.shape[1]), jnp.zeros(()), jnp.zeros(()))
 
-    def scores(self, nodes: _Nodes, depth: Array, traits: Traits) -> Float[Array, "node option"]:
+    def scores(self, layer: Layer, depth: Array, traits: Traits, lesson: None) -> Float[Array, "node option"]:
+        nodes = layer.nodes
         free = list(nodes.free.T)
 
         def cheaper(least: Array, first: Array, last: Array) -> Array:

@@ -3,7 +3,8 @@
 A *round* builds whole solutions from the root. Its width follows the measured pace, so it ends on time on any machine.
 """
 
-from typing import NamedTuple, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +19,8 @@ from dhfs_jax.algorithms.auto.sizes import seconds_of
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.algorithms.base import Limits, Run
 from dhfs_jax.device.profile import Profile
-from dhfs_jax.device.trees import choose
+from dhfs_jax.device.trees import choose, take
+from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.operators.draws import Dice
 
@@ -67,6 +69,7 @@ class BeamSearchState(NamedTuple):
     beam: BeamState
     pace: Pace
     race: Race
+    lesson: Any
     is_trial: Array
     wide_rounds: Array
     is_on: Array
@@ -120,7 +123,10 @@ class BeamSearch(PyTreeNode):
         zero = jnp.float32(0)
         pace = Pace(_FIRST_PACE_WEIGHT * self.guessed_nodes + zero, _FIRST_PACE_WEIGHT + zero, zero, zero)
         race = Race(jnp.zeros(TRAITS), jnp.linspace(-1, 1, TRAITS), jnp.int32(0), zero)
-        return BeamSearchState(self.beam.empty(), pace, race, self.trials_end > zero, jnp.int32(0), jnp.bool_(True))
+        any_solution = Population(jnp.zeros((shop.jobs, 1), jnp.int32))
+        lesson = jax.tree.map(jnp.zeros_like, jax.eval_shape(self.beam.guide.lesson, any_solution, race.traits))
+        is_trial = self.trials_end > zero
+        return BeamSearchState(self.beam.empty(), pace, race, lesson, is_trial, jnp.int32(0), jnp.bool_(True))
 
     def turn(self, run: Run, state: BeamSearchState, dice: Dice) -> Turn:
         """Deepen the beam by a generation's worth of nodes. If that ends the round, give its solutions."""
@@ -129,6 +135,9 @@ class BeamSearch(PyTreeNode):
         boldness = jnp.where(state.is_trial, 1, jnp.where(is_first_wide_round, 0, TUNING.boldness_of_wide_rounds))
         traits = state.race.tried(boldness)
         turns = jnp.where(state.is_trial, 1, self._turns_that_end_on_time(run.progress, pace, state.beam.depth))
+        if state.lesson is not None:
+            learn = partial(self.beam.guide.lesson, take(run.archive.population, slice(1)), traits)
+            state = state._replace(lesson=lax.cond(state.is_on & (state.beam.depth == 0), learn, lambda: state.lesson))
         beam, nodes = self._deepened(state, turns, traits)
 
         is_whole = state.is_on & (beam.depth == self.beam.guide.options)
@@ -142,6 +151,7 @@ class BeamSearch(PyTreeNode):
             beam=beam._replace(depth=jnp.where(is_whole, 0, beam.depth)),
             pace=pace._replace(last_nodes=nodes.astype(jnp.float32)),
             race=choose(is_whole & ~is_first_wide_round, state.race.after(cost, dice), state.race),
+            lesson=state.lesson,
             is_trial=jnp.where(is_whole, run.progress < self.trials_end, state.is_trial),
             wide_rounds=state.wide_rounds + ends_a_wide_round,
             is_on=state.is_on & ~is_late & (has_time_for_more | ~ends_a_wide_round),
@@ -162,7 +172,7 @@ class BeamSearch(PyTreeNode):
 
         def deepen(carry: tuple[BeamState, Array]) -> tuple[BeamState, Array]:
             beam, nodes = carry
-            return self.beam.deepened(beam, turns, traits), nodes + self.beam.width(beam.turns)
+            return self.beam.deepened(beam, turns, traits, state.lesson), nodes + self.beam.width(beam.turns)
 
         return lax.while_loop(goes_on, deepen, (self.beam.with_root(state.beam), jnp.int32(0)))
 

@@ -1,0 +1,143 @@
+"""The beam's guide for the tardiness of one line of single machines, from the first job on.
+
+A node's score has three parts. The first is the tardiness of its jobs. The second is its *clock*, which estimates how
+late the machines will let the open jobs end, times the weight of the jobs that will be late. The third is what each
+open job will cost in the position that suits it best. The best sequence so far tells when each position ends, how many
+later jobs are late, and so what a position is worth. Each round therefore learns from the rounds before it.
+"""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax, nn
+from jaxtyping import Float, Int
+
+from dhfs_jax.algorithms.auto.beams.guide import Guide, Layer, Traits
+from dhfs_jax.algorithms.auto.tuning import TARDINESS_GUIDE, USUAL_JOBS, USUAL_OPEN_JOBS, USUAL_STAGES
+from dhfs_jax.device.columns import at_least, positions, row
+from dhfs_jax.device.fusion import apart
+from dhfs_jax.device.reductions import queue_ends, total
+from dhfs_jax.evaluation.population import Population
+from dhfs_jax.evaluation.problem import Problem
+from dhfs_jax.model.features import VALUES, features_of
+
+SUPPORTS = VALUES
+OBJECTIVES = ("total_tardiness", "weighted_tardiness", "flow_time")
+_MOST_JOBS = 1000  # the table of the jobs' later costs grows with their square
+
+
+class _Nodes(NamedTuple):
+    free: Float[Array, "node stage"]
+    work_left: Float[Array, "node stage"]
+    tardiness: Float[Array, " node"]
+
+
+class _Lesson(NamedTuple):
+    late_weight: Float[Array, " depth"]  # of the jobs after each position
+    later_cost: Float[Array, "depth job"]  # of a job that is still open after that position
+
+
+class TardinessGuide(Guide):
+    """For the flow time, every job is due at 0."""
+
+    time: Float[Array, "stage job"]
+    due: Float[Array, " job"]
+    weight: Float[Array, " job"]
+
+    @staticmethod
+    def supports(problem: Problem) -> bool:
+        instance = problem.instance
+        has_objective = len(problem.objectives) == 1 and problem.objectives[0] in OBJECTIVES
+        return has_objective and features_of(instance) <= SUPPORTS and instance.jobs <= _MOST_JOBS
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        shop, (objective,) = problem.evaluator.shop, problem.objectives
+        time = np.asarray(shop.time)[:, 0, 0, 0]
+        due = np.zeros_like(time[0]) if objective == "flow_time" else np.minimum(np.asarray(shop.due_date), time.sum())
+        weight = shop.weight if objective == "weighted_tardiness" else None
+        return cls(jnp.asarray(time), jnp.asarray(due), jnp.asarray(np.ones_like(due) if weight is None else weight))
+
+    @property
+    def options(self) -> int:
+        return self.time.shape[1]
+
+    @property
+    def nanoseconds(self) -> float:
+        return self.options * (0.5 * len(self.time) + 5) + 10 * len(self.time)
+
+    def root(self) -> _Nodes:
+        return _Nodes(jnp.zeros(len(self.time)), self.time.sum(1), jnp.zeros(()))
+
+    def lesson(self, best: Population, traits: Traits) -> _Lesson:
+        fit, sequence = TARDINESS_GUIDE, best.sequence[:, 0]
+        times = self.time[:, sequence, None]
+        ends = lax.scan(lambda ends, time: (queue_ends(ends, time, None, False), None), 0 * times[0], times)[0][:, 0]
+        mean_time = self.time.mean() + 1e-9
+        is_late = nn.sigmoid((ends - self.due[sequence]) / (fit.softness_of_lateness * mean_time))
+        late_weights = self.weight[sequence] * is_late
+        late_weight = lax.cumsum(late_weights, reverse=True) - late_weights
+
+        # A long job delays every late job after it. A position is worth what its job would lose in the next one.
+        excess_time = (fit.delay_by_long_jobs + 0.2 * traits[4]) * (self.time.mean(0) - mean_time)
+        delay = late_weight[:, None] * excess_time
+        gaps = jnp.diff(ends, append=ends[-1])
+        losses = late_weights * gaps + jnp.diff(late_weight, append=0) * excess_time[sequence]
+        worth = (fit.worth_of_positions + 0.03 * traits[5]) * lax.cumsum(losses, reverse=True)
+        cost = self.weight * at_least(ends[:, None] - self.due, 0) + delay + worth[:, None]
+        least_later = lax.cummin(jnp.concatenate([cost[1:], cost[-1:]]), 0, reverse=True)
+
+        # The clock already counts a job's length, and that must not count twice.
+        clock_weight = (fit.weight_of_clock + 0.2 * traits[3]) * late_weight
+        in_the_clock = (1 - self._share_of_work(traits)) * clock_weight[:, None] * (self.time.mean(0) - mean_time)
+        later_cost = least_later - delay + in_the_clock
+        return _Lesson(clock_weight, later_cost - later_cost.mean(1, keepdims=True))
+
+    def scores(self, layer: Layer, depth: Array, traits: Traits, lesson: _Lesson) -> Float[Array, "node option"]:
+        nodes, late_weight, later_cost = layer.nodes, row(lesson.late_weight, depth), row(lesson.later_cost, depth)
+        share_of_work = self._share_of_work(traits)
+
+        def terms(layer: Layer, depth: Array) -> tuple[Array, Array, Array]:
+            free = nodes.free.T
+            clock, of_stage = self._clock(free + share_of_work * nodes.work_left.T, depth, traits)
+            open_jobs = jnp.where(layer.is_used, 0, later_cost).sum(1)
+            return (
+                nodes.tardiness + open_jobs + late_weight * (clock - total(of_stage * free)),
+                free,
+                late_weight * of_stage,
+            )
+
+        base, free, of_stage = apart(terms, layer, depth)
+        score, end = base[:, None] - later_cost, jnp.zeros(())
+        for stage, time in enumerate(self.time):
+            end = at_least(end, free[stage, :, None]) + time
+            score += of_stage[stage, :, None] * (end - share_of_work * time)
+        return score + self.weight * at_least(end - self.due, 0)
+
+    def grown(self, nodes: _Nodes, option: Int[Array, " node"], depth: Array, traits: Traits) -> tuple[_Nodes, Array]:
+        time = self.time.T[option]
+        ends = queue_ends(nodes.free.T, time.T, None, backward=False)
+        tardiness = nodes.tardiness + self.weight[option] * at_least(ends[-1] - self.due[option], 0)
+        return _Nodes(ends.T, nodes.work_left - time, tardiness), option
+
+    def costs(self, nodes: _Nodes) -> Float[Array, " node"]:
+        return nodes.tardiness
+
+    def _share_of_work(self, traits: Traits) -> Array:
+        """How much of the work that is left at a stage counts as if it were done already."""
+        return TARDINESS_GUIDE.share_of_work + 0.12 * traits[2]
+
+    def _clock(self, busy_until: Float[Array, "stage node"], depth: Array, traits: Traits) -> tuple[Array, Array]:
+        """A soft maximum over the stages, each with the way from it to the last one, and each stage's weight in it."""
+        fit, mean = TARDINESS_GUIDE, self.time.mean()
+        deviation = self.time.std(1).mean() + 1e-3 * mean + 1e-9
+        open_jobs = jnp.log(jnp.maximum(self.options - depth, 1) / USUAL_OPEN_JOBS)
+        sizes = (open_jobs, np.log(len(self.time) / USUAL_STAGES), np.log(self.options / USUAL_JOBS))
+        softness = deviation * jnp.exp(fit.log_softness.at(*sizes) + 0.4 * traits[0])
+        stage_length = mean + deviation * (fit.stage_length.at(*sizes) + 0.25 * traits[1])
+        paths = (busy_until - stage_length * positions(len(self.time))) / softness
+        longest = paths.max(0)
+        weights = jnp.exp(paths - longest)
+        all_paths = total(weights)
+        return softness * (longest + jnp.log(all_paths)), weights / all_paths
