@@ -2,27 +2,39 @@
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.device.columns import lookup, lookup_apart, positions, shifted
 from dhfs_jax.device.fusion import settled
+from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.population import Population, Positions, line_of
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.operators.crossover import compacted
 from dhfs_jax.operators.draws import Dice, below
 
+_LONG_SETUP = 2  # in mean setups of the sequence. A shorter one ends a run with a chance in proportion.
+
+
+def _setups_before(shop: Shop, population: Population) -> Float[Array, "position individual"]:
+    """Each job's setups after the job before it in the column, on the first line's first machine of every stage."""
+    assert shop.setup is not None and shop.setup_kind is not None
+    kind = lookup(shop.setup_kind, population.sequence)
+    pair = shifted(kind, 0) * shop.setup.shape[-1] + kind
+    first_of_stage = jnp.arange(shop.stages, dtype=jnp.int32)[:, None, None] * (shop.setup.size // shop.stages)
+    return total(lookup(shop.setup, first_of_stage + pair))
+
 
 def block_moves(shop: Shop, population: Population, copies: int, dice: Dice) -> Positions:
     """`copies` neighbours of each individual in turn. In each, two adjacent blocks of one line change places.
 
-    A block is a few *runs*. A run ends where the kind of job or the line changes, and at a few random places.
+    A block is a few *runs*. A run ends where the line changes, at each long setup, and at a few random places.
     """
-    assert shop.setup_kind is not None
     code, jobs, count = population.code, len(population.code), len(population)
     owner = jnp.arange(count, dtype=jnp.int32)[:, None]
-    kind = lookup(shop.setup_kind, population.sequence)
-    begins_a_run = (kind != shifted(kind, -1)) | (population.line != shifted(population.line, -1))
-    begins_a_run |= dice.chance(TUNING.random_cuts, jobs, count)
+    setup = _setups_before(shop, population)
+    chance_of_a_cut = TUNING.random_cuts + setup / (_LONG_SETUP * setup.mean(0) + 1e-9)
+    begins_a_run = dice.chance(chance_of_a_cut, jobs, count) | (population.line != shifted(population.line, -1))
     run_starts = compacted(jnp.broadcast_to(positions(jobs), code.shape), begins_a_run)
     runs = begins_a_run.sum(0, dtype=jnp.int32)[:, None]
 

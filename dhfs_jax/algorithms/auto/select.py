@@ -3,7 +3,7 @@
 from typing import Any
 
 from dhfs_jax.algorithms.auto import rebuild
-from dhfs_jax.algorithms.auto.beams.forward import ForwardGuide
+from dhfs_jax.algorithms.auto.beams.blocking import BlockingGuide
 from dhfs_jax.algorithms.auto.beams.makespan import MakespanGuide
 from dhfs_jax.algorithms.auto.beams.orders import OrderGuide
 from dhfs_jax.algorithms.auto.beams.search import BeamSearch
@@ -22,8 +22,8 @@ from dhfs_jax.algorithms.base import Limits
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.instance import Instance
 
-_GUIDES = (OrderGuide, MakespanGuide, TardinessGuide, ForwardGuide)
-_MOST_JOBS_IN_A_BEAM = 3000  # its time grows with their square
+_GUIDES = (OrderGuide, MakespanGuide, TardinessGuide, BlockingGuide)
+_MOST_JOBS_IN_A_BEAM = 2000  # its time grows with their square
 
 
 class Auto(Method):

@@ -18,14 +18,14 @@ class Ramp(NamedTuple):
 
 class Tuning(NamedTuple):
     # The share of worsening moves that a chain accepts.
-    acceptance: Ramp = Ramp(0.25, 0.003)  # tardiness, steel, dhhfsp and dpfsp_due
+    acceptance: Ramp = Ramp(0.22, 0.006)  # tardiness, steel, dhhfsp and dpfsp_due
     makespan_acceptance: Ramp = Ramp(0.05, 0.002)  # most moves leave a makespan as it is, so it needs less; hfsp
     rebuild_acceptance: Ramp = Ramp(0.03, 0.0025)  # dpfsp and sdst
     scenario_acceptance: Ramp = Ramp(0.07, 0.007)  # furniture under scenarios
     ample_tries: int = 2000  # for each pair of jobs: with fewer, a hybrid line's makespan starts colder; hfsp
 
     # A budget that is ample is cut into cycles, each of which heats the chains anew. From steel and tardiness.
-    tries_in_a_cycle: int = 500  # for each pair of jobs
+    tries_in_a_cycle: int = 1200  # for each pair of jobs
     most_cycles: int = 10
     closing_part: float = 0.15  # of the last cycle, in which the chains go on from the best solution of all
 
@@ -41,7 +41,7 @@ class Tuning(NamedTuple):
     # Moves. From steel, ffsp and plants.
     block_moves: float = 0.5  # their share, where there are setups
     most_runs_in_a_block: int = 6
-    random_cuts: float = 0.15  # the chance that a run of one kind may also be cut before a job
+    random_cuts: float = 0.1  # the chance that a run also ends where there is no setup
     patience_moves: float = 0.03  # their share
     most_jobs_for_named_machines: int = 60  # with more, patience alone does better
     patience_of_rules: tuple[float, ...] = (1, 8)

@@ -24,7 +24,6 @@ from dhfs_jax.model.features import VALUES, features_of
 
 SUPPORTS = VALUES
 OBJECTIVES = ("total_tardiness", "weighted_tardiness", "flow_time")
-_MOST_JOBS = 1000  # the table of the jobs' later costs grows with their square
 
 
 class _Nodes(NamedTuple):
@@ -47,9 +46,8 @@ class TardinessGuide(Guide):
 
     @staticmethod
     def supports(problem: Problem) -> bool:
-        instance = problem.instance
         has_objective = len(problem.objectives) == 1 and problem.objectives[0] in OBJECTIVES
-        return has_objective and features_of(instance) <= SUPPORTS and instance.jobs <= _MOST_JOBS
+        return has_objective and features_of(problem.instance) <= SUPPORTS
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
