@@ -12,6 +12,7 @@ import numpy as np
 import dhfs_jax as dhfs
 from experiments.harness import hundred_jobs, machine, show
 from experiments.plants import large_plant
+from experiments.simulated_plant import Plant
 
 INDIVIDUALS, TWO, THREE = 16_384, "makespan,weighted_tardiness", "makespan,weighted_tardiness,energy"
 Traced = tuple[Any, int]  # a program, and how many batches of candidates it decodes
@@ -36,6 +37,24 @@ def generation(instance: dhfs.Instance, algorithm: str, objectives: str | None =
     search = jax.eval_shape(begin, *inputs, None)[0]
     program = jax.make_jaxpr(advance)(*inputs, search, Chunk.of(1, 0, 0, 0, plan.goal))
     return program, plan.sizes.get("steps", 1)
+
+
+def window_batch(orders: int) -> Traced:
+    """One round of annealing on a window of the simulated plant."""
+    from dhfs_jax.search.plan import make_plan
+
+    plan = make_plan(Plant(orders).instance(), None, "auto", {}, {"time_limit": 10}, devices=1)
+    windows, shop = plan.algorithm.prelude, plan.problem.evaluator.shop.replace(fifo=False)
+    arguments = (windows, shop, windows.first_state(shop), np.uint32(0))
+    return jax.make_jaxpr(type(windows)._annealed)(*arguments), windows.effort.steps
+
+
+def beam_depth(line: dhfs.Instance) -> Traced:
+    from dhfs_jax.algorithms.auto.beams.guide import TRAITS
+    from dhfs_jax.search.plan import make_plan
+
+    beam = make_plan(line, "makespan", "auto", {}, {"time_limit": 10}, devices=1).algorithm.prelude.beam
+    return jax.make_jaxpr(type(beam).deepened)(beam, beam.empty(), np.int32(1), np.zeros(TRAITS, np.float32), None), 1
 
 
 def prediction() -> Traced:
@@ -74,6 +93,8 @@ def works() -> dict[str, Callable[[], Traced]]:
         "nsga2, 4,096 and three objectives": partial(generation, plant, "nsga2", THREE, population=4096),
         "auto, a batch": partial(generation, plant, "auto"),
         "auto, a batch of rebuilds": partial(generation, single, "auto", "makespan"),
+        "auto, a batch on a window": partial(window_batch, 1200),
+        "auto, a depth of the beam": partial(beam_depth, dhfs.Instance(single.processing_time[:, 0, :, 0])),
         "evaluate, per-machine times": partial(evaluation, unrelated),
         "evaluate, resources and downtime": partial(evaluation, family("bnmoea"), None),
         "evaluate, right shift": partial(evaluation, plant, "weighted_tardiness,energy", right_shift=True),
@@ -83,7 +104,7 @@ def works() -> dict[str, Callable[[], Traced]]:
         "evaluate, skips and transport": partial(evaluation, plant.replace(skipped=skips, transport=5)),
         "evaluate, shifts, skips and setups": partial(evaluation, large_plant(jobs=100, stages=5, machines=3), None),
         "evaluate, blocking with per-machine times": partial(evaluation, unrelated.replace(blocking=True)),
-        "auto, a batch with named machines": partial(generation, unrelated, "auto"),
+        "auto, a batch on unlike machines": partial(generation, unrelated, "auto"),
         "evaluate, LSTM in the graph": prediction,
         **{name: partial(generation, plant, name) for name in (*others, "evosax:Sep_CMA_ES")},
         **{f"evaluate, permutation, {size}": partial(evaluation, own) for size, own in sizes.items()},

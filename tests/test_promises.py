@@ -1,11 +1,13 @@
 """What later releases must keep: the public interface, stored data, and the direction of imports."""
 
 import inspect
+import json
 import re
 import shutil
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
 import pandas as pd
 import pytest
 import typer
@@ -137,3 +139,14 @@ def test_version_2_of_each_format_opens_whole(tmp_path):
     assert dhfs.Study.read(stored / "study.toml").run(stored / "study")["runs"]["id"].tolist() == [
         own.stem for own in runs
     ]
+
+
+@pytest.mark.parametrize("name", ["line", "tour", "plant"])
+def test_a_released_search_of_auto_goes_on_and_loses_none_of_its_front(name, tmp_path):
+    stored = shutil.copytree(TESTS / "fixtures" / "version_2_auto", tmp_path / "stored")
+    old_front = np.array(json.loads((stored / "fronts.json").read_text())[name])
+    instance = dhfs.read(stored / f"{name}.json")
+    resumed = dhfs.solve(instance, evaluations=90_000, checkpoint=stored / f"{name}.ckpt", devices=1)
+    assert_checked(resumed)
+    assert resumed.history["evaluations"][0] < 60_000 < resumed.evaluations
+    assert (resumed.values[:, None] <= old_front).all(2).any(0).all()

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from dhfs_jax.search.result import Result
 
 _ROWS_SHOWN = 10
+_QUICK_GAIN = 0.01
 
 
 def solve(
@@ -147,6 +148,8 @@ def _print_result(result: "Result") -> None:
         f"{result.search_seconds:.2f} s of search, {result.compile_seconds:.1f} s of compilation."
         f"{ending.get(result.stopped_by, '')}"
     )
+    if result.late_gain >= _QUICK_GAIN:
+        print(f"More time would help: the search still gained {result.late_gain:.1%} in its last fifth.")
     if result.settings["scenarios"]:
         print("The values are the risk measure on fresh scenarios.")
     for name, gap in result.gaps.items():

@@ -1,5 +1,6 @@
 """What a run found, and how."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,8 @@ from dhfs_jax.search.scaling import scaled_together
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_LAST_PART = 0.2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -85,6 +88,20 @@ class Result:
         """The share of each best value by which it could at most still fall."""
         best = self.best
         return {name: max(0.0, 1 - bound / best[name]) if best[name] else 0.0 for name, bound in self.bounds.items()}
+
+    @property
+    def late_gain(self) -> float:
+        """The share by which the search improved in the last fifth of its time. From about 0.01, more time would help.
+
+        It measures the best value of one objective, or the hypervolume of several. It is 0 if a bound ended the search.
+        """
+        seconds = self.history.get("seconds")
+        if not seconds or self.stopped_by in ("bound", "precision"):
+            return 0.0
+        values = self.history["hypervolume"] if len(self.objectives) > 1 else [best[0] for best in self.history["best"]]
+        earlier = values[max(0, bisect_right(seconds, (1 - _LAST_PART) * seconds[-1]) - 1)]
+        change = abs(values[-1] - earlier) if len(self.objectives) == 1 else max(0.0, values[-1] - earlier)
+        return change / max(abs(earlier), abs(values[-1])) if change else 0.0
 
     def to_frame(self) -> "pd.DataFrame":
         """The front: `solution`, counted from 1, then a column per objective."""

@@ -74,7 +74,7 @@ def _beam_part(problem: Problem, budget: Limits) -> float:
     """
     shop = problem.evaluator.shop
     if shop.lines > 1:
-        is_too_short = problem.objectives == ("makespan",) and shop.jobs < TUNING.least_jobs_for_a_beam_of_lines
+        is_too_short = problem.objectives == ("makespan",) and shop.jobs < TUNING.least_jobs_on_each_line * shop.lines
         return 0 if is_too_short else TUNING.beam_part_with_lines
     has_due_dates = problem.objectives[0] not in ("makespan", "flow_time")
     is_ample = affordable_evaluations(shop, budget) > TUNING.ample_tries_for_tardiness * shop.jobs**2

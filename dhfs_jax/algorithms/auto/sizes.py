@@ -87,7 +87,7 @@ def acceptance_for(evaluator: Evaluator, budget: Limits, *, rebuilds: bool) -> R
     A long hybrid line, which cannot try each pair of jobs often, has no time to come back from much heat.
     """
     shop = evaluator.shop
-    hot, cold = TUNING.acceptance
+    hot, cold = TUNING.acceptance if len(evaluator.objectives) == 1 else TUNING.front_acceptance
     if evaluator.names == ("makespan",):
         hot, cold = TUNING.rebuild_acceptance if rebuilds else TUNING.makespan_acceptance
         if shop.lines == 1 < max(shop.most_machines):
@@ -97,7 +97,7 @@ def acceptance_for(evaluator: Evaluator, budget: Limits, *, rebuilds: bool) -> R
 
 
 def cycles_for(evaluator: Evaluator, budget: Limits, evaluations_per_generation: int) -> np.float32:
-    """How often the chains cool down. One long cooling ends in one valley, and of several short ones the best counts."""
+    """How often the chains cool down. One long cooling ends in one valley, but several short ones try several."""
     shop = evaluator.shop
     if len(evaluator.objectives) > 1:  # every chain has a valley of its own already
         return np.float32(1)

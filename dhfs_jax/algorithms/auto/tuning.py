@@ -18,7 +18,8 @@ class Ramp(NamedTuple):
 
 class Tuning(NamedTuple):
     # The share of worsening moves that a chain accepts.
-    acceptance: Ramp = Ramp(0.22, 0.006)  # tardiness, steel, dhhfsp and dpfsp_due
+    acceptance: Ramp = Ramp(0.22, 0.006)  # tardiness and steel
+    front_acceptance: Ramp = Ramp(0.25, 0.0015)  # with several objectives; dhhfsp
     makespan_acceptance: Ramp = Ramp(0.05, 0.002)  # most moves leave a makespan as it is, so it needs less; hfsp
     rebuild_acceptance: Ramp = Ramp(0.03, 0.0025)  # dpfsp and sdst
     scenario_acceptance: Ramp = Ramp(0.07, 0.007)  # furniture under scenarios
@@ -82,7 +83,7 @@ class Tuning(NamedTuple):
     beam_part_with_lines: float = 0.5  # dpfsp_large and furniture
     beam_part_before_ample_annealing: float = 0.2  # tardiness
     ample_tries_for_tardiness: int = 25  # for each pair of jobs; tardiness
-    least_jobs_for_a_beam_of_lines: int = 150  # with fewer, rebuilds alone do better; dpfsp_large
+    least_jobs_on_each_line: int = 30  # with fewer, a beam over several lines gains nothing; dpfsp and dpfsp_large
     beam_block: int = 32  # nodes that a CPU core takes at once
     trial_part: float = 0.2  # of the beam's part
     trait_step: float = 0.5  # how far the first pair of trials moves the traits, against the change that it tried
