@@ -45,7 +45,7 @@ def window_batch(orders: int) -> Traced:
 
     plan = make_plan(Plant(orders).instance(), None, "auto", {}, {"time_limit": 10}, devices=1)
     windows, shop = plan.algorithm.prelude, plan.problem.evaluator.shop.replace(fifo=False)
-    arguments = (windows, shop, windows.first_state(shop), np.uint32(0))
+    arguments = (windows, shop, windows.first_state(shop, np.zeros((1, 1), np.float32)), np.uint32(0))
     return jax.make_jaxpr(type(windows)._annealed)(*arguments), windows.effort.steps
 
 

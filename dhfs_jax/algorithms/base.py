@@ -124,6 +124,10 @@ class Algorithm(PyTreeNode):
         """The solutions by dispatching rules that it starts from, if it has any. No result is worse than their best."""
         return None
 
+    def _plans_its_budget(self) -> bool:
+        """Whether its state holds a plan for the budget. If that grows, a new state then goes on from the archive."""
+        return False
+
     def _phase(self, state: Any) -> Array | int:
         """A number that changes when generations begin to take much more or less time. The run then times them anew."""
         return 0

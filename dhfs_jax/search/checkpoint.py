@@ -33,6 +33,7 @@ class Checkpoint:
         self.stored = read_tensors(path, FORMAT, VERSION) if self.path.exists() else None
         self.header: dict[str, Any] = {}
         self.chooses_methods = False
+        self.needs_new_state = False
 
     @property
     def sizes(self) -> dict[str, Any] | None:
@@ -62,6 +63,7 @@ class Checkpoint:
                     f"{self.path}: this checkpoint has {name} {theirs[name]}, and a budget can only grow. "
                     "Give at least that, or use a new file"
                 )
+            self.needs_new_state = theirs.get(name, limit) < limit and plan.algorithm._plans_its_budget()
             theirs |= {name: limit} if name in theirs else {}
         if changed := [name for name in identity | theirs if identity.get(name) != theirs.get(name)]:
             raise InputError(
@@ -76,7 +78,7 @@ class Checkpoint:
         """
         if self.stored is None:
             return None
-        search = self._arrays(like)
+        search = None if self.needs_new_state else self._arrays(like)
         if search is None and self.chooses_methods:
             search = self._arrays(like._replace(state=None))
             search = None if search is None else search._replace(state=begin().state)

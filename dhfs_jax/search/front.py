@@ -55,7 +55,12 @@ def checked_front(
             [_values(problem, own, verdicts[at]) for at, own in zip(usable, schedules, strict=True)], float
         )
     costs = _without_noise(np.nan_to_num(values * problem.signs, nan=np.finfo(float).max))
-    standing = np.flatnonzero(moocore.is_nondominated(costs)) if costs.shape[1] > 1 else costs.argmin(0)
+    if costs.shape[1] > 1:
+        standing = np.flatnonzero(moocore.is_nondominated(costs))
+    else:  # In a tie, less setup time wins. But a running plan, which comes first, is not changed for that alone.
+        is_running = problem.instance.now is not None
+        setups = np.array([0 if is_running else verdicts[at].objectives.get("setup_time", 0) for at in usable], float)
+        standing = np.lexsort((_without_noise(setups), costs[:, 0]))[:1]
     kept = standing[np.lexsort(costs[standing].T[::-1])]
     return values[kept], [schedules[index] for index in kept]
 

@@ -212,6 +212,9 @@ def _search(
     def position() -> int:
         return int(jax.device_get(search._replace(state=None, archive=None)).position(by_evaluations))  # type: ignore[arg-type]
 
+    def phase() -> int:
+        return int(plan.algorithm._phase(search.state))
+
     def has_more_to_do() -> bool:
         has_time = limit is None or logbook.seconds + each / 2 < limit
         return has_time and not is_finished(jax.device_get(search.archive.replace(population=None)), goal)
@@ -220,7 +223,7 @@ def _search(
     try:
         record()
         while (since := position()) < last and has_more_to_do():
-            before = logbook.seconds
+            before, old_phase = logbook.seconds, phase()
             if limit is None:
                 chunk = Chunk.of(min(since + length, last), 0, 0, 1 / last, goal, by_evaluations)
             else:
@@ -229,8 +232,7 @@ def _search(
             record()
             each = (logbook.seconds - before) / max(1, position() - since)
             allowed = _CHUNK_SECONDS if limit is None else min(_CHUNK_SECONDS, limit / 20, limit - logbook.seconds)
-            has_changed_phase = position() < chunk.stop
-            length = 1 if has_changed_phase else int(np.clip(allowed / each, 1, 4 * length))
+            length = 1 if phase() != old_phase else int(np.clip(allowed / each, 1, 4 * length))
             show(logbook.seconds / limit if limit else position() / last, f"{logbook.evaluations:,} evaluations")
             if checkpoint is not None and logbook.seconds > stored_at + _CHECKPOINT_SECONDS:
                 checkpoint.store(search, logbook)
@@ -240,7 +242,9 @@ def _search(
         stopped_by = "interrupt"
     if checkpoint is not None:
         checkpoint.store(search, logbook)
-    return search, logbook, "bound" if reached(np.asarray(search.archive.costs), goal) else stopped_by
+    if stopped_by == "budget" and reached(np.asarray(search.archive.costs), goal):
+        stopped_by = "bound"
+    return search, logbook, stopped_by
 
 
 def result_of(

@@ -22,19 +22,19 @@ LINE = dhfs.Instance(TIMES[:, :3])
 
 
 @jax.jit
-def whole_round(beam, any_solution, turns_by_depth, traits):
+def whole_round(beam, any_solution, blocks_by_depth, traits):
     lesson = beam.guide.lesson(any_solution, traits)
 
-    def deepen(state, turns):
-        return beam.deepened(state, turns, traits, lesson), None
+    def deepen(state, blocks):
+        return beam.deepened(state, blocks, traits, lesson), None
 
-    return beam.best(jax.lax.scan(deepen, beam.with_root(beam.empty()), turns_by_depth)[0], traits)
+    return beam.best(jax.lax.scan(deepen, beam.with_root(beam.empty()), blocks_by_depth)[0], traits)
 
 
-def best_of(problem, guide, block, turns_by_depth=None, trait=0.0):
-    turns = jnp.asarray(turns_by_depth or [1] * guide.options, jnp.int32)
+def best_of(problem, guide, block, blocks_by_depth=None, trait=0.0):
+    blocks = jnp.asarray(blocks_by_depth or [1] * guide.options, jnp.int32)
     any_solution = problem.population([list(range(problem.instance.jobs))])
-    return whole_round(Beam(guide, block, int(turns.max()), 1), any_solution, turns, jnp.full(TRAITS, trait))
+    return whole_round(Beam(guide, block, int(blocks.max()), 1), any_solution, blocks, jnp.full(TRAITS, trait))
 
 
 @pytest.mark.parametrize(
@@ -107,5 +107,5 @@ def test_a_run_with_a_beam_keeps_its_budget_and_resumes_in_the_middle_of_a_round
 @pytest.mark.parametrize("objective", ["makespan", "flow_time"])
 def test_a_beam_lowers_for_a_gpu_as_one_block(objective, as_on_a_gpu):
     plan = make_plan(LINE, objective, "auto", {}, {"time_limit": 1}, devices=1)
-    assert plan.algorithm.prelude.beam.most_turns == 1
+    assert plan.algorithm.prelude.beam.most_blocks == 1
     assert "callback" not in generation_for_cuda(plan)

@@ -15,6 +15,8 @@ from dhfs_jax.algorithms.auto.neh import neh
 from dhfs_jax.algorithms.auto.windows.costs import Lateness, assess_window, commit, first_states
 from dhfs_jax.evaluation.population import Population, Scored
 from dhfs_jax.operators.archive import add_to_archive, empty_archive
+from dhfs_jax.search.front import Decoded, checked_front
+from dhfs_jax.search.generations import begin, key_of
 from dhfs_jax.search.plan import make_plan
 from experiments.simulated_plant import Plant
 from tests.shops import EVERYTHING, assert_checked, assert_valid, dice, random_instance, small_instance
@@ -75,6 +77,9 @@ def test_with_no_job_late_the_search_goes_on_and_saves_setups():
     assert (result.stopped_by, result.generations) == ("bound", 20)
     assert dhfs.check(instance, result.schedules[0]).objectives["setup_time"] == 20
     assert result.late_gain == 0
+    wasteful = dhfs.Problem(instance).schedules(dhfs.Problem(instance).population([list(range(24))]))
+    plan = make_plan(instance, None, "auto", {}, {"generations": 20}, devices=1)
+    assert checked_front(plan, Decoded(None, result.schedules), 0, earlier=wasteful)[1] == result.schedules
 
 
 def test_between_equal_costs_the_archive_keeps_less_setup_and_then_the_shorter_makespan():
@@ -131,13 +136,31 @@ def test_windows_one_after_another_cost_what_the_whole_plan_does():
     assert sum(costs) == pytest.approx(tardiness + 0.1 * instance.weight.mean() * setup_time)
 
 
-def test_windows_take_a_large_plant_far_below_a_planners_sorting_rule():
+def test_windows_take_a_large_plant_far_below_a_planners_sorting_rule(tmp_path):
     plant = Plant(240)
-    result = dhfs.solve(plant.instance(), evaluations=12_000, devices=1)
+    same = {"devices": 1, "checkpoint": tmp_path / "search.ckpt"}
+    result = dhfs.solve(plant.instance(), evaluations=12_000, **same)
     assert result.settings["methods"] == ["rules", "windows", "annealing"]
     assert_checked(result)
     first_rule = result.history["best"][0][0]
     assert plant.checked_figures(result).tardiness < 0.6 * first_rule < 0.6 * plant.rule_figures().tardiness
+    resumed = dhfs.solve(plant.instance(), evaluations=36_000, **same)
+    assert resumed.values[0, 0] < result.values[0, 0]
+
+
+def test_a_window_is_worthless_with_a_job_on_a_line_that_cannot_make_it():
+    time = np.array([[[3.0], [np.nan]], [[2], [2]]])
+    shop = dhfs.Problem(dhfs.Instance(time, due_date=0), "total_tardiness").evaluator.shop
+    windows = Population(jnp.array([[0, 1], [1 << 16 | 1, 1 << 16 | 0]]))
+    assessed = assess_window(shop, Lateness(shop.due_date, jnp.ones(2)), first_states(shop), jnp.float32(0), windows)
+    assert assessed.scored.costs.tolist() == [[5, np.inf]]
+
+
+def test_a_makespan_under_scenarios_can_be_traced_where_plain_times_would_be_mirrored():
+    instance = dhfs.Instance(np.arange(1.0, 61).reshape(20, 3), machines=2, time_deviation=0.5)
+    plan = make_plan(instance, "makespan", "auto", {}, {"generations": 1}, scenarios=4, devices=1)
+    search = jax.eval_shape(begin, plan.algorithm, plan.problem, key_of(0), None)[0]
+    assert search.archive.population.backward is None and search.archive.population.in_order is not None
 
 
 def test_the_late_gain_is_that_of_the_last_fifth_of_the_time():

@@ -43,14 +43,14 @@ class Aims(NamedTuple):
     weights: of each chain's objectives.
     shares: the same before they are scaled. A chain's largest share marks its main objective.
     acceptance: the share of the worsening moves that a chain should take.
-    breaks_ties: whether the guides measure something else than the objectives.
+    anneals_on_setups: whether the guides are setup times, and not the objectives.
     can_breach: whether a solution can break a hard rule.
     """
 
     weights: Costs
     shares: Costs
     acceptance: Array
-    breaks_ties: Any = False
+    anneals_on_setups: Any = False
     can_breach: bool = False
 
 
@@ -62,8 +62,8 @@ class Effort(NamedTuple):
 class _Carry(NamedTuple):
     chains: Chains
     best: Scored  # with a first axis for the part of the steps
-    worsening: ByTry  # how many moves were
-    accepted: ByTry  # how many of those would have been taken, on average
+    worsening: ByTry  # the number of tries that were worse than their chain
+    accepted: ByTry  # the expected number of those that pass the test
 
 
 def weighted(weights: Costs, costs: Costs) -> Array:
@@ -90,6 +90,7 @@ def anneal(
         chains, dice = carry.chains, Dice(next_seed(seed, number))
         tried, guides = judge(propose(chains.population, dice))
         rise, worsens = _rises(chains, aims, by_try(tried.costs), by_try(guides))
+        # Metropolis's test: a try passes if its margin is positive. The largest margin wins.
         margin = -rise - jnp.log(dice.uniform(effort.tries, count))
         best_try = _first_in_order([by_try(key) for key in _keys(jnp.repeat(aims.weights, effort.tries, 1), tried)])
         taken, best_lane = settled(first_lanes + place_of_largest(margin), first_lanes + best_try)
@@ -139,7 +140,7 @@ def _rises(chains: Chains, aims: Aims, costs: Array, guides: Array) -> tuple[ByT
     if len(costs) > 1:
         is_main = aims.shares == aims.shares.max(0)
         costs_more &= weighted(is_main, costs > chains.costs[:, None]) > 0
-    worsens = (rise > 0) & jnp.where(aims.breaks_ties, guides[0] < jnp.inf, costs_more)
+    worsens = (rise > 0) & jnp.where(aims.anneals_on_setups, guides[0] < jnp.inf, costs_more)
     if aims.can_breach:  # a breach outweighs all else, but not for good: a chain may pass through one
         before, after = _height(chains.costs[0]), _height(costs[0])
         rise = jnp.where(before + after > 0, after - before + jnp.nan_to_num(rise).clip(-1, 1), rise)

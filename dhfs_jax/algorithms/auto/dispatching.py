@@ -21,7 +21,7 @@ _LOOKAHEAD = 200  # the apparent tardiness cost chooses among this many of the j
 # Its two scales, in mean jobs and in mean setups: how much slack, and how long a setup, cut a priority by a factor e.
 _SLACK_SCALES = np.array([2, 2, 8, 8, 32, 32])
 _SETUP_SCALES = np.array([0.2, 1, 0.2, 1, 0.2, 1])
-_MOST_NEH_OPERATIONS = 60_000  # its time grows with the square of the jobs
+_MOST_NEH_WORK = 40_000_000  # jobs² × stages, which is about a second
 
 
 class _Jobs(NamedTuple):
@@ -80,7 +80,7 @@ def rule_solutions(instance: Instance, objectives: tuple[str, ...]) -> Populatio
         sequences += list(_by_apparent_tardiness_cost(instance, jobs, by_due_date))
 
     codes: Any = _on_lines(jobs, np.array(sequences)).code
-    if "makespan" in objectives and instance.jobs * instance.stages <= _MOST_NEH_OPERATIONS:
+    if "makespan" in objectives and instance.jobs**2 * instance.stages <= _MOST_NEH_WORK:
         lines = neh(jobs.load, jobs.eligible)
         codes = np.c_[codes, np.concatenate([line << JOB_BITS | order for line, order in enumerate(lines)])]
     return Population(codes.astype(np.int32))

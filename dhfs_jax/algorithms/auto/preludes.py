@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 from jax import Array
 
 from dhfs_jax.algorithms.base import Run
-from dhfs_jax.evaluation.population import Population
+from dhfs_jax.evaluation.population import Costs, Population
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.operators.draws import Dice
 
@@ -28,6 +28,7 @@ class Prelude(Protocol):
     @property
     def name(self) -> str: ...
 
-    def first_state(self, shop: Shop) -> Any: ...
+    def first_state(self, shop: Shop, costs_by_rules: Costs) -> Any:
+        """`costs_by_rules` are those of the solutions by dispatching rules."""
 
     def turn(self, run: Run, state: Any, dice: Dice) -> Turn: ...

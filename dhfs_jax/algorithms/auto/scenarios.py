@@ -43,7 +43,11 @@ class UnderScenarios(Annealing):
     @classmethod
     def around(cls, annealing: Annealing, plain: Problem) -> Self:
         settings = {field.name: getattr(annealing, field.name) for field in fields(annealing)}
-        return cls(**settings, plain=plain).replace(mirror=None)
+        method = cls(**settings, plain=plain)
+        if method.mirror is None:
+            return method
+        # The scenarios have no mirror image, so the second way of decoding is permutation order.
+        return method.replace(mirror=None, rules=method.rules.replace(in_order=method.rules.backward, backward=None))
 
     def _methods(self) -> list[str]:
         return [*super()._methods(), "scenarios"]
@@ -61,13 +65,13 @@ class UnderScenarios(Annealing):
         return max(2, self.steps * TUNING.screened_moves // (TUNING.screened_moves + run.evaluator.scenarios))
 
     def _annealed(
-        self, run: Run, chains: Chains, weights: Costs, breaks_ties: Array, dice: Dice
+        self, run: Run, chains: Chains, weights: Costs, anneals_on_setups: Array, dice: Dice
     ) -> tuple[Chains, Scored]:
         seed = dice.seed()
 
         def without_scenarios(chains: Chains) -> tuple[Chains, Scored]:
             early = replace(run, problem=self.plain, progress=run.progress / TUNING.plain_part)
-            chains, found = Annealing._annealed(self, early, chains, weights, breaks_ties, Dice(seed))
+            chains, found = Annealing._annealed(self, early, chains, weights, anneals_on_setups, Dice(seed))
             return chains, Scored(found.population, run.evaluator.costs(found.population))
 
         def in_scenarios(chains: Chains) -> tuple[Chains, Scored]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from dhfs_jax.algorithms.auto.annealing import Aims, Chains, Effort, anneal
@@ -37,6 +38,7 @@ from dhfs_jax.operators.initialisation import list_schedules
 from dhfs_jax.operators.weights import spread_weights
 
 _RULES_PART = 0.1  # of a budget of evaluations, which the solutions by rules may take
+_MOST_JOBS_TO_SORT = 1000  # on a line. Under fifo, the general kernel's time on a CPU grows with their square.
 
 
 class State(NamedTuple):
@@ -46,7 +48,7 @@ class State(NamedTuple):
     least_scale: Array
     round: Array
     next_generation: Array
-    breaks_ties: Array
+    anneals_on_setups: Array
     prelude: Any
 
 
@@ -57,7 +59,7 @@ class _Shared(NamedTuple):
     tables: InsertionTables | None
     spare: Array | None
     acceptance: Array
-    breaks_ties: Array
+    anneals_on_setups: Array
     best_costs: Costs
 
 
@@ -75,6 +77,7 @@ class Annealing(Method):
 
     Attributes:
         mixed: whether every other chain decodes in a second way.
+        stays_in_order: whether all chains take permutation dispatch, although fifo is allowed.
         ruined: how many jobs a rebuild takes out, or 0 for plain moves.
         mirror: the shop with its mirror image, where the second way of decoding is backward.
         spare: how many machines of each stage and line may be closed.
@@ -83,6 +86,7 @@ class Annealing(Method):
     """
 
     mixed: bool = derived(False)
+    stays_in_order: bool = derived(False)
     ruined: int = derived(0)
     tables: InsertionTables | None = None
     mirror: Shop | None = None
@@ -100,11 +104,14 @@ class Annealing(Method):
         has_choices = holds_jobs or options.choose_machines == "yes"
         jobs_can_overtake = shop.fifo or (holds_jobs and len(shop.segments) > 1)
         mixed = problem.dispatch == "mixed" and jobs_can_overtake
+        stays_in_order = mixed and shop.ticks is None and shop.jobs > _MOST_JOBS_TO_SORT * shop.lines
+        mixed = mixed and not stays_in_order
         mirrors = mixed and problem.objectives == ("makespan",) and not has_choices and can_mirror(problem.instance)
         ruined = TUNING.jobs_per_rebuild_on_cpu if profile.loops_are_cheap else TUNING.jobs_per_rebuild_on_gpu
         method = cls.with_options_of(
             options,
             mixed=mixed,
+            stays_in_order=stays_in_order,
             spare=jax.device_put(spare_machines(problem.instance)) if options.close_machines == "auto" else None,
             mirror=plain_shop(problem.instance, shop, mirrored=True) if mirrors else None,
             tables=InsertionTables.of(shop) if rebuilds else None,
@@ -113,11 +120,13 @@ class Annealing(Method):
         )
         wanted = Sizes(options.population, options.chains, options.steps)
         is_wide = has_choices and is_small(shop)
-        sizes = sizes_for(evaluator, profile, wanted, method._passes, budget.evaluations, is_wide=is_wide)
+        sizes = sizes_for(evaluator, profile, wanted, method._passes_per_candidate, budget.evaluations, is_wide=is_wide)
 
         rules = in_every_way(options.rules, shop.stages, two_ways=mixed, is_patient=options.wait_for_machines == "yes")
         if mirrors:
             rules = rules.replace(backward=rules.in_order, in_order=None)
+        if stays_in_order:
+            rules = rules.replace(in_order=np.ones(len(rules), bool))
         if budget.evaluations is not None:
             rules = take(rules, slice(2 * max(1, int(_RULES_PART * budget.evaluations / 2))))
         method = method.replace(**sizes._asdict(), rules=rules)
@@ -130,11 +139,14 @@ class Annealing(Method):
     @property
     def annealed_evaluations(self) -> int:
         """How many the chains take in a generation."""
-        return self.steps * self.population * self._passes
+        return self.steps * self.population * self._passes_per_candidate
 
     def _methods(self) -> list[str]:
         prelude = [] if self.prelude is None else [self.prelude.name]
         return ["rules", *prelude, "annealing"] + ["rebuilds"] * (self.ruined > 0)
+
+    def _plans_its_budget(self) -> bool:
+        return self.prelude is not None
 
     def _phase(self, state: State) -> Array | int:
         return 0 if self.prelude is None else state.prelude.is_on
@@ -147,13 +159,14 @@ class Annealing(Method):
         chains, scale = first_chains(run.offer(scored), guides, self._fixed_weights(run), by_turns=self.mixed)
         prelude = None
         if self.prelude is not None:
-            prelude = self.prelude.first_state(run.shop)
+            prelude = self.prelude.first_state(run.shop, scored.costs[:, : len(self.rules)])
             run.spared = 0
         return State(chains, TUNING.least_span * scale, jnp.int32(0), jnp.int32(0), jnp.bool_(False), prelude)
 
     def ask(self, run: Run, state: State, key: Array) -> tuple[Scored, State]:
-        evaluations = self.annealed_evaluations + self._polished_members(run) * TUNING.polished_neighbours
-        run.evaluations += evaluations
+        """Every generation is charged in full, and `run.spared` gives back the evaluations that it did not use."""
+        charged = self.annealed_evaluations + self._polished_members(run) * TUNING.polished_neighbours
+        run.evaluations += charged
         dice = Dice(key)
         generation = partial(self._generation, replace(run), state._replace(prelude=None), dice.seed())
         if self.prelude is None:
@@ -161,18 +174,23 @@ class Annealing(Method):
                 run.spared += self._unused_evaluations(run)
             return generation()
 
-        # The prelude's large arrays stay outside the branches, which would copy them.
+        # The prelude's large arrays stay outside every branch, which would copy them.
+        is_preludes_turn = state.prelude.is_on
+        prelude, prelude_evaluations = self._prelude_turn(run, state, dice)
+        found, annealed = _only_if(~is_preludes_turn, generation)
+        state = choose(is_preludes_turn, state._replace(prelude=None), annealed)
+        run.spared += jnp.where(is_preludes_turn, charged - prelude_evaluations, self._unused_evaluations(run))
+        return found, state._replace(prelude=prelude)
+
+    def _prelude_turn(self, run: Run, state: State, dice: Dice) -> tuple[Any, Array]:
+        """Let the prelude work, and offer any solutions to the archive. Returns its state and its evaluations."""
+        assert self.prelude is not None
         turn = self.prelude.turn(run, state.prelude, dice)
         solutions = with_parts_of(state.chains.population, turn.solutions)
         if state.chains.population.in_order is None:
             solutions = solutions.replace(in_order=None)
         run.offer(_only_if(turn.has_solutions, lambda: (assess(self._evaluator(run), solutions).scored, None))[0])
-        was_on = state.prelude.is_on
-        found, annealed = _only_if(~was_on, generation)
-        state = choose(was_on, state._replace(prelude=None), annealed)
-        prelude_evaluations = turn.evaluations + turn.has_solutions * len(solutions)
-        run.spared += jnp.where(was_on, evaluations - prelude_evaluations, self._unused_evaluations(run))
-        return found, state._replace(prelude=turn.state)
+        return turn.state, turn.evaluations + turn.has_solutions * len(solutions)
 
     def tell(self, run: Run, state: State, scored: Scored, key: Array) -> State:
         return state
@@ -183,6 +201,8 @@ class Annealing(Method):
         if self.mixed:  # every other solution, and so every other chain, decodes backward or in permutation order
             is_other = jnp.arange(len(starts)) % 2 == 1
             starts = starts.replace(in_order=is_other) if self.mirror is None else starts.replace(backward=is_other)
+        if self.stays_in_order:
+            starts = starts.replace(in_order=jnp.ones(len(starts), bool))
         if self.spare is not None:
             starts = with_any_closed(starts, self.spare, dice)
         if self.wait_for_machines == "yes":
@@ -195,13 +215,17 @@ class Annealing(Method):
         weights = self._weights(run, state, dice)
         state = self._with_shared_solutions(run, state, weights, dice)
         chains = adopt_from_archive(state.chains, run.archive, weights, run.generation != state.next_generation)
-        breaks_ties = is_time_for_ties(run)
+        anneals_on_setups = is_time_for_ties(run)
         if run.shop.setup is not None and run.archive.ties is not None:
-            chains = choose(breaks_ties, ready_for_ties(chains, run.archive, weights, ~state.breaks_ties), chains)
-        chains, found = self._annealed(run, chains, weights, breaks_ties, dice)
+            chains = choose(
+                anneals_on_setups, ready_for_ties(chains, run.archive, weights, ~state.anneals_on_setups), chains
+            )
+        chains, found = self._annealed(run, chains, weights, anneals_on_setups, dice)
         if len(weights) > 1:
             found = join(found, self._polished(run, dice))
-        return found, state._replace(chains=chains, next_generation=run.generation + 1, breaks_ties=breaks_ties)
+        return found, state._replace(
+            chains=chains, next_generation=run.generation + 1, anneals_on_setups=anneals_on_setups
+        )
 
     def _part_of_cycle(self, run: Run) -> Array:
         cycles_done = run.progress * self.cycles
@@ -221,12 +245,13 @@ class Annealing(Method):
     def _with_shared_solutions(self, run: Run, state: State, weights: Costs, dice: Dice) -> State:
         """At the start of each round, a chain takes another's solution if that suits its weights better."""
         round = (run.progress * self.cycles * TUNING.sharing_rounds).astype(jnp.int32)
-        way = jnp.arange(self.chains) % 2 * self.mixed
+        decoding_way = jnp.arange(self.chains) % 2 * self.mixed
         is_early = self._part_of_cycle(run) < TUNING.rival_part
-        keeps_apart = is_early & (
+        explores_alone = is_early & (
             is_small(run.shop) | (self.cycles > 1)
         )  # many chains in many valleys find the deepest
-        may_meet = (round > state.round) & ~keeps_apart & ((way == way[:, None]) | ~is_early)
+        may_compete = (decoding_way == decoding_way[:, None]) | ~is_early
+        may_meet = (round > state.round) & ~explores_alone & may_compete
         chains = share_solutions(dice, state.chains, weights, TUNING.chains_seen * may_meet)
         if len(weights) == 1:
             is_closing = run.progress > 1 - TUNING.closing_part / self.cycles
@@ -235,12 +260,12 @@ class Annealing(Method):
         return state._replace(chains=chains, round=round)
 
     def _annealed(
-        self, run: Run, chains: Chains, weights: Costs, breaks_ties: Array, dice: Dice
+        self, run: Run, chains: Chains, weights: Costs, anneals_on_setups: Array, dice: Dice
     ) -> tuple[Chains, Scored]:
         """Each device takes some of the chains."""
         acceptance = self.acceptance.at(self._part_of_cycle(run))
         best_costs = run.archive.costs[:, :1]
-        shared = _Shared(self._evaluator(run), self.tables, self.spare, acceptance, breaks_ties, best_costs)
+        shared = _Shared(self._evaluator(run), self.tables, self.spare, acceptance, anneals_on_setups, best_costs)
         inputs = ChainInputs(chains, weights, self._fixed_weights(run), next_seed(dice.seed(), jnp.arange(self.chains)))
         return spread(self._on_an_island, shared, inputs, self.islands)
 
@@ -259,9 +284,9 @@ class Annealing(Method):
             if shop.setup is None or assessed.scored.ties is None:
                 return assessed
             by_setups = guided_by_setups(assessed.scored, shared.best_costs)
-            return assessed._replace(guides=jnp.where(shared.breaks_ties, by_setups, assessed.guides))
+            return assessed._replace(guides=jnp.where(shared.anneals_on_setups, by_setups, assessed.guides))
 
-        aims = Aims(inputs.weights, inputs.shares, shared.acceptance, shared.breaks_ties, shop.can_breach)
+        aims = Aims(inputs.weights, inputs.shares, shared.acceptance, shared.anneals_on_setups, shop.can_breach)
         return anneal(judge, propose, inputs.chains, aims, Effort(tries, self.steps), inputs.seeds[0])
 
     def _polished_members(self, run: Run) -> int:
@@ -284,7 +309,8 @@ class Annealing(Method):
         return run.evaluator.replace(shop=self.mirror or run.shop, right_shift=False)
 
     @property
-    def _passes(self) -> int:
+    def _passes_per_candidate(self) -> int:
+        """One decodes the candidate. Each job that a rebuild puts back takes three: heads, tails and finishes."""
         return 1 + 3 * self.ruined
 
 

@@ -19,6 +19,7 @@ _FEWEST_GENERATIONS = 100
 _GENERATION = 0.01  # seconds, roughly
 _TRIES = 32  # moves that a chain tries side by side, at the least
 _WIDE_CHAINS = 32
+_CHAINS_BY_OBJECTIVES = (2, 4, 8, 8)  # on each device
 _OPERATIONS_A_SECOND = 5e8
 _CPU = PROFILES["cpu"]
 
@@ -40,26 +41,37 @@ def sizes_for(
     Few long chains anneal best, so a CPU core gets just enough lanes for its vectors. A GPU fills its own with more
     tries, and with more chains. A search that `is_wide`, with many kinds of choice on few jobs, needs many anywhere.
     """
-    objectives, operations = len(evaluator.objectives), evaluator.shop.jobs * evaluator.shop.stages
-    scenarios, islands = evaluator.scenarios, evaluator.devices
-    chains = 1 if passes > 1 else _WIDE_CHAINS if is_wide else (2, 4, 8, 8)[objectives - 1]
-    lanes = max(4 * chains, min(_CPU.annealing_lanes, _TRIES * chains) * min(scenarios, 4) // scenarios)
-    work = operations * scenarios * passes * slowness(evaluator.shop)
-    lanes = min(lanes, max(_LEAST_LANES, 4 * chains, int(_MOST_OPERATIONS_IN_A_STEP / work) // 16 * 16))
-    if profile.annealing_lanes > _CPU.annealing_lanes:
-        lanes = max(lanes, min(profile.annealing_lanes, profile.block(operations * scenarios)))
+    objectives, islands = len(evaluator.objectives), evaluator.devices
+    shop = evaluator.shop
+    work = shop.jobs * shop.stages * evaluator.scenarios * passes * slowness(shop)  # of one candidate
+    chains = 1 if passes > 1 else _WIDE_CHAINS if is_wide else _CHAINS_BY_OBJECTIVES[objectives - 1]
+    lanes = _lanes_for(evaluator, profile, chains, work)
 
-    allowed = (evaluations or 10**15) // (_FEWEST_GENERATIONS * passes)
+    allowed = (evaluations or 10**15) // (_FEWEST_GENERATIONS * passes)  # in a generation
     if allowed < 8 * lanes * islands:
         islands, lanes = 1, min(lanes, max(4 * chains, allowed // 8))
     if wanted.population:
         islands = _islands_for(wanted, islands)
         lanes = wanted.population // islands
-    chains = max(chains * (2 if islands == 1 < objectives else 1), min(lanes // 256, profile.most_chains))
+    if islands == 1 and objectives > 1:  # one device alone must cover the front
+        chains *= 2
+    chains = max(chains, min(lanes // 256, profile.most_chains))
     chains = min(-(-wanted.chains // islands) or chains, lanes)
     steps = _OPERATIONS_IN_A_GENERATION / (min(lanes, _CPU.annealing_lanes) * work)
     steps = wanted.steps or int(np.clip(min(steps, allowed / (lanes * islands)), 2, 128))
     return Sizes(lanes // chains * chains * islands, chains * islands, steps, islands)
+
+
+def _lanes_for(evaluator: Evaluator, profile: Profile, chains: int, work: int) -> int:
+    """How many candidates one device should try in a step, if the budget is ample."""
+    scenarios = evaluator.scenarios
+    filling_a_core = min(_CPU.annealing_lanes, _TRIES * chains) * min(scenarios, 4) // scenarios
+    within_a_short_step = max(_LEAST_LANES, int(_MOST_OPERATIONS_IN_A_STEP / work) // 16 * 16)
+    lanes = max(4 * chains, min(filling_a_core, within_a_short_step))
+    if profile.annealing_lanes <= _CPU.annealing_lanes:
+        return lanes
+    operations = evaluator.shop.jobs * evaluator.shop.stages * scenarios
+    return max(lanes, min(profile.annealing_lanes, profile.block(operations)))
 
 
 def _islands_for(wanted: Sizes, devices: int) -> int:

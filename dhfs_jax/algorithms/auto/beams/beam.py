@@ -1,8 +1,8 @@
 """A beam whose width can change from one depth to the next, within arrays of a fixed size.
 
-The beam is cut into blocks that fit a CPU's cache, and only the first `turns` blocks of each device are in use. Each
-block keeps the best of its own children. These are then dealt out over all blocks, so that every block holds a fair
-sample of the beam, and its best children are nearly those that one selection over the whole beam would keep.
+The beam is cut into blocks that fit a CPU's cache, and each device works on only its first `blocks_in_use`. Each block
+keeps the best of its own children. These are then dealt out over all blocks, so that every block holds a fair sample of
+the beam, and its best children are nearly those that one selection over the whole beam would keep.
 A GPU has a single wide block.
 """
 
@@ -37,23 +37,23 @@ class BeamState(NamedTuple):
     spare_layer: Layer  # the next layer is written here while this one is read
     trail: Trail
     depth: Array
-    turns: Array
+    blocks_in_use: Array
 
 
 class Beam(PyTreeNode):
-    """`block` nodes make a block, and each of the `devices` has room for `most_turns` blocks."""
+    """`block` nodes make a block, and each of the `devices` has room for `most_blocks` blocks."""
 
     guide: Guide
     block: int = field(pytree_node=False)
-    most_turns: int = field(pytree_node=False)
+    most_blocks: int = field(pytree_node=False)
     devices: int = field(pytree_node=False)
 
-    def width(self, turns: Any) -> Any:
-        return turns * self.devices * self.block
+    def width(self, blocks_in_use: Any) -> Any:
+        return blocks_in_use * self.devices * self.block
 
     def empty(self) -> BeamState:
         """A state at depth 0. It needs `with_root` before it can be deepened."""
-        capacity = self.width(self.most_turns)
+        capacity = self.width(self.most_blocks)
         layer = self._only_the_root(capacity)
         trail = jnp.zeros((self.guide.options, capacity), jnp.int32)
         return BeamState(layer, layer, Trail(trail, trail), jnp.int32(0), jnp.int32(1))
@@ -64,16 +64,17 @@ class Beam(PyTreeNode):
         narrowest = self.width(1)
         first_nodes = jax.tree.map(lambda leaf: leaf[:narrowest], state.layer)
         layer = _with_rows(state.layer, 0, choose(is_new, self._only_the_root(narrowest), first_nodes))
-        return state._replace(layer=layer, turns=jnp.where(is_new, 1, state.turns))
+        return state._replace(layer=layer, blocks_in_use=jnp.where(is_new, 1, state.blocks_in_use))
 
-    def deepened(self, state: BeamState, turns: Array, traits: Traits, lesson: Any) -> BeamState:
-        """The beam at the next depth, where each device has `turns` blocks."""
+    def deepened(self, state: BeamState, blocks_in_use: Array, traits: Traits, lesson: Any) -> BeamState:
+        """The beam at the next depth, with so many blocks on each device."""
         children = self._best_children(state, traits, lesson)
-        blocks = turns * self.devices
+        blocks = blocks_in_use * self.devices
         rank = jnp.arange(self.block, dtype=jnp.int32)
         options = self.guide.options
 
         def grow(block: Array, written: tuple[Layer, Trail]) -> tuple[Layer, Trail]:
+            # Slot r takes the r-th best child of another block. For each r that is a rotation, so none is taken twice.
             source = (block + rank * (1 + state.depth % _STRIDES)) % blocks
             child = lookup(children, source // self.devices, rank, source % self.devices)
             exists = child != _NO_CHILD
@@ -96,12 +97,12 @@ class Beam(PyTreeNode):
         def copy_back(block: Array, layer: Layer) -> Layer:
             return _with_rows(layer, block * self.block, self._block_of(grown, block))
 
-        return BeamState(self._for_each(blocks, copy_back, state.layer), grown, trail, state.depth + 1, turns)
+        return BeamState(self._for_each(blocks, copy_back, state.layer), grown, trail, state.depth + 1, blocks_in_use)
 
     def best(self, state: BeamState, traits: Traits) -> tuple[Population, Array]:
         """The best few solutions of a beam that has its full depth, and the cost of the first."""
-        slots = jnp.arange(self.width(self.most_turns))
-        exists = (slots < self.width(state.turns)) & (state.trail.parent[-1] != _NO_CHILD)
+        slots = jnp.arange(self.width(self.most_blocks))
+        exists = (slots < self.width(state.blocks_in_use)) & (state.trail.parent[-1] != _NO_CHILD)
         costs = jnp.where(exists, self.guide.costs(state.layer.nodes), jnp.inf)
         negated_costs, nodes = lax.top_k(-costs, min(_MOST_SOLUTIONS, self.block))
         nodes = jnp.where(negated_costs > -jnp.inf, nodes, nodes[0])
@@ -117,22 +118,22 @@ class Beam(PyTreeNode):
         nodes = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (slots, *leaf.shape)), self.guide.root())
         return Layer(nodes, jnp.broadcast_to(jnp.arange(slots)[:, None] > 0, (slots, self.guide.options)))
 
-    def _best_children(self, state: BeamState, traits: Traits, lesson: Any) -> Int[Array, "turn rank device"]:
+    def _best_children(self, state: BeamState, traits: Traits, lesson: Any) -> Int[Array, "block rank device"]:
         """Each is its parent's place in the block × the number of options + its option."""
 
         def on_a_device(shared: tuple[Guide, Layer, Array, Array, Traits, Any], device: Array) -> Array:
-            guide, layer, depth, turns, traits, lesson = shared
+            guide, layer, depth, blocks_in_use, traits, lesson = shared
 
-            def select(turn: Array, children: Array) -> Array:
-                block = self._block_of(layer, turn * self.devices + device[0])
+            def select(number: Array, children: Array) -> Array:
+                block = self._block_of(layer, number * self.devices + device[0])
                 scores = jnp.where(block.is_used, jnp.inf, guide.scores(block, depth, traits, lesson))
                 negated_scores, best = lax.top_k(-scores.ravel(), self.block)
-                return set_row(children, turn, jnp.where(negated_scores > -jnp.inf, best, _NO_CHILD))
+                return set_row(children, number, jnp.where(negated_scores > -jnp.inf, best, _NO_CHILD))
 
-            none = jnp.full((self.most_turns, self.block), _NO_CHILD, jnp.int32)
-            return self._for_each(turns, select, none)[..., None]
+            none = jnp.full((self.most_blocks, self.block), _NO_CHILD, jnp.int32)
+            return self._for_each(blocks_in_use, select, none)[..., None]
 
-        shared = (self.guide, state.layer, state.depth, state.turns, traits, lesson)
+        shared = (self.guide, state.layer, state.depth, state.blocks_in_use, traits, lesson)
         return spread(on_a_device, shared, jnp.arange(self.devices, dtype=jnp.int32), self.devices)
 
     def _block_of(self, layer: Layer, block: Array) -> Layer:
@@ -140,7 +141,7 @@ class Beam(PyTreeNode):
 
     def _for_each(self, count: Array, step: Callable[[Array, Tree], Tree], start: Tree) -> Tree:
         """A beam of one block needs no loop, each turn of which would make a GPU wait for the host."""
-        if self.most_turns * self.devices == 1:
+        if self.most_blocks * self.devices == 1:
             return step(jnp.int32(0), start)
         return lax.fori_loop(0, count, step, start)
 

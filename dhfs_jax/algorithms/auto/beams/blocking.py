@@ -19,6 +19,7 @@ from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.features import VALUES, features_of
 
 SUPPORTS = VALUES | {"blocking"}
+_TILT, _PRICE = range(2)  # the traits that this guide uses
 
 
 class _Nodes(NamedTuple):
@@ -73,12 +74,12 @@ class BlockingGuide(Guide):
         return nodes.free[:, -1]
 
     def _prices(self, traits: Traits) -> Float[Array, " job"]:
-        return (TUNING.price_of_misfit + 0.1 * traits[1]) * self.price
+        return (TUNING.price_of_misfit + 0.1 * traits[_PRICE]) * self.price
 
     def _added(self, free: Sequence[Array], times: Sequence[Array], depth: Array, traits: Traits) -> _Added:
         """One more job passes the line. Waste at the first stages counts for more, as it delays more work."""
         stages = len(times)
-        tilt = (TUNING.blocking_tilt + 0.25 * traits[0]) * (1 - (depth + 1) / self.options)
+        tilt = (TUNING.blocking_tilt + 0.25 * traits[_TILT]) * (1 - (depth + 1) / self.options)
         departures, departure, waste = [], free[0], jnp.zeros(())
         for stage, time in enumerate(times):
             departure = at_least(departure + time, free[min(stage + 1, stages - 1)])

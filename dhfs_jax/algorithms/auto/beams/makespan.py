@@ -14,7 +14,7 @@ from flax.struct import field
 from jax import Array, nn
 from jaxtyping import Float, Int
 
-from dhfs_jax.algorithms.auto.beams.guide import Guide, Layer, Traits
+from dhfs_jax.algorithms.auto.beams.guide import TRAITS, Guide, Layer, Traits
 from dhfs_jax.algorithms.auto.tuning import MAKESPAN_GUIDE, USUAL_JOBS, USUAL_OPEN_JOBS, USUAL_STAGES
 from dhfs_jax.device.columns import at_least, positions, row, scatter, shifted
 from dhfs_jax.device.fusion import apart
@@ -24,6 +24,7 @@ from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.features import VALUES, features_of
 
 SUPPORTS = VALUES | {"several_lines"}
+_BACK_SHARE, _SOFTNESS, _STAGE_LENGTH, _TRUST, _BOUND, _LINE_SOFTNESS = range(TRAITS)
 _NOTHING = -1e30  # the soft maximum of no values
 
 
@@ -119,7 +120,7 @@ class MakespanGuide(Guide):
 
     def _jobs_at_the_back(self, jobs: Array, traits: Traits) -> Array:
         """Of a line's first `jobs` to be placed. The share is in whole 64ths, so that the count is exact."""
-        sixty_fourths = jnp.clip(32 + 16 * traits[0], 0, 64).astype(jnp.int32)
+        sixty_fourths = jnp.clip(32 + 16 * traits[_BACK_SHARE], 0, 64).astype(jnp.int32)
         return jobs * sixty_fourths // 64
 
     def _side(self, depth: Array, traits: Traits) -> Array:
@@ -133,11 +134,13 @@ class MakespanGuide(Guide):
         stages = np.log(self.time.shape[1] / USUAL_STAGES)
         jobs = np.log(self.options / self.lines / USUAL_JOBS)
         return _Weights(
-            softness=deviation * jnp.exp(fit.log_softness.at(open_jobs, stages, jobs) + 0.4 * traits[1]),
-            stage_length=mean + deviation * (fit.stage_length.at(open_jobs, stages, jobs) + 0.2 * traits[2]),
-            trust=fit.trust + 0.2 * traits[3],
-            bound=jnp.maximum(fit.bound + 0.3 * traits[4], 0),
-            line_softness=(mean + 1e-9) * jnp.exp(fit.log_line_softness.at(open_jobs, stages, jobs) + 0.6 * traits[5]),
+            softness=deviation * jnp.exp(fit.log_softness.at(open_jobs, stages, jobs) + 0.4 * traits[_SOFTNESS]),
+            stage_length=mean
+            + deviation * (fit.stage_length.at(open_jobs, stages, jobs) + 0.2 * traits[_STAGE_LENGTH]),
+            trust=fit.trust + 0.2 * traits[_TRUST],
+            bound=jnp.maximum(fit.bound + 0.3 * traits[_BOUND], 0),
+            line_softness=(mean + 1e-9)
+            * jnp.exp(fit.log_line_softness.at(open_jobs, stages, jobs) + 0.6 * traits[_LINE_SOFTNESS]),
         )
 
     def _terms(self, nodes: _Nodes, depth: Array, side: Array, weights: _Weights) -> _Terms:

@@ -20,7 +20,7 @@ from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.algorithms.base import Limits, Run
 from dhfs_jax.device.profile import Profile
 from dhfs_jax.device.trees import choose, take
-from dhfs_jax.evaluation.population import Population
+from dhfs_jax.evaluation.population import Costs, Population
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.operators.draws import Dice
 
@@ -104,22 +104,22 @@ class BeamSearch(PyTreeNode):
         room = _MOST_CHILDREN // (guide.options * devices)
         if profile.loops_are_cheap:
             block = min(TUNING.beam_block, _power_of_two_below(affordable_width / 2))
-            most_turns = max(1, min(room, _power_of_two_below(8 * affordable_width)) // block)
+            most_blocks = max(1, min(room, _power_of_two_below(8 * affordable_width)) // block)
         else:  # a wide block costs a GPU no more time than a narrow one, so only a count of evaluations limits it
             is_counted = budget.evaluations is not None
             block = min(room, profile.beam_block, _power_of_two_below(affordable_width / 2) if is_counted else room)
-            most_turns = 1
+            most_blocks = 1
         affordable_trials = TUNING.trial_part * affordable_width / block
-        has_trials = affordable_trials >= _FEWEST_TRIALS and most_turns > 1
+        has_trials = affordable_trials >= _FEWEST_TRIALS and most_blocks > 1
         return cls(
-            beam=Beam(jax.device_put(guide), block, most_turns, devices),
+            beam=Beam(jax.device_put(guide), block, most_blocks, devices),
             guessed_nodes=np.float32(nodes),
             trials_end=np.float32(TUNING.trial_part * part if has_trials else 0),
             end=np.float32(part),
             nodes_per_generation=nodes_per_generation,
         )
 
-    def first_state(self, shop: Shop) -> BeamSearchState:
+    def first_state(self, shop: Shop, costs_by_rules: Costs) -> BeamSearchState:
         zero = jnp.float32(0)
         pace = Pace(_FIRST_PACE_WEIGHT * self.guessed_nodes + zero, _FIRST_PACE_WEIGHT + zero, zero, zero)
         race = Race(jnp.zeros(TRAITS), jnp.linspace(-1, 1, TRAITS), jnp.int32(0), zero)
@@ -134,11 +134,13 @@ class BeamSearch(PyTreeNode):
         is_first_wide_round = ~state.is_trial & (state.wide_rounds == 0)
         boldness = jnp.where(state.is_trial, 1, jnp.where(is_first_wide_round, 0, TUNING.boldness_of_wide_rounds))
         traits = state.race.tried(boldness)
-        turns = jnp.where(state.is_trial, 1, self._turns_that_end_on_time(run.progress, pace, state.beam.depth))
+        blocks_in_use = jnp.where(
+            state.is_trial, 1, self._blocks_that_end_on_time(run.progress, pace, state.beam.depth)
+        )
         if state.lesson is not None:
             learn = partial(self.beam.guide.lesson, take(run.archive.population, slice(1)), traits)
             state = state._replace(lesson=lax.cond(state.is_on & (state.beam.depth == 0), learn, lambda: state.lesson))
-        beam, nodes = self._deepened(state, turns, traits)
+        beam, nodes = self._deepened(state, blocks_in_use, traits)
 
         is_whole = state.is_on & (beam.depth == self.beam.guide.options)
         nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(self.beam.best, beam, traits))
@@ -158,12 +160,12 @@ class BeamSearch(PyTreeNode):
         )
         return Turn(state, solutions, is_whole, nodes)
 
-    def _turns_that_end_on_time(self, progress: Array, pace: Pace, depth: Array) -> Array:
+    def _blocks_that_end_on_time(self, progress: Array, pace: Pace, depth: Array) -> Array:
         nodes_left = (self.end - progress) * pace.nodes / pace.spent
         width = nodes_left / jnp.maximum(self.beam.guide.options - depth, 1)
-        return jnp.clip(width / self.beam.width(1), 1, self.beam.most_turns).astype(jnp.int32)
+        return jnp.clip(width / self.beam.width(1), 1, self.beam.most_blocks).astype(jnp.int32)
 
-    def _deepened(self, state: BeamSearchState, turns: Array, traits: Traits) -> tuple[BeamState, Array]:
+    def _deepened(self, state: BeamSearchState, blocks_in_use: Array, traits: Traits) -> tuple[BeamState, Array]:
         """The beam, and how many nodes were expanded."""
 
         def goes_on(carry: tuple[BeamState, Array]) -> Array:
@@ -172,7 +174,9 @@ class BeamSearch(PyTreeNode):
 
         def deepen(carry: tuple[BeamState, Array]) -> tuple[BeamState, Array]:
             beam, nodes = carry
-            return self.beam.deepened(beam, turns, traits, state.lesson), nodes + self.beam.width(beam.turns)
+            return self.beam.deepened(beam, blocks_in_use, traits, state.lesson), nodes + self.beam.width(
+                beam.blocks_in_use
+            )
 
         return lax.while_loop(goes_on, deepen, (self.beam.with_root(state.beam), jnp.int32(0)))
 

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax, nn
 from jaxtyping import Float, Int
 
-from dhfs_jax.algorithms.auto.beams.guide import Guide, Layer, Traits
+from dhfs_jax.algorithms.auto.beams.guide import TRAITS, Guide, Layer, Traits
 from dhfs_jax.algorithms.auto.tuning import TARDINESS_GUIDE, USUAL_JOBS, USUAL_OPEN_JOBS, USUAL_STAGES
 from dhfs_jax.device.columns import at_least, positions, row
 from dhfs_jax.device.fusion import apart
@@ -24,6 +24,7 @@ from dhfs_jax.model.features import VALUES, features_of
 
 SUPPORTS = VALUES
 OBJECTIVES = ("total_tardiness", "weighted_tardiness", "flow_time")
+_SOFTNESS, _STAGE_LENGTH, _WORK, _CLOCK, _DELAY, _WORTH = range(TRAITS)
 
 
 class _Nodes(NamedTuple):
@@ -70,27 +71,38 @@ class TardinessGuide(Guide):
 
     def lesson(self, best: Population, traits: Traits) -> _Lesson:
         fit, sequence = TARDINESS_GUIDE, best.sequence[:, 0]
-        times = self.time[:, sequence, None]
-        ends = lax.scan(lambda ends, time: (queue_ends(ends, time, None, False), None), 0 * times[0], times)[0][:, 0]
+        ends = self._completions(sequence)
         mean_time = self.time.mean() + 1e-9
         is_late = nn.sigmoid((ends - self.due[sequence]) / (fit.softness_of_lateness * mean_time))
-        late_weights = self.weight[sequence] * is_late
-        late_weight = lax.cumsum(late_weights, reverse=True) - late_weights
+        weight_if_late = self.weight[sequence] * is_late
+        late_weight = lax.cumsum(weight_if_late, reverse=True) - weight_if_late
 
-        # A long job delays every late job after it. A position is worth what its job would lose in the next one.
-        excess_time = (fit.delay_by_long_jobs + 0.2 * traits[4]) * (self.time.mean(0) - mean_time)
-        delay = late_weight[:, None] * excess_time
-        gaps = jnp.diff(ends, append=ends[-1])
-        losses = late_weights * gaps + jnp.diff(late_weight, append=0) * excess_time[sequence]
-        worth = (fit.worth_of_positions + 0.03 * traits[5]) * lax.cumsum(losses, reverse=True)
-        cost = self.weight * at_least(ends[:, None] - self.due, 0) + delay + worth[:, None]
-        least_later = lax.cummin(jnp.concatenate([cost[1:], cost[-1:]]), 0, reverse=True)
+        # A job that is longer than the mean delays every late job after it.
+        excess_time = self.time.mean(0) - mean_time
+        delay_by_job = (fit.delay_by_long_jobs + 0.2 * traits[_DELAY]) * excess_time
+        delay_cost = late_weight[:, None] * delay_by_job
 
-        # The clock already counts a job's length, and that must not count twice.
-        clock_weight = (fit.weight_of_clock + 0.2 * traits[3]) * late_weight
-        in_the_clock = (1 - self._share_of_work(traits)) * clock_weight[:, None] * (self.time.mean(0) - mean_time)
-        later_cost = least_later - delay + in_the_clock
+        # A position's worth is its dual price in an assignment of jobs to positions. It exceeds the next one's by what
+        # its present job would lose there.
+        loss = (
+            weight_if_late * jnp.diff(ends, append=ends[-1]) + jnp.diff(late_weight, append=0) * delay_by_job[sequence]
+        )
+        worth = (fit.worth_of_positions + 0.03 * traits[_WORTH]) * lax.cumsum(loss, reverse=True)
+        cost = self.weight * at_least(ends[:, None] - self.due, 0) + delay_cost + worth[:, None]
+        cost_if_postponed = lax.cummin(jnp.concatenate([cost[1:], cost[-1:]]), 0, reverse=True)
+
+        # The clock counts a job's length too, and that must not count twice.
+        clock_weight = (fit.weight_of_clock + 0.2 * traits[_CLOCK]) * late_weight
+        length_in_the_clock = (1 - self._share_of_work(traits)) * clock_weight[:, None] * excess_time
+        later_cost = cost_if_postponed - delay_cost + length_in_the_clock
         return _Lesson(clock_weight, later_cost - later_cost.mean(1, keepdims=True))
+
+    def _completions(self, sequence: Int[Array, " position"]) -> Float[Array, " position"]:
+        def next_stage(ends: Array, time: Array) -> tuple[Array, None]:
+            return queue_ends(ends, time, None, backward=False), None
+
+        times = self.time[:, sequence, None]
+        return lax.scan(next_stage, jnp.zeros_like(times[0]), times)[0][:, 0]
 
     def scores(self, layer: Layer, depth: Array, traits: Traits, lesson: _Lesson) -> Float[Array, "node option"]:
         nodes, late_weight, later_cost = layer.nodes, row(lesson.late_weight, depth), row(lesson.later_cost, depth)
@@ -124,7 +136,7 @@ class TardinessGuide(Guide):
 
     def _share_of_work(self, traits: Traits) -> Array:
         """How much of the work that is left at a stage counts as if it were done already."""
-        return TARDINESS_GUIDE.share_of_work + 0.12 * traits[2]
+        return TARDINESS_GUIDE.share_of_work + 0.12 * traits[_WORK]
 
     def _clock(self, busy_until: Float[Array, "stage node"], depth: Array, traits: Traits) -> tuple[Array, Array]:
         """A soft maximum over the stages, each with the way from it to the last one, and each stage's weight in it."""
@@ -132,8 +144,8 @@ class TardinessGuide(Guide):
         deviation = self.time.std(1).mean() + 1e-3 * mean + 1e-9
         open_jobs = jnp.log(jnp.maximum(self.options - depth, 1) / USUAL_OPEN_JOBS)
         sizes = (open_jobs, np.log(len(self.time) / USUAL_STAGES), np.log(self.options / USUAL_JOBS))
-        softness = deviation * jnp.exp(fit.log_softness.at(*sizes) + 0.4 * traits[0])
-        stage_length = mean + deviation * (fit.stage_length.at(*sizes) + 0.25 * traits[1])
+        softness = deviation * jnp.exp(fit.log_softness.at(*sizes) + 0.4 * traits[_SOFTNESS])
+        stage_length = mean + deviation * (fit.stage_length.at(*sizes) + 0.25 * traits[_STAGE_LENGTH])
         paths = (busy_until - stage_length * positions(len(self.time))) / softness
         longest = paths.max(0)
         weights = jnp.exp(paths - longest)

@@ -15,6 +15,7 @@ from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.device.columns import at_least, lookup, positions
 from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.begun import UNUSED
+from dhfs_jax.evaluation.evaluator import worst_if_invalid
 from dhfs_jax.evaluation.general import decode_general
 from dhfs_jax.evaluation.outcome import latest
 from dhfs_jax.evaluation.population import Population, Scored, job_of, line_of
@@ -57,7 +58,8 @@ def assess_window(shop: Shop, lateness: Lateness, before: MachineStates, price: 
     new_ends = at_least(_by_machine(shop, operations, operations.end, True), old_ends)
     worked = _working_time(shop, new_ends) - _working_time(shop, old_ends)
     cost += price * total(worked.reshape(-1, len(windows))) / shop.machines.sum()
-    return Assessed(Scored(windows, cost[None]), cost[None])
+    costs = worst_if_invalid(shop, windows, cost[None], None)
+    return Assessed(Scored(windows, costs), costs)
 
 
 def commit(

@@ -1,12 +1,15 @@
 """The sweep of a window along the plan, as a prelude.
 
-The *timeline* has all jobs in one order, at first by due date. A *round* anneals the jobs in the window, writes the
-best order back, and commits the window's first jobs, so that as many new ones enter at its end. The window follows the
-run's progress, so it reaches the end of the plan on time. A move costs the same in a plant of any size.
+The *timeline* has all jobs in one order. A *round* anneals the jobs in the window, writes the best order back, and
+commits the window's first jobs, so that as many new ones enter at its end. The window follows the run's progress, so
+it reaches the end of the plan on time. A move costs the same in a plant of any size.
+
+The first timeline is by due date, because then no urgent job waits far outside the window. Only a plan that beats every
+rule takes its place, such as the user's start or a resumed search's best.
 """
 
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +30,7 @@ from dhfs_jax.device.ordering import grouped
 from dhfs_jax.device.profile import Profile
 from dhfs_jax.device.sharding import spread
 from dhfs_jax.device.trees import stretch, tile
-from dhfs_jax.evaluation.population import JOB_BITS, Population, Positions, Scored, job_of, line_of
+from dhfs_jax.evaluation.population import JOB_BITS, Costs, Population, Positions, Scored, job_of, line_of
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.evaluation.station import MachineStates
@@ -45,6 +48,7 @@ SUPPORTS = (
 OBJECTIVES = ("weighted_tardiness", "total_tardiness", "tardy_jobs", "max_tardiness", "flow_time")
 _LEAST_SAVING = 3  # a window must be this many times cheaper to decode than the whole plan
 _OFFERS = 5  # how often in a run the whole timeline is decoded, in case the run is stopped
+_FEWEST_GENERATIONS = 25  # the last one must begin after the sweep's end
 _GRACE = 0.03  # of the budget, by which the sweep may end late
 
 
@@ -55,6 +59,8 @@ class Sweep(NamedTuple):
     late_share: Array  # of the jobs that were committed lately
     temperature: Float[Array, " chain"]
     offers: Array
+    best_by_rules: Array  # the cost
+    first_progress: Array  # NaN before the first turn
     is_on: Array
 
 
@@ -68,6 +74,7 @@ class _Shared(NamedTuple):
 class Windows(PyTreeNode):
     """Attributes:
     end: the share of the budget at which the window should reach the end of the plan.
+    objective: the index of the one that the windows serve.
     size: how many jobs a window holds.
     rounds: of one generation.
     patience: at every stage, or None if solutions have none.
@@ -76,6 +83,7 @@ class Windows(PyTreeNode):
     first_timeline: Int[Array, " job"]
     lateness: Lateness
     end: np.float32
+    objective: int = field(pytree_node=False)
     size: int = field(pytree_node=False)
     effort: Effort = field(pytree_node=False)
     chains: int = field(pytree_node=False)
@@ -103,15 +111,20 @@ class Windows(PyTreeNode):
         can_anneal_the_whole = affordable_evaluations(shop, budget) > TUNING.tries_that_spare_windows * shop.jobs**2
         lanes = TUNING.window_lanes if profile.loops_are_cheap else profile.window_lanes
         steps = sizes.steps * sizes.population * shop.jobs // (size * lanes * sizes.islands)
-        if saving < _LEAST_SAVING or can_anneal_the_whole or steps < 1:
+        generations = budget.generations
+        if generations is None:
+            generations = (budget.evaluations or np.inf) / (sizes.steps * sizes.population)
+        if saving < _LEAST_SAVING or can_anneal_the_whole or steps < 1 or generations < _FEWEST_GENERATIONS:
             return None
         chains = max(1, lanes // TUNING.most_window_tries)
         rounds = max(1, steps // TUNING.steps_in_a_round)
-        code = np.asarray(by_due_date)[:, 0]
+        code: Any = np.asarray(by_due_date)[:, 0]
         due = np.nan_to_num(due_dates(problem.instance), nan=np.inf)[job_of(code)]
+        objective = next(name for name in OBJECTIVES if name in problem.objectives)
         return cls(
             first_timeline=jax.device_put(code[np.lexsort((due, _relative_places(code)))]),
-            lateness=_lateness(problem),
+            lateness=_lateness(shop, objective),
+            objective=problem.objectives.index(objective),
             end=np.float32(TUNING.window_part if len(problem.objectives) == 1 else TUNING.window_part_for_a_front),
             size=size,
             effort=Effort(tries=lanes // chains, steps=steps // rounds),
@@ -121,22 +134,33 @@ class Windows(PyTreeNode):
             patience=TUNING.patience_in_windows if is_patient else None,
         )
 
-    def first_state(self, shop: Shop) -> Sweep:
-        temperature = jnp.full(self.chains, TUNING.first_window_temperature * shop.typical_work / shop.stages)
-        zero = jnp.int32(0)
-        return Sweep(self.first_timeline, zero, first_states(shop), jnp.float32(0), temperature, zero, jnp.bool_(True))
+    def first_state(self, shop: Shop, costs_by_rules: Costs) -> Sweep:
+        return Sweep(
+            timeline=self.first_timeline,
+            committed=jnp.int32(0),
+            machines=first_states(shop),
+            late_share=jnp.float32(0),
+            temperature=jnp.full(self.chains, TUNING.first_window_temperature * shop.typical_work / shop.stages),
+            offers=jnp.int32(0),
+            best_by_rules=costs_by_rules[self.objective].min(),
+            first_progress=jnp.float32(jnp.nan),
+            is_on=jnp.bool_(True),
+        )
 
     def turn(self, run: Run, state: Sweep, dice: Dice) -> Turn:
         shop = run.shop.replace(fifo=False)
+        state = lax.cond(jnp.isnan(state.first_progress), partial(self._begun, run), lambda state: state, state)
         last_place = shop.jobs - self.size
-        # The window rests for a while at the plan's start and at its end, so that every job is in it for as long.
-        wanted = jnp.clip(run.progress / self.end * (shop.jobs + self.size) - self.size, 0, last_place)
+        part_done = (run.progress - state.first_progress) / jnp.maximum(self.end - state.first_progress, 1e-6)
+        # The window rests for a while at the plan's start, so that the first jobs are in it for as long as any.
+        wanted = jnp.clip(part_done * (shop.jobs + self.size) - self.size, 0, last_place)
         seed = dice.seed()
 
         def play_a_round(number: Array, state: Sweep) -> Sweep:
             state = self._annealed(shop, state, next_seed(seed, number))
-            steps = jnp.ceil((wanted - state.committed) / (self.rounds - number)).astype(jnp.int32)
-            return lax.cond(steps > 0, lambda: self._slid(shop, state, jnp.minimum(steps, self.size)), lambda: state)
+            to_commit = jnp.ceil((wanted - state.committed) / (self.rounds - number)).astype(jnp.int32)
+            slide = partial(self._slid, shop, state, jnp.minimum(to_commit, self.size))
+            return lax.cond(to_commit > 0, slide, lambda: state)
 
         state = lax.fori_loop(0, jnp.where(state.is_on, self.rounds, 0), play_a_round, state)
         has_arrived = (state.committed == last_place) & (run.progress >= self.end)
@@ -144,13 +168,19 @@ class Windows(PyTreeNode):
         offers = (run.progress * _OFFERS).astype(jnp.int32)
         has_solutions = ends_now | (state.is_on & (offers > state.offers))
         whole = self._population(shop, state.timeline)
-        windows = self.rounds * self.effort.steps * self.effort.tries * self.chains
+        decoded_windows = self.rounds * self.effort.steps * self.effort.tries * self.chains
         return Turn(
             state._replace(offers=offers, is_on=state.is_on & ~ends_now),
             whole.replace(in_order=jnp.ones(1, bool)),
             has_solutions,
-            jnp.int32(windows * self.size // shop.jobs),
+            jnp.int32(decoded_windows * self.size // shop.jobs),
         )
+
+    def _begun(self, run: Run, state: Sweep) -> Sweep:
+        costs = run.archive.costs[self.objective]
+        best = _timeline_of(run.archive.population.code[:, costs.argmin()], run.shop)
+        timeline = jnp.where(costs.min() < state.best_by_rules, best, state.timeline)
+        return state._replace(timeline=timeline, first_progress=run.progress)
 
     def _population(self, shop: Shop, entries: Array) -> Population:
         """One individual, from a stretch of the timeline."""
@@ -163,8 +193,10 @@ class Windows(PyTreeNode):
     def _window(self, state: Sweep) -> Array:
         return lax.dynamic_slice_in_dim(state.timeline, state.committed, self.size)
 
-    def _price(self, shop: Shop, state: Sweep) -> Array:
-        """A later machine delays the jobs after the window. The more jobs are late, the further that delay reaches."""
+    def _cost_per_tick_of_delay(self, shop: Shop, state: Sweep) -> Array:
+        """A later machine delays the jobs after the window. A delay costs only for those that are late, and it
+        reaches them only while the plant has no slack. Both grow with the share of late jobs, which so counts twice.
+        """
         jobs_after = shop.jobs - self.size - state.committed
         delayed_jobs = TUNING.jobs_delayed_by_a_window + jobs_after * state.late_share**2
         return jnp.minimum(delayed_jobs, jobs_after) * self.lateness.weight.mean()
@@ -174,11 +206,10 @@ class Windows(PyTreeNode):
         unknown = jnp.full((1, self.chains), jnp.inf)
         windows = tile(self._population(shop, self._window(state)), self.chains)
         chains = Chains(windows, unknown, unknown, state.temperature)
-        shared = _Shared(shop, self.lateness, state.machines, self._price(shop, state))
+        shared = _Shared(shop, self.lateness, state.machines, self._cost_per_tick_of_delay(shop, state))
         seeds = next_seed(seed, jnp.arange(self.chains))
         temperature, found = spread(self._on_a_device, shared, (chains, seeds), self.devices)
-        code = found.population.code[:, found.costs[0].argmin()]
-        entries = code if shop.lines == 1 else code[jnp.argsort(_relative_places(code))]
+        entries = _timeline_of(found.population.code[:, found.costs[0].argmin()], shop)
         timeline = lax.dynamic_update_slice_in_dim(state.timeline, entries, state.committed, 0)
         return state._replace(timeline=timeline, temperature=temperature)
 
@@ -205,6 +236,11 @@ class Windows(PyTreeNode):
         return state._replace(committed=state.committed + jobs, machines=after.machines, late_share=late_share)
 
 
+def _timeline_of(code: Array, shop: Shop) -> Array:
+    """One column, with its lines' jobs dealt into one order."""
+    return code if shop.lines == 1 else code[jnp.argsort(_relative_places(code))]
+
+
 def _relative_places(code: Array | np.ndarray) -> Array | np.ndarray:
     """How far along its line each job is, from 0 to 1. `code` is one column, from NumPy or from JAX."""
     arrays = np if isinstance(code, np.ndarray) else jnp
@@ -213,11 +249,9 @@ def _relative_places(code: Array | np.ndarray) -> Array | np.ndarray:
     return (arrays.arange(len(code)) - first + 0.5) / (after_last - first)
 
 
-def _lateness(problem: Problem) -> Lateness:
+def _lateness(shop: Shop, objective: str) -> Lateness:
     """Tardiness stands in for every objective of due dates. For the flow time, a job is due at its release."""
-    shop = problem.evaluator.shop
-    objective = next(name for name in OBJECTIVES if name in problem.objectives)
     weight = shop.weight if objective == "weighted_tardiness" else None
     due = shop.release if objective == "flow_time" else shop.due_date
-    ones = np.ones(shop.jobs, np.float32)
+    ones: Any = np.ones(shop.jobs, np.float32)
     return jax.device_put(Lateness(0 * ones if due is None else due, ones if weight is None else weight))
