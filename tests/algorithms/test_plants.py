@@ -12,6 +12,7 @@ import dhfs_jax as dhfs
 from dhfs_jax.algorithms.auto.blocks import block_moves
 from dhfs_jax.algorithms.auto.dispatching import rule_solutions
 from dhfs_jax.algorithms.auto.neh import neh
+from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.algorithms.auto.windows.costs import Lateness, assess_window, commit, first_states
 from dhfs_jax.evaluation.population import Population, Scored
 from dhfs_jax.operators.archive import add_to_archive, empty_archive
@@ -133,7 +134,7 @@ def test_windows_one_after_another_cost_what_the_whole_plan_does():
         cost, machines = cost_and_next_machines(machines, Population(jnp.asarray(code[:, None], jnp.int32)))
         costs.append(cost)
     tardiness, setup_time = problem.evaluate(problem.population([list(range(12))], [line]))[0]
-    assert sum(costs) == pytest.approx(tardiness + 0.1 * instance.weight.mean() * setup_time)
+    assert sum(costs) == pytest.approx(tardiness + TUNING.weight_of_setups * instance.weight.mean() * setup_time)
 
 
 def test_windows_take_a_large_plant_far_below_a_planners_sorting_rule(tmp_path):

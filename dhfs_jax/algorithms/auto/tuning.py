@@ -62,9 +62,9 @@ class Tuning(NamedTuple):
     steps_in_a_round: int = 16
     window_acceptance: float = 0.02
     first_window_temperature: float = 0.5  # in typical operations
-    patience_in_windows: float = 1
+    patience_in_windows: float = 4
     jobs_delayed_by_a_window: float = 30  # even where few are late
-    weight_of_setups: float = 0.1  # against a job's tardiness
+    weight_of_setups: float = 1  # against a job's tardiness
     weight_of_deadlines: float = 100
 
     # Rebuilds. Putting a job back costs three passes, and on a GPU their launches. From dpfsp and sdst.
