@@ -65,8 +65,8 @@ PUBLISHED_SETS = {
 
 PLANTS: dict[str, Callable[[], Plant]] = {
     "sheet_metal_400": partial(Plant, 400),
-    "sheet_metal_1200": partial(Plant, 1200),
     "sheet_metal_120_slack_5": partial(Plant, 120, slack=5),
+    "sheet_metal_1200": partial(Plant, 1200),
     "machine_shop_600": partial(Plant, 600, works=MACHINE_SHOP),
 }
 
