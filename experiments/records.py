@@ -16,7 +16,7 @@ from dhfs_jax.model.machines import setup_table
 from experiments.harness import published, rows_of, show
 
 FILE = Path(__file__).with_suffix(".json")
-Orders = list[list[list[list[int]]]]  # [line][stage][machine]
+Orders = list[list[list[list[int]]]]  # [line][stage][machine]. A line whose stages all have the same orders lists one.
 _OTHER_KINDS = {
     "hfsp": "a CP solver's run",
     "unrelated": "the best of one-hour runs",
@@ -44,7 +44,7 @@ def schedule_of(instance: dhfs.Instance, orders: Orders) -> dhfs.Schedule:
     rows, done = [], np.zeros(instance.jobs)
     setups = None if instance.setup_time is None else setup_table(instance)
     for line, stage in np.ndindex(instance.machines.shape):
-        for machine, numbers in enumerate(orders[line][stage]):
+        for machine, numbers in enumerate(orders[line][stage % len(orders[line])]):
             free, previous = 0.0, -1
             for job in (number - 1 for number in numbers):
                 free += (
@@ -68,6 +68,7 @@ def keep(name: str, column: str, result: dhfs.Result) -> None:
         ]
         for line, counts in enumerate(result.instance.machines)
     ]
+    orders = [stages[:1] if stages.count(stages[0]) == len(stages) else stages for stages in orders]
     key, value = f"{name} {column}", float(result.values[0, 0])
     if value < known.get(key, {"value": np.inf})["value"]:
         write_file(
