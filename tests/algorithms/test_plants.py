@@ -149,6 +149,12 @@ def test_windows_take_a_large_plant_far_below_a_planners_sorting_rule(tmp_path):
     assert resumed.values[0, 0] < result.values[0, 0]
 
 
+def test_a_generation_of_windows_has_few_steps_on_a_gpu_too(as_on_a_gpu):
+    plan = make_plan(Plant(1200).instance(), None, "auto", {}, {"time_limit": 10}, devices=1)
+    windows = plan.algorithm.prelude
+    assert windows.rounds * windows.effort.steps <= 16 and windows.effort.tries * windows.chains == 1024
+
+
 def test_a_window_is_worthless_with_a_job_on_a_line_that_cannot_make_it():
     time = np.array([[[3.0], [np.nan]], [[2], [2]]])
     shop = dhfs.Problem(dhfs.Instance(time, due_date=0), "total_tardiness").evaluator.shop

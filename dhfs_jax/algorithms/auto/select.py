@@ -23,6 +23,7 @@ from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.instance import Instance
 
 _GUIDES = (OrderGuide, MakespanGuide, TardinessGuide, BlockingGuide)
+_GPU_LANES_BESIDE_WINDOWS = 128
 _MOST_JOBS_IN_A_BEAM = 2000  # its time grows with their square
 
 
@@ -52,7 +53,14 @@ def select_method(auto: Auto, problem: Problem, budget: Limits) -> Method:
     if has_scenarios:
         beam = _beam(annealing, plain, budget, TUNING.plain_part)
         return UnderScenarios.around(annealing.replace(prelude=beam), plain)
-    return annealing.replace(prelude=_beam(annealing, plain, budget, 1) or _windows(annealing, plain, budget))
+    if beam := _beam(annealing, plain, budget, 1):
+        return annealing.replace(prelude=beam)
+    fills_a_gpu = not options.profile(plain).loops_are_cheap and not options.population
+    if fills_a_gpu and _windows(annealing, plain, budget):
+        # A generation of windows decodes as much as one of annealing. With a GPU's lanes it would take many seconds.
+        narrower = options.replace(population=min(annealing.population, _GPU_LANES_BESIDE_WINDOWS * annealing.islands))
+        annealing = Annealing.of(narrower, plain, budget, rebuilds=False)
+    return annealing.replace(prelude=_windows(annealing, plain, budget))
 
 
 def _beam(annealing: Annealing, problem: Problem, budget: Limits, part: float) -> Prelude | None:

@@ -111,9 +111,8 @@ class Windows(PyTreeNode):
         can_anneal_the_whole = affordable_evaluations(shop, budget) > TUNING.tries_that_spare_windows * shop.jobs**2
         lanes = TUNING.window_lanes if profile.loops_are_cheap else profile.window_lanes
         steps = sizes.steps * sizes.population * shop.jobs // (size * lanes * sizes.islands)
-        generations = budget.generations
-        if generations is None:
-            generations = (budget.evaluations or np.inf) / (sizes.steps * sizes.population)
+        by_evaluations = (budget.evaluations or np.inf) / (sizes.steps * sizes.population)
+        generations = by_evaluations if budget.generations is None else budget.generations
         if saving < _LEAST_SAVING or can_anneal_the_whole or steps < 1 or generations < _FEWEST_GENERATIONS:
             return None
         chains = max(1, lanes // TUNING.most_window_tries)
