@@ -16,6 +16,7 @@ from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.algorithms.auto.windows.costs import Lateness, assess_window, commit, first_states
 from dhfs_jax.evaluation.population import Population, Scored
 from dhfs_jax.operators.archive import add_to_archive, empty_archive
+from dhfs_jax.search.checkpoint import Checkpoint
 from dhfs_jax.search.front import Decoded, checked_front
 from dhfs_jax.search.generations import begin, key_of
 from dhfs_jax.search.plan import make_plan
@@ -146,7 +147,9 @@ def test_windows_take_a_large_plant_far_below_a_planners_sorting_rule(tmp_path):
     first_rule = result.history["best"][0][0]
     assert plant.checked_figures(result).tardiness < 0.6 * first_rule < 0.6 * plant.rule_figures().tardiness
     resumed = dhfs.solve(plant.instance(), evaluations=36_000, **same)
-    assert resumed.values[0, 0] < result.values[0, 0]
+    assert resumed.values[0, 0] <= result.values[0, 0]
+    second_sweep_began = Checkpoint(same["checkpoint"]).stored[0][".state.prelude.first_progress"]
+    assert second_sweep_began == pytest.approx(1 / 3, abs=0.02)
 
 
 def test_a_generation_of_windows_has_few_steps_on_a_gpu_too(as_on_a_gpu):
