@@ -19,8 +19,13 @@ def _flat(table: Array, indices: Sequence[Array | int]) -> Array | int:
 
 
 def lookup(table: Array, *indices: Array | int) -> Array:
-    """table[indices], through one flat index. A single index counts through the whole table."""
-    return table.reshape(-1).at[_flat(table, indices)].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    """table[indices], through one flat index. A single index counts through the whole table.
+
+    XLA clamps every index. An unsigned one needs only one of the two comparisons, which a CPU makes lane by lane.
+    """
+    flat = _flat(table, indices)
+    flat = flat if isinstance(flat, int) else flat.astype(jnp.uint32)
+    return table.reshape(-1).at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def lookup_apart(table: Array, *indices: Array | int) -> Array:
@@ -65,6 +70,16 @@ def shifted(values: Array, first: Array | float) -> Array:
 def at_least(first: Array, second: Array | float) -> Array:
     """A maximum that need not pass NaN on, which makes it one instruction."""
     return jnp.where(first > second, first, second)
+
+
+def later_of(first: Array, second: Array | float) -> Array:
+    """The maximum of two times, of which at most one is negative. Such numbers order as their bits do.
+
+    A CPU then needs no comparison, which its compiler would often turn into a slow masked store.
+    """
+    bits = f"int{8 * first.dtype.itemsize}"
+    both = (lax.bitcast_convert_type(jnp.asarray(time, first.dtype), bits) for time in (first, second))
+    return lax.bitcast_convert_type(jnp.maximum(*both), first.dtype)
 
 
 def one_among(options: Sequence[Any] | Array, index: Array) -> Array:

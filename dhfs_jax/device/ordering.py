@@ -1,13 +1,18 @@
 """Sorting and ranking. XLA's CPU sort is slow, so a CPU ranks by counting. A GPU sorts, in one launch or a few."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Int, Shaped
 
-from dhfs_jax.device.columns import gather, one_among, positions, row, scatter, shifted
-from dhfs_jax.device.loops import repeat
+from dhfs_jax.device.columns import gather, lookup_apart, one_among, positions, row, scatter, shifted
+from dhfs_jax.device.loops import repeat, scan
 from dhfs_jax.device.profile import profile
 from dhfs_jax.device.reductions import total
+from dhfs_jax.device.trees import choose
 
 Indices = Int[Array, " individual"]
 # Counting takes length² vector steps, and still beats XLA's CPU sort up to about this length.
@@ -82,6 +87,55 @@ def sorted_within(run: Array, key: Array, value: Array) -> tuple[Array, Array]:
     start: tuple[Array, ...] = (key, value, inverted(key, value), jnp.array(False))
     key, value, _, _ = lax.while_loop(lambda carry: carry[2].any(), exchange, start)
     return key, value
+
+
+class _Head(NamedTuple):
+    """The first entry that a stream still has, and the row of the one after it."""
+
+    key: Array
+    value: Array
+    next_row: Array
+
+
+def merged(
+    stream: Array, streams: int, key: Array, value: Array, run_of: Callable[[Array], Array] | None
+) -> tuple[Array, Array]:
+    """`key` and `value` of each column, with its streams merged by `run_of(value)`, then by key, then by value.
+
+    Each entry belongs to a `stream`, from 0, and keeps its order within that. So the result is sorted if every stream
+    is. The time is linear in the rows, however far an entry must move. This is for a CPU.
+    """
+    rows, lanes = key.shape
+    individual = jnp.arange(lanes, dtype=jnp.int32)
+
+    def link(firsts: list[Array], entry: tuple[Array, Array]) -> tuple[list[Array], Array]:
+        position, its_stream = entry
+        earlier = [jnp.where(its_stream == number, position, first) for number, first in enumerate(firsts)]
+        return earlier, one_among(firsts, its_stream)
+
+    past_the_end = [jnp.full(lanes, rows, jnp.int32)] * streams
+    firsts, next_row = scan(link, past_the_end, (jnp.arange(rows, dtype=jnp.int32), stream), reverse=True)
+    entries = _Head(key, value, next_row)
+    exhausted = _Head(jnp.inf, jnp.iinfo(jnp.int32).max, rows)  # type: ignore[arg-type]
+    entries = jax.tree.map(lambda leaf, last: jnp.pad(leaf, ((0, 1), (0, 0)), constant_values=last), entries, exhausted)
+
+    def head_at(position: Array) -> _Head:
+        return jax.tree.map(lambda leaf: lookup_apart(leaf, position, individual), entries)
+
+    def precedes(one: _Head, other: _Head) -> Array:
+        is_less = (one.key < other.key) | ((one.key == other.key) & (one.value < other.value))
+        if run_of is None:
+            return is_less
+        return jnp.where(run_of(one.value) == run_of(other.value), is_less, one.value < other.value)
+
+    def take_least(heads: list[_Head], _: Array) -> tuple[list[_Head], tuple[Array, Array]]:
+        least, taken = heads[0], jnp.zeros(lanes, jnp.int32)
+        for number, head in enumerate(heads[1:], 1):
+            least, taken = choose(precedes(head, least), (head, number), (least, taken))
+        following = head_at(least.next_row)
+        return [choose(taken == number, following, head) for number, head in enumerate(heads)], least[:2]
+
+    return scan(take_least, [head_at(first) for first in firsts], jnp.arange(rows))[1]
 
 
 def inverse(permutation: Indices) -> Indices:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dhfs_jax.device.columns import at_least, lookup_apart
+from dhfs_jax.device.columns import at_least, later_of, lookup, lookup_apart, small_lookup
 from dhfs_jax.model.calendars import calendars, last_exception, week_of
 from dhfs_jax.model.instance import Instance
 
@@ -20,7 +20,7 @@ _MOST_TABULATED = 2**22  # ticks, over all machines
 
 
 class Cycle(NamedTuple):
-    """From `since` on, the windows repeat each `period`. Those two have an entry a stage, the others one a machine."""
+    """From `since` on, the windows repeat each `period`. The other two have an entry for each machine."""
 
     since: Any
     period: Any
@@ -31,8 +31,9 @@ class Cycle(NamedTuple):
 class Windows(NamedTuple):
     """Each machine's windows in order of time, from slot 1. Slot 0 is an empty one, and spare slots never begin.
 
-    The arrays are [stage, variant, line, machine, slot], or one stage's part. The number of slots is a power of two.
+    The arrays are [stage, variant, line, machine, slot]. The number of slots is a power of two.
     Without `begin` and `up_time`, there is a slot for each tick, which repeats the last window that has begun by then.
+    `lost_by_tick` has all downtime before each tick. It is only there if all work takes whole ticks, and at least one.
     """
 
     begin: Any
@@ -41,13 +42,20 @@ class Windows(NamedTuple):
     up_time: Any  # at its beginning
     lost_by_up_time: Any
     cycle: Cycle | None = None
+    lost_by_tick: Any = None
 
-    def of(self, machine: Array) -> "Calendar":
-        """`machine` counts through one stage's variants, lines and machines."""
-        own = self.cycle
-        if own is not None:
-            own = own._replace(up_time=lookup_apart(own.up_time, machine), lost=lookup_apart(own.lost, machine))
-        return Calendar(self, machine * self.end.shape[-1], own)
+    def of(self, first: Array, machine: Array | int) -> "Calendar":
+        """`first` is the place of a line's first machine, counted through all stages, variants, lines and machines."""
+
+        def of_machine(table: Array) -> Array:
+            if jnp.ndim(first):
+                return lookup_apart(table, first + machine)
+            return small_lookup(lookup(table, first + jnp.arange(table.shape[-1], dtype=jnp.int32)), machine)
+
+        cycle = self.cycle
+        if cycle is not None:
+            cycle = cycle._replace(up_time=of_machine(cycle.up_time), lost=of_machine(cycle.lost))
+        return Calendar(self, (first + machine) * self.end.shape[-1], cycle)
 
     @property
     def depth(self) -> int:
@@ -65,19 +73,25 @@ class Calendar(NamedTuple):
     def _last(self, table: Array | None, time: Array, *, before: bool = False) -> Array:
         """The last slot whose entry is at most `time`, or else `before` it; slot 0 if there is none."""
         if table is None:
-            tick = jnp.ceil(time) if before else time
-            return self.first - at_least(-tick, 1 - self.windows.end.shape[-1]).astype(jnp.int32)
+            tick = jnp.ceil(time) if before and self.windows.lost_by_tick is None else time
+            return self.first + jnp.minimum(tick.astype(jnp.int32), self.windows.end.shape[-1] - 1)
         slot = self.first
         for level in reversed(range(self.windows.depth)):
             entry = lookup_apart(table, slot + 2**level)
             slot += (entry < time if before else entry <= time).astype(jnp.int32) << level
         return slot
 
+    def _folded(self, time: Array) -> tuple[Array, Any]:
+        """The slot of the last window that has begun, after moving the time back by some periods, and their number."""
+        if self.cycle is None:
+            return self._last(self.windows.begin, time), 0
+        turns = _turns(time - self.cycle.since, self.cycle.period)
+        return self._last(self.windows.begin, time - turns * self.cycle.period), turns
+
     def _last_begun(self, time: Array) -> tuple[Array, Array]:
         """The end of the last window that has begun, and all downtime up to that end."""
         cycle = self.cycle
-        turns = 0 if cycle is None else _turns(time - cycle.since, cycle.period)
-        slot = self._last(self.windows.begin, time if cycle is None else time - turns * cycle.period)
+        slot, turns = self._folded(time)
         end, lost = lookup_apart(self.windows.end, slot), lookup_apart(self.windows.lost, slot)
         return (end, lost) if cycle is None else (end + turns * cycle.period, lost + turns * cycle.lost)
 
@@ -92,16 +106,34 @@ class Calendar(NamedTuple):
 
     def next_up(self, time: Array) -> Array:
         """`time`, or the end of the window that it falls in."""
-        return at_least(time, self._last_begun(time)[0])
+        return later_of(time, self._last_begun(time)[0])
 
     def lost_before(self, time: Array) -> Array:
-        end, lost = self._last_begun(time)
-        return lost - at_least(end - time, 0)
+        if self.windows.lost_by_tick is None:
+            end, lost = self._last_begun(time)
+            return lost - at_least(end - time, 0)
+        slot, turns = self._folded(time)
+        lost = lookup_apart(self.windows.lost_by_tick, slot)
+        return lost if self.cycle is None else lost + turns * self.cycle.lost
+
+    def end_of(self, free: Array, setup: Array | None, ready: Array, duration: Array) -> Array:
+        """When work ends that needs a `setup` after the machine is `free`, and a job that is `ready`.
+
+        In up time nothing pauses. So where all times are whole, it converts once each way and never finds the start.
+        """
+        if self.windows.lost_by_tick is None:
+            set_up = free if setup is None else self.work(free, setup)[1]
+            return self.work(later_of(set_up, ready), duration)[1]
+        earliest = later_of(free, ready)
+        start = earliest - self.lost_before(earliest)
+        if setup is not None:
+            start = later_of(start, free - self.lost_before(free) + setup)
+        return start + duration + self._lost_until(start + duration)
 
     def work(self, earliest: Array, duration: Array) -> tuple[Array, Array, Array]:
         """When work that may start at `earliest` starts and ends, and the downtime before its start."""
         repaired, before = self._last_begun(earliest)
-        start = at_least(earliest, repaired)
+        start = later_of(earliest, repaired)
         through = self._lost_until(start - before + duration)
         return start, start + duration + at_least(through - before, 0), before
 
@@ -115,7 +147,7 @@ class Calendar(NamedTuple):
 
 def _turns(time: Array, period: Array) -> Array:
     """How many periods to take off. A part of one more is left, so that rounding does no harm."""
-    return at_least(jnp.floor(time / period - 0.25), 0)
+    return later_of(jnp.floor(time / period - 0.25), 0)
 
 
 def window_table(variants: Sequence[Instance]) -> tuple[np.ndarray, np.ndarray | None] | None:
@@ -139,11 +171,11 @@ def window_table(variants: Sequence[Instance]) -> tuple[np.ndarray, np.ndarray |
 
 def _cycle(spans: np.ndarray, since: float, period: float) -> Cycle:
     first, second = (np.diff(np.minimum(spans, time), axis=0)[0].sum(-1) for time in (since, since + period))
-    return Cycle(np.full(len(first), since), np.full(len(first), period), since - first, second - first)
+    return Cycle(since, period, since - first, second - first)
 
 
-def windows_of(spans: np.ndarray, cycle: np.ndarray | None) -> Windows:
-    """From what `window_table` gives, in ticks."""
+def windows_of(spans: np.ndarray, cycle: np.ndarray | None, *, work_is_whole: bool) -> Windows:
+    """From what `window_table` gives, in ticks. If `work_is_whole`, every time is, and no operation takes none."""
     slots = 2 ** spans.shape[-1].bit_length()
     padded = np.full((*spans.shape[:-1], slots), np.inf)
     padded[..., 0], padded[..., 1 : 1 + spans.shape[-1]] = 0, spans
@@ -153,7 +185,12 @@ def windows_of(spans: np.ndarray, cycle: np.ndarray | None) -> Windows:
     windows = Windows(begin, end, lost, begin - (lost - length), lost, None if cycle is None else _cycle(spans, *cycle))
     times = spans[spans < np.inf]
     ticks = max(2**10, 2 ** int((times.max() if cycle is None else cycle[0] + 1.5 * cycle[1]) + 1).bit_length())
-    return windows if (times % 1).any() or ticks * end[..., 0].size > _MOST_TABULATED else _tabulated(windows, ticks)
+    if (times % 1).any() or ticks * end[..., 0].size > _MOST_TABULATED:
+        return windows
+    tables = _tabulated(windows, ticks)
+    if not work_is_whole:
+        return tables
+    return tables._replace(lost_by_tick=tables.lost - np.maximum(tables.end - np.arange(ticks), 0))
 
 
 def _tabulated(windows: Windows, ticks: int) -> Windows:

@@ -4,23 +4,32 @@ It takes one segment after another: a run of stages with no buffer between them,
 next one does. Where every stage has a buffer, one stage's code is compiled.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from dhfs_jax.device.columns import gather, lookup, positions, scatter
-from dhfs_jax.device.loops import scan, sweep
-from dhfs_jax.device.ordering import sorted_by, sorted_within
+from dhfs_jax.device.loops import pipeline, scan, sweep
+from dhfs_jax.device.ordering import merged, sorted_by, sorted_within
+from dhfs_jax.device.profile import profile
 from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.coupling import departures, waits, without_waits
 from dhfs_jax.evaluation.outcome import Finished, Outcome, PerPosition, Variant, packed_entry
 from dhfs_jax.evaluation.population import Population, Positions, job_of, line_of
 from dhfs_jax.evaluation.shop import Shop
-from dhfs_jax.evaluation.station import Machines, MachineStates, Operations, Stage, Station
+from dhfs_jax.evaluation.station import NO_MACHINE, Machines, MachineStates, Operations, Stage, Station, work_of_a_visit
+
+
+class _Queue(NamedTuple):
+    """The jobs between two stages, in the order in which the first one took them."""
+
+    code: Positions
+    done: PerPosition
+    machine: Positions  # on which each was
 
 
 def sorts(shop: Shop, population: Population) -> bool:
@@ -39,24 +48,31 @@ def decode_general(
     """Under permutation dispatch, the columns may hold only some jobs, with the machines' states `before` those."""
     code, in_order = population.code, False if population.in_order is None else population.in_order
     done = jnp.zeros(code.shape, shop.time.dtype) if shop.release is None else lookup(shop.release, job_of(code))
-    tables = (shop.time, shop.machines, shop.setup, shop.power, shop.resources, shop.downtime, shop.skipped, shop.lead)
+    tables = (jnp.arange(shop.stages, dtype=jnp.int32), shop.machines, shop.power, shop.resources, shop.lead)
     genes = (population.machine, population.hold, population.closed, population.patience)
     stages = Stage(*tables, None if shop.begun is None else shop.begun.fixed, *genes, before)
 
-    def buffered(carry: tuple[Array, Array], own: tuple[Stage, Array]) -> tuple[tuple[Array, Array], Operations]:
-        code, done = _by_arrival(shop, own[0], *carry, own[1] | in_order) if sorts(shop, population) else carry
-        station = Station(shop, own[0], variant, max(shop.most_machines), waits=holds_delay)
-        operations = _pass(shop, [station], [False], code, done)[0]
-        return (code, operations.end), operations
+    def station_of(stage: Stage) -> Station:
+        return Station(shop, stage, variant, max(shop.most_machines), waits=holds_delay)
 
+    def buffered(queue: _Queue, stage: Stage) -> tuple[_Queue, Operations]:
+        code, done, _ = queue
+        if sorts(shop, population):
+            code, done = lax.cond(stage.number > 0, lambda: _by_arrival(shop, stage, queue, in_order), lambda: queue[:2])
+        operations = _pass(shop, [station_of(stage)], [False], code, done)[0]
+        return _Queue(code, operations.end, operations.machine), operations
+
+    machine = jnp.zeros_like(code)
     if not shop.is_coupled:
-        return scan(buffered, (code, done), (stages, jnp.arange(shop.stages) == 0))[1]
+        if profile().loops_are_cheap or sorts(shop, population) or shop.stages == 1:
+            return scan(buffered, _Queue(code, done, machine), stages)[1]
+        return _all_stages_at_once(shop, station_of, stages, code, done)
 
     parts, breach = [], jnp.zeros_like(done[0])
     for segment in shop.segments:
         own = [jax.tree.map(itemgetter(stage), stages) for stage in segment]
         if segment.start and sorts(shop, population):
-            code, done = _by_arrival(shop, own[0], code, done, in_order)
+            code, done = _by_arrival(shop, own[0], _Queue(code, done, machine), in_order)
         if own[0].fixed is not None and len(segment) > 1:
             code, done = _open_jobs_first(shop, own[0], code, done)
         stations = [
@@ -66,19 +82,44 @@ def decode_general(
         operations, waited = _pass(shop, stations, shop.no_wait[segment.start : segment.stop], code, done)
         parts.append(jax.tree.map(lambda rows: rows.reshape(shop.jobs, -1, len(population)).swapaxes(0, 1), operations))
         parts[-1] = parts[-1]._replace(code=jnp.broadcast_to(code, parts[-1].end.shape))
-        done, breach = parts[-1].end[-1], breach + waited
+        done, machine, breach = parts[-1].end[-1], parts[-1].machine[-1], breach + waited
     return jax.tree.map(lambda *own: jnp.concatenate(own), *parts)._replace(breach=breach)
 
 
-def _by_arrival(shop: Shop, stage: Stage, code: Positions, done: PerPosition, stays: Any) -> tuple[Array, Array]:
-    """Each line's jobs by arrival, then by job. Where an individual `stays`, each job is a run of its own."""
+def _all_stages_at_once(
+    shop: Shop, station_of: Callable[[Stage], Station], stages: Stage, code: Positions, done: PerPosition
+) -> Operations:
+    """For a GPU, where every stage has a buffer and takes the jobs in one order."""
+
+    def step(stage: Stage, machines: Machines, job: tuple[Array, Array]) -> tuple[Machines, Any, Operations]:
+        station, (code, done) = station_of(stage), job
+        machines, visit = station.enter(machines, code, done)
+        machines, operation = station.leave(machines, visit, done, None)
+        return machines, (code, operation.end), operation
+
+    states = jax.vmap(lambda stage: station_of(stage).at_first(line_of(code[0]), jnp.zeros_like(done[0])))(stages)
+    operations = pipeline(step, stages, states, (code, done), work=work_of_a_visit(shop, max(shop.most_machines)))
+    return operations._replace(code=jnp.broadcast_to(code, operations.end.shape))
+
+
+def _by_arrival(shop: Shop, stage: Stage, queue: _Queue, stays: Any) -> tuple[Array, Array]:
+    """Each line's jobs by arrival, then by job. Where an individual `stays`, each job is a run of its own.
+
+    A machine's jobs leave it in order, and so do those that skip a stage. So a CPU first merges these streams, which
+    leaves its sort nothing to do but where transport, holds or ties change the order.
+    """
 
     def lag(code: Positions) -> Any:
         lead = 0 if stage.lead is None else lookup(stage.lead, line_of(code), job_of(code))
         return lead if stage.hold is None else lead + jnp.maximum(gather(stage.hold, job_of(code)), 0) * shop.grain
 
+    code, arrival = queue.code, queue.done + lag(queue.code)
     run = jnp.where(stays, positions(shop.jobs), line_of(code))
-    arrival, code = sorted_within(run, done + lag(code), code)
+    if profile().loops_are_cheap:
+        streams = max(shop.most_machines) + (shop.skipped is not None)
+        stream = jnp.where(stays, 0, jnp.where(queue.machine == NO_MACHINE, streams - 1, queue.machine))
+        arrival, code = merged(stream, streams, arrival, code, line_of if shop.lines > 1 else None)
+    arrival, code = sorted_within(run, arrival, code)
     return code, arrival - lag(code)
 
 
@@ -121,7 +162,7 @@ def _pass(
 
     zeros = jnp.zeros_like(done[0])
     start = ([station.at_first(line_of(code[0]), zeros) for station in stations], zeros if counts_waits else None)
-    work = sum(station.work for station in stations) * (10 if is_hindered else 1)
+    work = sum(work_of_a_visit(shop, station.width) for station in stations) * (10 if is_hindered else 1)
     (_, waited), operations = sweep(step, start, (code, done), work=work)
     return operations._replace(code=code), zeros if waited is None else waited
 

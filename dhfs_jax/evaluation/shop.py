@@ -14,7 +14,7 @@ from dhfs_jax.device.columns import lookup
 from dhfs_jax.device.profile import profile
 from dhfs_jax.evaluation.begun import Begun, begun_of
 from dhfs_jax.evaluation.downtime import Windows, window_table, windows_of
-from dhfs_jax.evaluation.resources import Resources
+from dhfs_jax.evaluation.resources import Resources, resources_of
 from dhfs_jax.evaluation.ticks import Packed, by_entry, decimal_scale, job_bits, line_shift, width
 from dhfs_jax.model.calendars import has_calendars, stoppages
 from dhfs_jax.model.instance import POWERS, Instance
@@ -48,7 +48,7 @@ class Shop(PyTreeNode):
 
     unit: Float[Array, ""]
     origin: Float[Array, ""] | None  # the instance's time at tick 0, if that is not 0. See `origin_of`.
-    time: Float[Array, "stage machine variant line job"]  # inf: the machine cannot make the job
+    time: Float[Array, "stage machine variant line job"]  # inf: the machine cannot make the job. See SKIPPED.
     ticks: Packed | None  # None: the register kernel cannot decode this shop
     machines: Int[Array, "stage line"]
     factory_lines: Bool[Array, "factory line"]
@@ -91,6 +91,8 @@ class Shop(PyTreeNode):
         return jnp.ones(job.shape, bool) if self.eligible is None else lookup(self.eligible, line, job)
 
 
+# The time at a stage that a job skips. It adds as 0 does, and its sign saves the kernel a look at `skipped`.
+SKIPPED = -0.0
 # Weights in these steps travel in the packed table.
 WEIGHT_STEP = 0.25
 
@@ -144,6 +146,16 @@ def build_shop(
 
     # A job on a line that cannot make it still decodes, in one tick a stage; its objectives are then discarded.
     time = np.where(eligible.T, np.nan_to_num(in_ticks(time), nan=np.inf), 1)
+    takes_time = time > 0
+    time = np.abs(time)
+    if first.skipped is not None:
+        skips = first.skipped.T[:, None, None]
+        time, takes_time = np.where(skips, SKIPPED, time), takes_time | skips
+    grain = float(f"{_grain(first) * unit:.13g}")
+    downtime = None
+    if windows is not None:
+        work_is_whole = unit == exact_unit and grain % 1 == 0 and bool(takes_time.all())
+        downtime = windows_of(from_origin(windows), from_origin(cycle), work_is_whole=work_is_whole)
     due = None if first.due_date is None else in_ticks(np.nan_to_num(first.due_date - origin, nan=np.inf))
     setup = None if first.setup_time is None else setup_table(first).swapaxes(0, 1)
     setup = setup[:, 0, 0] if setup is not None and first.setup_time.ndim == 3 else setup
@@ -186,14 +198,14 @@ def build_shop(
         setup_ticks=Packed.by_stage(in_ticks(setup)) if packed and setup is not None else None,
         power={name: on_device(table) for name, table in power.items()},
         standing_power=on_device(first.standing_power),
-        resources=None if first.resource_need is None else jax.device_put(_resources(first)),
-        downtime=None if windows is None else jax.tree.map(held, windows_of(from_origin(windows), from_origin(cycle))),
+        resources=None if first.resource_need is None else jax.device_put(resources_of(first)),
+        downtime=jax.tree.map(held, downtime),
         skipped=None if first.skipped is None else held(first.skipped.T),
         lead=None if first.transport is None else on_device(lead_times(first).T, ticks=True),
         deadline=on_device(from_origin(first.deadline)),
         now=on_device(from_origin(first.now)),
         begun=None if first.fixed is None else jax.tree.map(held, begun_of(first, segments, in_ticks, origin)),
-        grain=on_device(np.array(float(f"{_grain(first) * unit:.13g}"))),
+        grain=on_device(np.array(grain)),
     )
 
 
@@ -261,12 +273,6 @@ def plain_shop(instance: Instance, like: Shop, mirrored: bool, dtype: Any = np.f
     return build_shop(
         instance, [instance, *mirror], fifo=like.fifo, finish_first=like.finish_first, mirrored=mirrored, dtype=dtype
     )
-
-
-def _resources(instance: Instance) -> Resources:
-    needs = instance.resource_need
-    users = np.einsum("lsmr,m->srl", needs, 1 << np.arange(needs.shape[2]))
-    return Resources(instance.resource_stock.transpose(1, 2, 0).astype(np.int32), users.astype(np.int32))
 
 
 def _horizon(instance: Instance, time: np.ndarray, windows: np.ndarray | None) -> float:

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.device.columns import at_least, first_least, lookup_apart, one_among, small_gather, small_lookup
+from dhfs_jax.device.columns import first_least, later_of, lookup_apart, one_among, small_gather, small_lookup
 from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.begun import HELD, NOT_FIXED, UNUSED, Fixed
-from dhfs_jax.evaluation.downtime import Calendar, Windows
+from dhfs_jax.evaluation.downtime import Calendar
 from dhfs_jax.evaluation.outcome import Variant, power_of
 from dhfs_jax.evaluation.population import UNTIL_DUE, job_of, line_of
-from dhfs_jax.evaluation.resources import Resources, resources_free
+from dhfs_jax.evaluation.resources import Resources
 from dhfs_jax.evaluation.shop import Shop
 
 NO_MACHINE = -1
@@ -49,15 +49,15 @@ class MachineStates(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """One stage's slice of the shop and of the population."""
+    """One stage's slice of the shop and of the population.
 
-    time: Array
+    The large tables stay whole in the shop, and are read at the stage's `number`. A slice of them would be a copy.
+    """
+
+    number: Array
     machines: Array
-    setup: Array | None
     power: dict[str, Array]
     resources: Resources | None
-    downtime: Windows | None
-    skipped: Array | None
     lead: Array | None
     fixed: Fixed | None
     named: Array | None
@@ -112,17 +112,24 @@ class Visit(NamedTuple):
         """Whether it took a machine on which a blocked job still stands."""
         return self.is_movable & (self.previous == HELD)
 
-    def from_time(self, earliest: Array, done: Array) -> "Visit":
+    def from_time(self, earliest: Array, done: Array, known_end: Array | None = None) -> "Visit":
         """As early as it can be from `earliest`. The job's previous operation is `done`."""
         if self.calendar is None:
             start, end, lost = earliest, earliest + self.duration, None
         else:
             start, end, lost = self.calendar.work(earliest, self.duration)
+            end = end if known_end is None else known_end
         if self.skips is not None:
             start, end = choose(self.skips, (done, done), (start, end))
         if self.fixed is not None:
             start, end = choose(self.fixed.machine != NOT_FIXED, (self.fixed.start, self.fixed.end), (start, end))
         return self._replace(span=Span(start, end, lost))
+
+
+def work_of_a_visit(shop: Shop, width: int) -> int:
+    """About how many vector operations it takes, at a stage of `width` machines."""
+    searches = 0 if shop.downtime is None else shop.downtime.depth * (width + 4)
+    return 20 + width * (12 + 10 * (shop.resources is not None)) + 4 * searches
 
 
 class Station:
@@ -132,58 +139,64 @@ class Station:
         self, shop: Shop, stage: Stage, variant: Variant, width: int, *, waits: bool, blocks: bool = False
     ) -> None:
         self.shop, self.stage, self.variant, self.width, self.blocks = shop, stage, variant, width, blocks
-        self.held_up = None if stage.resources is None else stage.resources.held_up(width)
-        self.times, self.hold = list(stage.time)[:width], stage.hold if waits else None
-        self.no_kind = 0 if stage.setup is None else stage.setup.shape[-1]
-
-    @property
-    def work(self) -> int:
-        """About how many vector operations a visit takes."""
-        searches = 0 if self.stage.downtime is None else self.stage.downtime.depth * (self.width + 4)
-        return 20 + self.width * (12 + 10 * (self.held_up is not None)) + 4 * searches
+        self.hold = stage.hold if waits else None
+        self.no_kind = 0 if shop.setup is None else shop.setup.shape[-1]
 
     def at_first(self, line: Array, like: Array) -> Machines:
         """A line's machines before its first job that is not fixed."""
         before = self.stage.before or self.stage.fixed
-        kinds = 0 if self.stage.setup is None else self.width
+        kinds = 0 if self.shop.setup is None else self.width
         free, last_kind = [jnp.full_like(like, UNUSED)] * self.width, [jnp.full_like(line, self.no_kind)] * kinds
         if before is not None:
             free = [small_lookup(before.free[:, machine], line) + 0 * like for machine in range(self.width)]
             last_kind = [small_lookup(before.last_kind[:, machine], line) + 0 * line for machine in range(kinds)]
-        return Machines(line, free, last_kind, free if self.blocks and self.held_up is not None else [])
+        return Machines(line, free, last_kind, free if self.blocks and self.stage.resources is not None else [])
 
     def _calendar(self, line: Array, machine: Array | int) -> Calendar | None:
-        place = (self.variant * self.shop.lines + line) * max(self.shop.most_machines) + machine
-        return None if self.stage.downtime is None else self.stage.downtime.of(place)
+        shop = self.shop
+        if shop.downtime is None:
+            return None
+        place = (self.stage.number * shop.variants + self.variant) * shop.lines + (line if shop.lines > 1 else 0)
+        return shop.downtime.of(place * max(shop.most_machines), machine)
+
+    def _times(self, line: Array, job: Array) -> list[Array]:
+        """On each machine, or one for all."""
+        time = self.shop.time
+        line_or_first = line if self.shop.lines > 1 else 0
+        machines = range(min(self.width, time.shape[1]))
+        return [lookup_apart(time, self.stage.number, machine, self.variant, line_or_first, job) for machine in machines]
 
     def _setup(self, machine: Array | int, last_kind: Array, job: _Job) -> Array:
-        table = self.stage.setup
+        table = self.shop.setup
         assert table is not None and job.kind is not None
-        place = [own * (size > 1) for own, size in zip((job.line, machine), table.shape[:-2], strict=False)]
-        return lookup_apart(table, *place, last_kind, job.kind)
+        place = [own if size > 1 else 0 for own, size in zip((job.line, machine), table.shape[1:-2], strict=False)]
+        return lookup_apart(table, self.stage.number, *place, last_kind, job.kind)
+
+    def _usable(self, free: Array) -> Array:
+        """No machine does anything new before time 0, or before now."""
+        return later_of(free, 0 if self.shop.now is None else self.shop.now)
 
     def _set_up(self, free: Array, setup: Array | None, calendar: Calendar | None) -> Array:
-        free = at_least(free, 0 if self.shop.now is None else self.shop.now)
+        free = self._usable(free)
         return free if setup is None else free + setup if calendar is None else calendar.work(free, setup)[1]
 
     def _free_from(self, machines: Machines, machine: int, job: _Job, supplied: Array | None) -> Array:
         """A machine that is down when the job could start, or lacks its resources, is free only after that."""
         free, calendar = machines.free[machine], self._calendar(job.line, machine)
         if calendar is None and supplied is None:
-            return at_least(free, 0)
-        wanted = at_least(self._set_up(free, None, None), job.arrival)
-        usable_at = wanted if supplied is None else at_least(wanted, supplied)
+            return later_of(free, 0)
+        wanted = later_of(self._usable(free), job.arrival)
+        usable_at = wanted if supplied is None else later_of(wanted, supplied)
         usable_at = usable_at if calendar is None else calendar.next_up(usable_at)
-        return jnp.where(usable_at > wanted, usable_at, at_least(free, 0))
+        return jnp.where(usable_at > wanted, usable_at, later_of(free, 0))
 
     def _finish(self, machines: Machines, machine: int, job: _Job, supplied: Array | None, setup: Any) -> Array:
         """When the job would end on this machine. Pauses in its work count only under `finish_first`."""
         calendar, time = self._calendar(job.line, machine), job.times[machine % len(job.times)]
-        pausing = calendar if self.shop.finish_first else None
-        start = at_least(self._set_up(machines.free[machine], setup, pausing), job.arrival)
-        start = start if supplied is None else at_least(start, supplied)
-        if pausing is not None:
-            return pausing.work(start, time)[1]
+        ready = job.arrival if supplied is None else later_of(job.arrival, supplied)
+        if calendar is not None and self.shop.finish_first:
+            return calendar.end_of(self._usable(machines.free[machine]), setup, ready, time)
+        start = later_of(self._set_up(machines.free[machine], setup, None), ready)
         return time + (start if calendar is None else calendar.next_up(start))
 
     def _key(self, machines: Machines, machine: int, job: _Job, supplied: Array | None) -> Array:
@@ -197,7 +210,7 @@ class Station:
             return finish
         time = job.times[machine % len(job.times)]
         effort = time if setup is None else time + setup
-        idle = at_least(job.arrival - at_least(machines.free[machine], 0), 0)
+        idle = later_of(job.arrival - later_of(machines.free[machine], 0), 0)
         return (finish - job.arrival) + patience * effort + _IDLE_WEIGHT * jnp.where(idle < time, idle, time)
 
     def _pick(self, machines: Machines, job: _Job, supplied: list[Array] | None) -> Array:
@@ -225,17 +238,18 @@ class Station:
             None if genes is None else lookup_apart(genes, number, jnp.arange(len(code), dtype=jnp.int32))
             for genes in (stage.named, self.hold)
         )
-        skips, lead = (None if own is None else lookup_apart(own, line, number) for own in (stage.skipped, stage.lead))
-        entry = (self.variant * shop.lines + line) * shop.jobs + number
+        times = self._times(line, number)
+        skips = None if shop.skipped is None else jnp.signbit(times[0])
+        lead = None if stage.lead is None else lookup_apart(stage.lead, line, number)
         arrival = done if lead is None else done + lead
         job = _Job(
             line,
             arrival if hold is None else arrival + jnp.maximum(hold, 0) * shop.grain,
-            [lookup_apart(table, entry) for table in self.times],
+            times,
             None if shop.setup_kind is None else lookup_apart(shop.setup_kind, number),
             named,
         )
-        supplied = None if self.held_up is None else resources_free(self.held_up, line, machines.ended or machines.free)
+        supplied = None if stage.resources is None else stage.resources.free_from(line, machines.ended or machines.free)
         machine, fixed = self._pick(machines, job, supplied), None
         if stage.fixed is not None:
             fixed = Fixed(*(lookup_apart(own, number) for own in stage.fixed[:4]), None, None, None)  # type: ignore[call-arg]
@@ -243,16 +257,18 @@ class Station:
         previous, duration = one_among(machines.free, machine), one_among(job.times, machine)
         setup = None if job.kind is None else self._setup(machine, one_among(machines.last_kind, machine), job)
         calendar = self._calendar(line, machine)
-        earliest = at_least(set_up := self._set_up(previous, setup, calendar), job.arrival)
+        ready = job.arrival
         if hold is not None:
-            earliest = at_least(earliest, self._just_in_time(hold, number, duration))
+            ready = later_of(ready, self._just_in_time(hold, number, duration))
         if supplied is not None:
-            earliest = at_least(earliest, one_among(supplied, machine))
+            ready = later_of(ready, one_among(supplied, machine))
+        set_up = self._set_up(previous, setup, calendar)
+        end = None if calendar is None else calendar.end_of(self._usable(previous), setup, ready, duration)
         setup = jnp.zeros_like(done) if setup is None else setup
         visit = Visit(
             job, machine, calendar, previous, duration, setup, set_up, lead, skips, fixed, Span(done, done, None)
         )
-        return machines, visit.from_time(earliest, done)
+        return machines, visit.from_time(later_of(set_up, ready), done, end)
 
     def _just_in_time(self, hold: Array, number: Array, duration: Array) -> Any:
         order, due = self.shop.order, self.shop.order_due_date
@@ -291,12 +307,12 @@ class Station:
             return reduce(jnp.add, used, zeros)
 
         def down_since(time: Array) -> Array:
-            return zeros if calendar is None else lost - calendar.lost_before(at_least(time, 0))
+            return zeros if calendar is None else lost - calendar.lost_before(later_of(time, 0))
 
         down = jnp.where(is_first, 0, down_since(previous))
         idle, waiting = jnp.where(is_first, 0, start - previous) - down, zeros
         if self.stage.resources is not None:
-            possible = at_least(visit.set_up, done if visit.lead is None else done + visit.lead)
+            possible = later_of(visit.set_up, done if visit.lead is None else done + visit.lead)
             waiting = start - possible - down_since(possible)
             if self.hold is not None or any(self.shop.no_wait):
                 waiting *= self.stage.resources.needs_any(line, visit.machine)

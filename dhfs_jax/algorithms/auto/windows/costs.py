@@ -95,5 +95,5 @@ def _working_time(shop: Shop, time: Float[Array, "stage line*machine individual"
     """How long each machine has been up by then. So a machine's end does not leap when it slips past a night."""
     if shop.downtime is None:
         return time
-    machine = jnp.broadcast_to(positions(time.shape[1]), time.shape[1:])
-    return time - lax.map(lambda stage: stage[0].of(machine).lost_before(stage[1]), (shop.downtime, time))
+    machine = jnp.arange(time[..., 0].size, dtype=jnp.int32).reshape(shop.stages, -1, 1)
+    return time - shop.downtime.of(machine, 0).lost_before(time)
