@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Int, Shaped
 
 from dhfs_jax.device.fusion import apart
+from dhfs_jax.device.profile import profile
+
+_MOST_PADDED = 2**16  # entries of a table that a kernel may copy before it starts
 
 
-def _flat(table: Array, indices: Sequence[Array | int]) -> Array | int:
+def _flat(shape: Sequence[int], indices: Sequence[Array | int]) -> Array | int:
     flat = indices[0]
-    for size, index in zip(table.shape[1:], indices[1:], strict=len(indices) > 1):
+    for size, index in zip(shape[1:], indices[1:], strict=len(indices) > 1):
         flat = flat * size + index
     return flat
 
@@ -21,16 +25,32 @@ def _flat(table: Array, indices: Sequence[Array | int]) -> Array | int:
 def lookup(table: Array, *indices: Array | int) -> Array:
     """table[indices], through one flat index. A single index counts through the whole table.
 
-    XLA clamps every index. An unsigned one needs only one of the two comparisons, which a CPU makes lane by lane.
+    XLA clamps every index, which a CPU does lane by lane. A mask that changes no valid index shows the compiler that
+    it need not: it drops the lower bound, and the upper one too if the table's size is a power of two.
     """
-    flat = _flat(table, indices)
-    flat = flat if isinstance(flat, int) else flat.astype(jnp.uint32)
+    flat = _flat(table.shape, indices) & (2 ** (table.size - 1).bit_length() - 1)
     return table.reshape(-1).at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def lookup_apart(table: Array, *indices: Array | int) -> Array:
     """`lookup` amid arithmetic that should vectorise."""
-    return apart(lookup, table.reshape(-1), jnp.asarray(_flat(table, indices)))
+    return apart(lookup, table.reshape(-1), jnp.asarray(_flat(table.shape, indices)))
+
+
+class Table(NamedTuple):
+    """A table for a loop to read. A small one is padded to a power of two, which makes a CPU's `lookup` quicker."""
+
+    entries: Array
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, table: Array) -> "Table":
+        is_padded = profile().loops_are_cheap and table.size <= _MOST_PADDED
+        padding = 2 ** (table.size - 1).bit_length() - table.size if is_padded else 0
+        return cls(jnp.pad(table.reshape(-1), (0, padding)), table.shape)
+
+    def at(self, *indices: Array | int) -> Array:
+        return lookup_apart(self.entries, _flat(self.shape, indices))
 
 
 def gather(values: Shaped[Array, "row individual"], rows: Int[Array, "... individual"]) -> Array:
@@ -82,9 +102,33 @@ def later_of(first: Array, second: Array | float) -> Array:
     return lax.bitcast_convert_type(jnp.maximum(*both), first.dtype)
 
 
+def as_index(whole: Array) -> Array:
+    """A whole number from 0, as an integer. From 2²³ on, the result is only known to be at least that.
+
+    Adding 2²³ leaves the number in the low bits. A plain conversion takes a CPU five more instructions, for its checks.
+    """
+    if whole.dtype != jnp.float32:
+        return whole.astype(jnp.int32)
+    offset = np.float32(2**23)
+    return lax.bitcast_convert_type(whole + offset, jnp.int32) - offset.view(np.int32)
+
+
 def one_among(options: Sequence[Any] | Array, index: Array) -> Array:
     """options[index] by a chain of selects, which vectorises where a gather does not."""
     return reduce(lambda kept, own: jnp.where(index == own, options[own], kept), range(1, len(options)), options[0])
+
+
+def with_one_replaced(options: Sequence[Array], index: Array, new: Any) -> list[Array]:
+    """The options, with `new` in place of options[index]. An index that is out of range replaces none.
+
+    It flips the bits that differ. Of a plain select, a CPU's compiler would make a slow masked store.
+    """
+    if not options or not profile().loops_are_cheap:
+        return [jnp.where(index == number, new, option) for number, option in enumerate(options)]
+    kind = options[0].dtype
+    bits = [option.view(f"int{8 * kind.itemsize}") for option in (*options, new)]
+    difference = one_among(bits[:-1], index) ^ bits[-1]
+    return [(bits[number] ^ difference & -(index == number).astype(difference.dtype)).view(kind) for number in range(len(options))]
 
 
 def small_lookup(table: Array, index: Array | int) -> Array:

@@ -17,6 +17,8 @@ _CPU_EXTRAS = {
     "xla_cpu_small_while_loop_byte_threshold": "1000000000",
     # LLVM vectorises a loop over individuals, but not the straight code that it would unroll a short one into.
     "xla_cpu_disable_loop_unrolling": "1",
+    # LLVM's own option. At its usual 128, a loop that writes about ten vectors or more stays scalar.
+    "-vectorize-memory-check-threshold": "4000",
 }
 # Compute all the vectors that a loop carries in one sweep over the lanes, instead of one sweep for each.
 _MERGING = {"xla_cpu_use_multi_output_fusion": "true"}

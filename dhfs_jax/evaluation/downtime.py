@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from dhfs_jax.device.columns import at_least, later_of, lookup, lookup_apart, small_lookup
+from dhfs_jax.device.columns import as_index, at_least, later_of, lookup, lookup_apart, small_lookup
 from dhfs_jax.model.calendars import calendars, last_exception, week_of
 from dhfs_jax.model.instance import Instance
 
@@ -31,7 +31,8 @@ class Cycle(NamedTuple):
 class Windows(NamedTuple):
     """Each machine's windows in order of time, from slot 1. Slot 0 is an empty one, and spare slots never begin.
 
-    The arrays are [stage, variant, line, machine, slot]. The number of slots is a power of two.
+    The arrays are [machine, slot], with the machines counted through all stages, variants and lines. Both lengths are
+    powers of two. Those of the `cycle` are [stage, variant, line, machine].
     Without `begin` and `up_time`, there is a slot for each tick, which repeats the last window that has begun by then.
     `lost_by_tick` has all downtime before each tick. It is only there if all work takes whole ticks, and at least one.
     """
@@ -73,8 +74,11 @@ class Calendar(NamedTuple):
     def _last(self, table: Array | None, time: Array, *, before: bool = False) -> Array:
         """The last slot whose entry is at most `time`, or else `before` it; slot 0 if there is none."""
         if table is None:
-            tick = jnp.ceil(time) if before and self.windows.lost_by_tick is None else time
-            return self.first + jnp.minimum(tick.astype(jnp.int32), self.windows.end.shape[-1] - 1)
+            if self.windows.lost_by_tick is None:
+                tick = (jnp.ceil(time) if before else time).astype(jnp.int32)
+            else:
+                tick = as_index(time)
+            return self.first + jnp.minimum(tick, self.windows.end.shape[-1] - 1)
         slot = self.first
         for level in reversed(range(self.windows.depth)):
             entry = lookup_apart(table, slot + 2**level)
@@ -179,13 +183,15 @@ def windows_of(spans: np.ndarray, cycle: np.ndarray | None, *, work_is_whole: bo
     slots = 2 ** spans.shape[-1].bit_length()
     padded = np.full((*spans.shape[:-1], slots), np.inf)
     padded[..., 0], padded[..., 1 : 1 + spans.shape[-1]] = 0, spans
-    begin, end = padded
+    machines = padded[0, ..., 0].size
+    spare_machines = 2 ** (machines - 1).bit_length() - machines
+    begin, end = np.pad(padded.reshape(2, machines, slots), ((0, 0), (0, spare_machines), (0, 0)), mode="edge")
     length = np.nan_to_num(end, posinf=0) - np.nan_to_num(begin, posinf=0)
     lost = length.cumsum(-1)
     windows = Windows(begin, end, lost, begin - (lost - length), lost, None if cycle is None else _cycle(spans, *cycle))
     times = spans[spans < np.inf]
     ticks = max(2**10, 2 ** int((times.max() if cycle is None else cycle[0] + 1.5 * cycle[1]) + 1).bit_length())
-    if (times % 1).any() or ticks * end[..., 0].size > _MOST_TABULATED:
+    if (times % 1).any() or ticks * machines > _MOST_TABULATED:
         return windows
     tables = _tabulated(windows, ticks)
     if not work_is_whole:

@@ -20,6 +20,7 @@ from dhfs_jax.device.trees import choose, tile
 from dhfs_jax.errors import InputError
 from dhfs_jax.evaluation.breaches import with_breach
 from dhfs_jax.evaluation.general import decode_general, outcome_of, sorts
+from dhfs_jax.evaluation.numbered import RightShift, decode_numbered
 from dhfs_jax.evaluation.objectives import BuiltIn, Objective, Timetable
 from dhfs_jax.evaluation.outcome import PAST_DEADLINES, Outcome, Tally, Variant
 from dhfs_jax.evaluation.population import Costs, Population, job_of, line_of
@@ -103,22 +104,37 @@ class Evaluator(PyTreeNode):
         if population.backward is not None and shop.mirrored:
             variant = population.backward.astype(jnp.int32)
         custom = self.has_custom_objective
-        has_choices = any(part is not None for part in (population.machine, population.hold, population.patience))
-        if shop.ticks is not None and not (timetables or custom or self.right_shift or has_choices):
-            own = [tally for item in self.objectives if isinstance(item, BuiltIn) for tally in item.tallies]
-            own += [PAST_DEADLINES] * (shop.deadline is not None)
-            outcome = decode_register(shop, population, variant, list(dict.fromkeys([*own, *tallies])))
+        if not (timetables or custom) and (outcome := self._in_whole_ticks(population, variant, tallies)):
             return outcome, None, self._costs_of(outcome, None)
 
         operations = plain = decode_general(shop, population, variant, holds_delay=self.waiting_pays)
         if self.right_shift:
-            keep = any(isinstance(item, BuiltIn) and not item.allows_later_completions for item in self.objectives)
-            operations = shift_right(shop, plain, keep, sorts(shop, population))
+            operations = shift_right(shop, plain, self._keeps_completions, sorts(shop, population))
             if custom:  # nothing is known of a researcher's objective, so compare
                 before, after = (self._costs_of(outcome_of(shop, ops, variant), ops) for ops in (plain, operations))
                 operations = choose((after <= before).all(0), operations, plain)
         outcome = outcome_of(shop, operations, variant)
         return outcome, operations, self._costs_of(outcome, operations)
+
+    @property
+    def _keeps_completions(self) -> bool:
+        """Whether the right shift must leave every job's completion as it is."""
+        return any(isinstance(item, BuiltIn) and not item.allows_later_completions for item in self.objectives)
+
+    def _in_whole_ticks(self, population: Population, variant: Variant, more: Sequence[Tally]) -> Outcome | None:
+        """The outcome by one of the two quick kernels, or None if neither can decode these solutions."""
+        shop = self.shop
+        if population.hold is not None or population.patience is not None:
+            return None
+        tallies = [tally for item in self.objectives if isinstance(item, BuiltIn) for tally in item.tallies]
+        tallies += [PAST_DEADLINES] * (shop.deadline is not None)
+        tallies = list(dict.fromkeys([*tallies, *more]))
+        if shop.ticks is not None and population.machine is None and not self.right_shift:
+            return decode_register(shop, population, variant, tallies)
+        if shop.machine_ticks is None:
+            return None
+        right_shift = RightShift(self._keeps_completions) if self.right_shift else None
+        return decode_numbered(shop, population, variant, tallies, right_shift)
 
     def _costs_of(self, outcome: Outcome, operations: Any) -> Costs:
         values = []

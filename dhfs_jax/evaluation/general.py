@@ -21,7 +21,7 @@ from dhfs_jax.evaluation.coupling import departures, waits, without_waits
 from dhfs_jax.evaluation.outcome import Finished, Outcome, PerPosition, Variant, packed_entry
 from dhfs_jax.evaluation.population import Population, Positions, job_of, line_of
 from dhfs_jax.evaluation.shop import Shop
-from dhfs_jax.evaluation.station import NO_MACHINE, Machines, MachineStates, Operations, Stage, Station, work_of_a_visit
+from dhfs_jax.evaluation.station import NO_MACHINE, Machines, MachineStates, Operations, Stage, Station, Tables, work_of_a_visit
 
 
 class _Queue(NamedTuple):
@@ -48,12 +48,13 @@ def decode_general(
     """Under permutation dispatch, the columns may hold only some jobs, with the machines' states `before` those."""
     code, in_order = population.code, False if population.in_order is None else population.in_order
     done = jnp.zeros(code.shape, shop.time.dtype) if shop.release is None else lookup(shop.release, job_of(code))
-    tables = (jnp.arange(shop.stages, dtype=jnp.int32), shop.machines, shop.power, shop.resources, shop.lead)
+    tables = Tables.of(shop)
+    by_stage = (jnp.arange(shop.stages, dtype=jnp.int32), shop.machines, shop.power, shop.resources, shop.lead)
     genes = (population.machine, population.hold, population.closed, population.patience)
-    stages = Stage(*tables, None if shop.begun is None else shop.begun.fixed, *genes, before)
+    stages = Stage(*by_stage, None if shop.begun is None else shop.begun.fixed, *genes, before)
 
     def station_of(stage: Stage) -> Station:
-        return Station(shop, stage, variant, max(shop.most_machines), waits=holds_delay)
+        return Station(shop, tables, stage, variant, max(shop.most_machines), waits=holds_delay)
 
     def buffered(queue: _Queue, stage: Stage) -> tuple[_Queue, Operations]:
         code, done, _ = queue
@@ -76,7 +77,7 @@ def decode_general(
         if own[0].fixed is not None and len(segment) > 1:
             code, done = _open_jobs_first(shop, own[0], code, done)
         stations = [
-            Station(shop, one, variant, shop.most_machines[at], waits=holds_delay, blocks=shop.blocking[at])
+            Station(shop, tables, one, variant, shop.most_machines[at], waits=holds_delay, blocks=shop.blocking[at])
             for at, one in zip(segment, own, strict=True)
         ]
         operations, waited = _pass(shop, stations, shop.no_wait[segment.start : segment.stop], code, done)
@@ -172,6 +173,7 @@ def outcome_of(shop: Shop, operations: Operations, variant: Variant) -> Outcome:
     setup_time, energy = (total(rows.reshape(-1, job.shape[1])) for rows in (operations.setup, operations.energy))
     if shop.begun is not None:
         setup_time, energy = setup_time + shop.begun.setup_time, energy + shop.begun.energy
-    packed = None if shop.ticks is None else shop.ticks.reader(packed_entry(shop, variant, line, job))
+    ticks = shop.packed_ticks
+    packed = None if ticks is None else ticks.reader(packed_entry(shop, variant, line, job))
     jobs = Finished(shop, line, job, packed, operations.end[-1])
     return Outcome(jobs, setup_time, energy, {}, operations.breach)

@@ -1,4 +1,4 @@
-"""What either kernel tells the objectives about a decoded block of individuals."""
+"""What each kernel tells the objectives about a decoded block of individuals."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -61,11 +61,19 @@ class Finished(NamedTuple):
         return 1.0 if self.shop.weight is None else self._of_job("weight", WEIGHT_STEP)
 
     @property
+    def due_date(self) -> Array:
+        return self._of_job("due_date", 1)
+
+    @property
+    def deadline(self) -> Array:
+        return self._of_job("deadline", 1)
+
+    @property
     def tardiness(self) -> Array:
-        return at_least(self.completion - self._of_job("due_date", 1), 0)
+        return at_least(self.completion - self.due_date, 0)
 
     def _of_job(self, name: str, step: float) -> Array:
-        ticks = self.shop.ticks
+        ticks = self.shop.packed_ticks
         if self.packed is None or ticks is None or name not in ticks:
             return lookup(getattr(self.shop, name), self.job)
         return self.packed(name).astype(self.completion.dtype) * step
@@ -93,7 +101,7 @@ def _own_lines(jobs: Finished) -> list[Array]:
 
 
 LINE_FINISHES = Tally(_own_lines, is_maximum=True)
-PAST_DEADLINES = Tally(lambda jobs: at_least(jobs.completion - jobs._of_job("deadline", 1), 0))
+PAST_DEADLINES = Tally(lambda jobs: at_least(jobs.completion - jobs.deadline, 0))
 
 
 class Outcome(NamedTuple):

@@ -1,6 +1,6 @@
 """An instance as device arrays. They are arguments of the kernels, so instances of one shape share a compilation."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -15,7 +15,7 @@ from dhfs_jax.device.profile import profile
 from dhfs_jax.evaluation.begun import Begun, begun_of
 from dhfs_jax.evaluation.downtime import Windows, window_table, windows_of
 from dhfs_jax.evaluation.resources import Resources, resources_of
-from dhfs_jax.evaluation.ticks import Packed, by_entry, decimal_scale, job_bits, line_shift, width
+from dhfs_jax.evaluation.ticks import Column, Packed, by_entry, decimal_scale, job_bits, line_shift, width
 from dhfs_jax.model.calendars import has_calendars, stoppages
 from dhfs_jax.model.instance import POWERS, Instance
 from dhfs_jax.model.machines import setup_table
@@ -24,6 +24,8 @@ from dhfs_jax.model.routes import coupled_stages, lead_times, open_lines, previo
 # Times that are no short decimals are rounded to ticks only if a typical time gets at least this many.
 _FINEST_ROUNDING = 2**14
 _LATE_ORIGIN = 2**13
+NUMBERED_TIME_BITS = 24
+_MOST_NUMBERED_MACHINES = 48  # on a line. The numbered kernel's code grows with them, and so does its compilation.
 
 
 class Shop(PyTreeNode):
@@ -50,6 +52,7 @@ class Shop(PyTreeNode):
     origin: Float[Array, ""] | None  # the instance's time at tick 0, if that is not 0. See `origin_of`.
     time: Float[Array, "stage machine variant line job"]  # inf: the machine cannot make the job. See SKIPPED.
     ticks: Packed | None  # None: the register kernel cannot decode this shop
+    machine_ticks: Packed | None  # the same for the numbered kernel, with a column for each stage and machine
     machines: Int[Array, "stage line"]
     factory_lines: Bool[Array, "factory line"]
     eligible: Bool[Array, "line job"] | None
@@ -86,6 +89,11 @@ class Shop(PyTreeNode):
     @property
     def variants(self) -> int:
         return self.time.shape[2]
+
+    @property
+    def packed_ticks(self) -> Packed | None:
+        """Either table. Both have the same columns for due dates and weights."""
+        return self.machine_ticks if self.ticks is None else self.ticks
 
     def allows(self, line: Array, job: Array) -> Array:
         return jnp.ones(job.shape, bool) if self.eligible is None else lookup(self.eligible, line, job)
@@ -130,6 +138,10 @@ def build_shop(
     with_line = job_bits(first.jobs) + (first.lines - 1).bit_length()
     has_room = horizon * unit + first.jobs * first.stages < 2 ** (line_shift(first.lines) - with_line) - 2
 
+    latest_tick = horizon * unit + first.jobs * first.stages
+    is_numbered = dtype == np.float32 and unit == exact_unit and not fifo and _suits_numbered(first, time, windows)
+    is_numbered = is_numbered and latest_tick < 2 ** min(NUMBERED_TIME_BITS, line_shift(first.lines))
+
     def in_ticks(values: np.ndarray) -> np.ndarray:
         return np.rint(values * unit) if packed or unit == exact_unit else values * unit
 
@@ -163,6 +175,7 @@ def build_shop(
     order_due = np.full(len(first.order_names), np.nan) if first.order_due_date is None else first.order_due_date
     work = np.ma.masked_invalid(first.processing_time).mean(3).sum(2).filled(np.inf)
     work = np.where(eligible, work, np.inf).T * unit
+    by_job = _job_columns(due, first.weight, np.ceil(horizon * unit) + first.jobs * first.stages)
     return Shop(
         profile=profile().name,
         jobs=first.jobs,
@@ -181,7 +194,8 @@ def build_shop(
         unit=on_device(np.array(unit)),
         origin=on_device(np.array(origin)) if origin else None,
         time=on_device(time),
-        ticks=_pack(time[:, 0], due, first.weight, np.ceil(horizon * unit) + time[:, 0, 0, 0].size) if packed else None,
+        ticks=_pack(dict(enumerate(time[:, 0])), by_job) if packed else None,
+        machine_ticks=_pack(_by_stage_and_machine(first, time), by_job) if is_numbered else None,
         machines=on_device(first.machines.T, np.int32),
         factory_lines=on_device(first.factory == np.arange(first.factories)[:, None], bool),
         eligible=None if eligible.all() else on_device(eligible.T, bool),
@@ -307,6 +321,18 @@ def _suits_register(
     )
 
 
+def _suits_numbered(instance: Instance, time: np.ndarray, windows: np.ndarray | None) -> bool:
+    """In the numbered kernel, a job waits only for its release, its previous stage, its transport and its machine."""
+    return not (
+        windows is not None
+        or any(rule is not None for rule in (instance.resource_need, instance.skipped, instance.now))
+        or coupled_stages(instance).any()
+        or (instance.due_date is not None and (instance.due_date < 0).any())
+        or np.nanmin(time) == 0  # a time of 0 marks a machine that cannot make the job
+        or instance.machines.max(0).sum() > _MOST_NUMBERED_MACHINES
+    )
+
+
 def _power_table(instance: Instance, name: str) -> np.ndarray:
     table = getattr(instance, name)
     exists = np.arange(table.shape[2]) < instance.machines[..., None]
@@ -315,13 +341,28 @@ def _power_table(instance: Instance, name: str) -> np.ndarray:
     return (table[:1] if (table == table[:1]).all() else table).transpose(1, 0, 2)
 
 
-def _pack(time: np.ndarray, due: np.ndarray | None, weight: np.ndarray | None, horizon: float) -> Packed:
-    columns: dict[Hashable, tuple[np.ndarray, int]] = {stage: (t, width(time)) for stage, t in enumerate(time)}
+def _by_stage_and_machine(instance: Instance, time: np.ndarray) -> dict[Hashable, np.ndarray]:
+    return {
+        (stage, machine): np.nan_to_num(time[stage, machine], posinf=0)
+        for stage, count in enumerate(instance.machines.max(0))
+        for machine in range(min(count, time.shape[1]))
+    }
+
+
+def _job_columns(due: np.ndarray | None, weight: np.ndarray | None, horizon: float) -> dict[Hashable, Column]:
+    columns: dict[Hashable, Column] = {}
     if due is not None:
         due = np.minimum(due, min(horizon, 2**31 - 1))
-        columns["due_date"] = due, width(due, least=16)
+        columns["due_date"] = Column(due, width(due, least=16))
     if weight is not None and not (weight % WEIGHT_STEP).any() and weight.max() < 2**16 * WEIGHT_STEP:
-        columns["weight"] = weight / WEIGHT_STEP, width(weight / WEIGHT_STEP)
+        columns["weight"] = Column(weight / WEIGHT_STEP, width(weight / WEIGHT_STEP))
+    return columns
+
+
+def _pack(times: Mapping[Hashable, np.ndarray], by_job: Mapping[Hashable, Column]) -> Packed:
+    """Each of the `times` is a [variant, line, job] table."""
+    shape, bits = next(iter(times.values())).shape, max(map(width, times.values()))
+    columns = {**{name: Column(time, bits) for name, time in times.items()}, **by_job}
     return Packed.of(
-        {name: (by_entry(np.broadcast_to(own, time.shape[1:])), bits) for name, (own, bits) in columns.items()}
+        {name: Column(by_entry(np.broadcast_to(values, shape)), bits) for name, (values, bits) in columns.items()}
     )

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.device.columns import first_least, later_of, lookup_apart, one_among, small_gather, small_lookup
+from dhfs_jax.device.columns import Table, first_least, later_of, lookup_apart, one_among, small_gather, small_lookup, with_one_replaced
 from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.begun import HELD, NOT_FIXED, UNUSED, Fixed
 from dhfs_jax.evaluation.downtime import Calendar
 from dhfs_jax.evaluation.outcome import Variant, power_of
 from dhfs_jax.evaluation.population import UNTIL_DUE, job_of, line_of
 from dhfs_jax.evaluation.resources import Resources
+from dhfs_jax.evaluation.setups import Setups
 from dhfs_jax.evaluation.shop import Shop
 
 NO_MACHINE = -1
@@ -65,6 +66,17 @@ class Stage(NamedTuple):
     closed: Array | None
     patience: Array | None
     before: MachineStates | None
+
+
+class Tables(NamedTuple):
+    """The shop's tables that every visit reads."""
+
+    time: Table
+    setups: Setups | None
+
+    @classmethod
+    def of(cls, shop: Shop) -> "Tables":
+        return cls(Table.of(shop.time), Setups.of(shop))
 
 
 class Machines(NamedTuple):
@@ -120,7 +132,7 @@ class Visit(NamedTuple):
             start, end, lost = self.calendar.work(earliest, self.duration)
             end = end if known_end is None else known_end
         if self.skips is not None:
-            start, end = choose(self.skips, (done, done), (start, end))
+            start, end = (later_of(done, jnp.where(self.skips, 0, time)) for time in (start, end))
         if self.fixed is not None:
             start, end = choose(self.fixed.machine != NOT_FIXED, (self.fixed.start, self.fixed.end), (start, end))
         return self._replace(span=Span(start, end, lost))
@@ -136,11 +148,12 @@ class Station:
     """`waits` says that a hold delays its job."""
 
     def __init__(
-        self, shop: Shop, stage: Stage, variant: Variant, width: int, *, waits: bool, blocks: bool = False
+        self, shop: Shop, tables: Tables, stage: Stage, variant: Variant, width: int, *, waits: bool, blocks: bool = False
     ) -> None:
         self.shop, self.stage, self.variant, self.width, self.blocks = shop, stage, variant, width, blocks
         self.hold = stage.hold if waits else None
-        self.no_kind = 0 if shop.setup is None else shop.setup.shape[-1]
+        self.time, self.setups = tables
+        self.no_kind = 0 if self.setups is None else self.setups.no_kind
 
     def at_first(self, line: Array, like: Array) -> Machines:
         """A line's machines before its first job that is not fixed."""
@@ -161,16 +174,13 @@ class Station:
 
     def _times(self, line: Array, job: Array) -> list[Array]:
         """On each machine, or one for all."""
-        time = self.shop.time
         line_or_first = line if self.shop.lines > 1 else 0
-        machines = range(min(self.width, time.shape[1]))
-        return [lookup_apart(time, self.stage.number, machine, self.variant, line_or_first, job) for machine in machines]
+        machines = range(min(self.width, self.time.shape[1]))
+        return [self.time.at(self.stage.number, machine, self.variant, line_or_first, job) for machine in machines]
 
     def _setup(self, machine: Array | int, last_kind: Array, job: _Job) -> Array:
-        table = self.shop.setup
-        assert table is not None and job.kind is not None
-        place = [own if size > 1 else 0 for own, size in zip((job.line, machine), table.shape[1:-2], strict=False)]
-        return lookup_apart(table, self.stage.number, *place, last_kind, job.kind)
+        assert self.setups is not None and job.kind is not None
+        return self.setups.time(self.stage.number, job.line, machine, last_kind, job.kind)
 
     def _usable(self, free: Array) -> Array:
         """No machine does anything new before time 0, or before now."""
@@ -225,8 +235,9 @@ class Station:
                 key = jnp.where(job.named == machine, -1, key)
             if self.blocks and stage.fixed is not None:
                 key = jnp.where(free == HELD, 1e30, key)
-            usable = machine < count if len(job.times) == 1 else (machine < count) & (time < jnp.inf)
-            keys.append(jnp.where(usable, key, jnp.inf))
+            if len(job.times) > 1:
+                key = jnp.where(time < jnp.inf, key, jnp.inf)
+            keys.append(key + jnp.where(machine < count, 0, jnp.inf))  # a select would branch inside a CPU's loop
         return first_least(keys)
 
     def enter(self, machines: Machines, code: Array, done: Array) -> tuple[Machines, Visit]:
@@ -246,7 +257,7 @@ class Station:
             line,
             arrival if hold is None else arrival + jnp.maximum(hold, 0) * shop.grain,
             times,
-            None if shop.setup_kind is None else lookup_apart(shop.setup_kind, number),
+            None if self.setups is None else self.setups.kinds.at(number),
             named,
         )
         supplied = None if stage.resources is None else stage.resources.free_from(line, machines.ended or machines.free)
@@ -288,12 +299,12 @@ class Station:
             taken = jnp.where(visit.is_movable | visit.fixed.is_open & self.blocks, machine, NO_MACHINE)
         if blocked is not None:
             energy += jnp.where(taken == NO_MACHINE, 0, blocked)
-
-        def updated(states: list[Array], new: Any) -> list[Array]:
-            return [jnp.where(taken == own, new, state) for own, state in enumerate(states)]
-
-        free = updated(machines.free, end if gone is None else gone)
-        machines = Machines(job.line, free, updated(machines.last_kind, job.kind), updated(machines.ended, end))
+        machines = Machines(
+            job.line,
+            with_one_replaced(machines.free, taken, end if gone is None else gone),
+            with_one_replaced(machines.last_kind, taken, job.kind),
+            with_one_replaced(machines.ended, taken, end),
+        )
         return machines, Operations(None, machine, start, end, visit.duration, setup, is_first, energy)
 
     def _energy(self, visit: Visit, done: Array, gone: Array | None) -> tuple[Array, Array | None]:

@@ -1,7 +1,8 @@
-"""Times as whole numbers of ticks, packed several to a word, for the register kernel."""
+"""Times as whole numbers of ticks, packed several to a word, for the register kernel and the numbered one."""
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import cache
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -24,6 +25,13 @@ def decimal_scale(*arrays: np.ndarray | None) -> float | None:
         if all((np.rint(part * scale) / scale == part).all() for part in (values[:100], values)):
             return float(scale)
     return None
+
+
+class Column(NamedTuple):
+    """Whole numbers, and how many bits each one gets."""
+
+    values: np.ndarray
+    bits: int
 
 
 class Packed(PyTreeNode):

@@ -129,7 +129,8 @@ class Model:
         def evaluate(parameters: Parameters, tasks: Tasks, population: Population) -> Array:
             shop = evaluator.shop
             time = _task_times(self.shape, self.horizon, parameters, tasks)[0].T * shop.unit
-            predicted = evaluator.replace(shop=shop.replace(time=time[None, None, None], work=time, ticks=None))
+            predicted_shop = shop.replace(time=time[None, None, None], work=time, ticks=None, machine_ticks=None)
+            predicted = evaluator.replace(shop=predicted_shop)
             return Problem.tree_unflatten(None, (predicted,)).evaluate(population)
 
         return evaluate
