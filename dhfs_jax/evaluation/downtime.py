@@ -17,6 +17,7 @@ from dhfs_jax.model.calendars import calendars, last_exception, week_of
 from dhfs_jax.model.instance import Instance
 
 _MOST_TABULATED = 2**22  # ticks, over all machines
+_HALF_WORD = 16
 
 
 class Cycle(NamedTuple):
@@ -34,7 +35,8 @@ class Windows(NamedTuple):
     The arrays are [machine, slot], with the machines counted through all stages, variants and lines. Both lengths are
     powers of two. Those of the `cycle` are [stage, variant, line, machine].
     Without `begin` and `up_time`, there is a slot for each tick, which repeats the last window that has begun by then.
-    `lost_by_tick` has all downtime before each tick. It is only there if all work takes whole ticks, and at least one.
+    `by_tick` takes the place of `end` and `lost` if all work takes whole ticks, and at least one. Its words have the
+    wait until the machine is up in their high half, and all downtime before the tick in their low half.
     """
 
     begin: Any
@@ -43,7 +45,7 @@ class Windows(NamedTuple):
     up_time: Any  # at its beginning
     lost_by_up_time: Any
     cycle: Cycle | None = None
-    lost_by_tick: Any = None
+    by_tick: Any = None
 
     def of(self, first: Array, machine: Array | int) -> "Calendar":
         """`first` is the place of a line's first machine, counted through all stages, variants, lines and machines."""
@@ -56,12 +58,16 @@ class Windows(NamedTuple):
         cycle = self.cycle
         if cycle is not None:
             cycle = cycle._replace(up_time=of_machine(cycle.up_time), lost=of_machine(cycle.lost))
-        return Calendar(self, (first + machine) * self.end.shape[-1], cycle)
+        return Calendar(self, (first + machine) * self.slots, cycle)
+
+    @property
+    def slots(self) -> int:
+        return self.lost_by_up_time.shape[-1]
 
     @property
     def depth(self) -> int:
         """The steps of a search."""
-        return 1 if self.begin is None else self.end.shape[-1].bit_length() - 1
+        return 1 if self.begin is None else self.slots.bit_length() - 1
 
 
 class Calendar(NamedTuple):
@@ -74,11 +80,11 @@ class Calendar(NamedTuple):
     def _last(self, table: Array | None, time: Array, *, before: bool = False) -> Array:
         """The last slot whose entry is at most `time`, or else `before` it; slot 0 if there is none."""
         if table is None:
-            if self.windows.lost_by_tick is None:
+            if self.windows.by_tick is None:
                 tick = (jnp.ceil(time) if before else time).astype(jnp.int32)
             else:
                 tick = as_index(time)
-            return self.first + jnp.minimum(tick, self.windows.end.shape[-1] - 1)
+            return self.first + jnp.minimum(tick, self.windows.slots - 1)
         slot = self.first
         for level in reversed(range(self.windows.depth)):
             entry = lookup_apart(table, slot + 2**level)
@@ -92,8 +98,18 @@ class Calendar(NamedTuple):
         turns = _turns(time - self.cycle.since, self.cycle.period)
         return self._last(self.windows.begin, time - turns * self.cycle.period), turns
 
+    def _at_tick(self, time: Array) -> tuple[Array, Array]:
+        """How long it is until the machine is up, and all downtime before `time`."""
+        slot, turns = self._folded(time)
+        word = lookup_apart(self.windows.by_tick, slot)
+        wait, lost = (word >> _HALF_WORD).astype(time.dtype), (word & (2**_HALF_WORD - 1)).astype(time.dtype)
+        return wait, lost if self.cycle is None else lost + turns * self.cycle.lost
+
     def _last_begun(self, time: Array) -> tuple[Array, Array]:
         """The end of the last window that has begun, and all downtime up to that end."""
+        if self.windows.by_tick is not None:
+            wait, lost = self._at_tick(time)
+            return time + wait, lost + wait
         cycle = self.cycle
         slot, turns = self._folded(time)
         end, lost = lookup_apart(self.windows.end, slot), lookup_apart(self.windows.lost, slot)
@@ -113,19 +129,17 @@ class Calendar(NamedTuple):
         return later_of(time, self._last_begun(time)[0])
 
     def lost_before(self, time: Array) -> Array:
-        if self.windows.lost_by_tick is None:
-            end, lost = self._last_begun(time)
-            return lost - at_least(end - time, 0)
-        slot, turns = self._folded(time)
-        lost = lookup_apart(self.windows.lost_by_tick, slot)
-        return lost if self.cycle is None else lost + turns * self.cycle.lost
+        if self.windows.by_tick is not None:
+            return self._at_tick(time)[1]
+        end, lost = self._last_begun(time)
+        return lost - at_least(end - time, 0)
 
     def end_of(self, free: Array, setup: Array | None, ready: Array, duration: Array) -> Array:
         """When work ends that needs a `setup` after the machine is `free`, and a job that is `ready`.
 
         In up time nothing pauses. So where all times are whole, it converts once each way and never finds the start.
         """
-        if self.windows.lost_by_tick is None:
+        if self.windows.by_tick is None:
             set_up = free if setup is None else self.work(free, setup)[1]
             return self.work(later_of(set_up, ready), duration)[1]
         earliest = later_of(free, ready)
@@ -194,9 +208,11 @@ def windows_of(spans: np.ndarray, cycle: np.ndarray | None, *, work_is_whole: bo
     if (times % 1).any() or ticks * machines > _MOST_TABULATED:
         return windows
     tables = _tabulated(windows, ticks)
-    if not work_is_whole:
+    wait = np.maximum(tables.end - np.arange(ticks), 0)
+    if not work_is_whole or wait.max() >= 2 ** (_HALF_WORD - 1) or lost.max() >= 2**_HALF_WORD:
         return tables
-    return tables._replace(lost_by_tick=tables.lost - np.maximum(tables.end - np.arange(ticks), 0))
+    by_tick = wait.astype(np.int32) << _HALF_WORD | (tables.lost - wait).astype(np.int32)
+    return tables._replace(end=None, lost=None, by_tick=by_tick)
 
 
 def _tabulated(windows: Windows, ticks: int) -> Windows:
