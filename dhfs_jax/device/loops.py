@@ -1,6 +1,5 @@
 """Loops, in the form that suits the device."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -67,41 +66,30 @@ def pipeline(step: Callable[..., tuple[Tree, Any, Any]], stages: Any, states: Tr
     `step(stage, state, row)` gives the stage's new state, the row for the next stage, and what to write. The arrays of
     `stages` and `states` have a first axis for the stage.
 
-    All stages work at once, each on the few rows that the one before it has just finished. So a GPU launches about as
-    much for all stages as a `sweep` does for one.
+    All stages work at once, each on the row that the one before it has just finished. So a GPU launches about as much
+    for all stages as a `sweep` does for one.
     """
     count, length = len(jax.tree.leaves(states)[0]), len(jax.tree.leaves(rows)[0])
-    # Long pieces need fewer turns, but the last stage waits longer for its first piece.
-    size = max(1, min(profile().turn_work // work, math.isqrt(length // count)))
-    pieces = -(-length // size)
-    turns = pieces + count - 1
+    steps = whole_turns(length + count - 1, work)
 
-    def in_pieces(leaf: Array) -> Array:
-        """Copies of the last row fill the end. They come after all real rows, so they change none of their results."""
-        return jnp.pad(leaf, ((0, turns * size - length), (0, 0)), mode="edge").reshape(turns, size, -1)
+    def on_a_stage(stage: Any, first_state: Tree, state: Tree, row: Any, begins: Array) -> Any:
+        """Whatever a stage did before its first row came is forgotten."""
+        return step(stage, choose(begins, first_state, state), row)
 
-    def on_a_stage(stage: Any, first_state: Tree, state: Tree, piece: Any, begins: Array) -> Any:
-        def on_a_row(state: Tree, row: Any) -> tuple[Tree, Any]:
-            state, passed_on, written = step(stage, state, row)
-            return state, (passed_on, written)
-
-        return sweep(on_a_row, choose(begins, first_state, state), piece, work=1)
-
-    def turn(carry: tuple[Tree, Any], entering: tuple[Array, Any]) -> tuple[tuple[Tree, Any], Any]:
-        (old_states, finished), (number, piece) = carry, entering
-        inputs = jax.tree.map(lambda new, old: jnp.concatenate([new[None], old[:-1]]), piece, finished)
+    def on_all_stages(carry: tuple[Tree, Any], entering: tuple[Array, Any]) -> tuple[tuple[Tree, Any], Any]:
+        (old_states, finished), (number, row) = carry, entering
+        inputs = jax.tree.map(lambda new, old: jnp.concatenate([new[None], old[:-1]]), row, finished)
         begins = jnp.arange(count) == number
-        new_states, (finished, written) = jax.vmap(on_a_stage)(stages, states, old_states, inputs, begins)
+        new_states, finished, written = jax.vmap(on_a_stage)(stages, states, old_states, inputs, begins)
         return (new_states, finished), written
 
     def by_stage(leaf: Array) -> Array:
-        """From [turn, stage, row of a piece, individual]."""
-        own_turns = jnp.stack([leaf[stage : stage + pieces, stage] for stage in range(count)])
-        return own_turns.reshape(count, pieces * size, -1)[:, :length]
+        return jnp.stack([leaf[stage : stage + length, stage] for stage in range(count)])
 
-    entering = jax.tree.map(in_pieces, rows)
-    idle = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf[0], (count, *leaf.shape[1:])), entering)
-    return jax.tree.map(by_stage, lax.scan(turn, (states, idle), (jnp.arange(turns), entering))[1])
+    # Copies of the last row fill the end. They come after all real rows, so they change none of their results.
+    entering = jax.tree.map(lambda leaf: jnp.pad(leaf, ((0, steps - length), (0, 0)), mode="edge"), rows)
+    idle = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf[0], (count, *leaf.shape[1:])), rows)
+    return jax.tree.map(by_stage, sweep(on_all_stages, (states, idle), (jnp.arange(steps), entering), work=work)[1])
 
 
 def fold(step: Callable[..., Tree], start: Tree, *arrays: Array, work: int = 10) -> Tree:
