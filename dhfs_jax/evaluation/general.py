@@ -23,9 +23,6 @@ from dhfs_jax.evaluation.population import Population, Positions, job_of, line_o
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.evaluation.station import NO_MACHINE, Machines, MachineStates, Operations, Stage, Station, Tables, work_of_a_visit
 
-# A pipeline's steps do not fuse with each other, so more of them in a turn save few launches and take long to compile.
-_PIPELINE_WORK = 3
-
 
 class _Queue(NamedTuple):
     """The jobs between two stages, in the order in which the first one took them."""
@@ -102,7 +99,7 @@ def _all_stages_at_once(
         return machines, (code, operation.end), operation
 
     states = jax.vmap(lambda stage: station_of(stage).at_first(line_of(code[0]), jnp.zeros_like(done[0])))(stages)
-    work = _PIPELINE_WORK * work_of_a_visit(shop, max(shop.most_machines))
+    work = work_of_a_visit(shop, max(shop.most_machines))
     operations = pipeline(step, stages, states, (code, done), work=work)
     return operations._replace(code=jnp.broadcast_to(code, operations.end.shape))
 
