@@ -21,7 +21,7 @@ from tests.shops import assert_checked, small_instance
 
 TESTS = Path(__file__).parent
 LAYERS = """errors values progress model formats device evaluation operators algorithms search families pct report study
-cli __main__ __init__"""
+benchmark cli __main__ __init__"""
 
 
 def python_names(owner, prefix):

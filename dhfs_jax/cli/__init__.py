@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from dhfs_jax.cli import files, pct, solve, study
+from dhfs_jax.cli import benchmark, files, pct, solve, study
 from dhfs_jax.errors import InputError, Notice
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (solve.solve, files.check, files.convert, files.generate, study.study, study.info):
+for command in (solve.solve, files.check, files.convert, files.generate, study.study, study.info, benchmark.benchmark):
     app.command()(command)
 app.add_typer(pct.app, name="pct")
 
