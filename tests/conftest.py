@@ -5,6 +5,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
+os.environ["DHFS_CACHE"] = "off"  # tests patch tuned numbers, which the keys of stored programs cannot see
 # Tiny instances: compile quickly instead. JAX 0.10 still has an older code generator, which takes a third less time.
 os.environ.setdefault(
     "XLA_FLAGS",

@@ -124,6 +124,10 @@ class Algorithm(PyTreeNode):
         """The solutions by dispatching rules that it starts from, if it has any. No result is worse than their best."""
         return None
 
+    def _begins_on_host(self) -> bool:
+        """Whether `init` does so little work that the host's CPU has run it before a GPU would have compiled it."""
+        return False
+
     def _plans_its_budget(self) -> bool:
         """Whether its state holds a plan for the budget. If that grows, a new state then goes on from the archive."""
         return False

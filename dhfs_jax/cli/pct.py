@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 
 import dhfs_jax as dhfs
 from dhfs_jax.cli.terminal import Encoding, Options, Quiet, Seed, named_values, print_table
-from dhfs_jax.device.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import collect_garbage_rarely
 from dhfs_jax.errors import require_seed
 
 app = Typer(
@@ -71,7 +71,7 @@ def train(
     pct, options = dhfs.pct, named_values(option)
     settings_of(preset, options)
     require_files([out])
-    use_compilation_cache()
+    collect_garbage_rarely()
     device_count()
     times = pct.CycleTimes.read(cycle_times, encoding=encoding) if cycle_times else None
     training = pct.train(

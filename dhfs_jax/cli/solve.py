@@ -22,7 +22,7 @@ from dhfs_jax.cli.terminal import (
     print_objectives,
     with_ways,
 )
-from dhfs_jax.device.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import collect_garbage_rarely
 from dhfs_jax.errors import InputError, require_number
 
 if TYPE_CHECKING:
@@ -67,9 +67,9 @@ def solve(
     """Search for the best trade-offs, and write checked schedules. The exit status is 1 if a deadline is missed."""
     from dhfs_jax.formats.files import require_files
 
+    collect_garbage_rarely()
     if model is None:
         shop = dhfs.read(input, format, instance=instance, encoding=encoding)
-    use_compilation_cache()
     from dhfs_jax.search.folder import result_files
 
     require_files([] if out is None else result_files(out))

@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 
 import dhfs_jax as dhfs
 from dhfs_jax.cli.terminal import Quiet, print_table
-from dhfs_jax.device.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import collect_garbage_rarely
 from dhfs_jax.errors import notify
 
 
@@ -21,7 +21,7 @@ def study(
     quiet: Quiet = False,
 ) -> None:
     """Run instances × algorithms × settings × seeds, and analyse them. The exit status is 1 if a run failed."""
-    use_compilation_cache()
+    collect_garbage_rarely()
     tables = dhfs.Study.read(file).run(out, workers=workers, scheduler=scheduler, batch=batch, progress=not quiet)
     runs = tables["runs"]
     failed = runs[runs["status"] != "ok"]
@@ -41,16 +41,16 @@ def info() -> None:
     from dhfs_jax.algorithms.registry import ALGORITHMS
     from dhfs_jax.device.compiler import takes_extras
     from dhfs_jax.device.profile import device_count, profile
+    from dhfs_jax.device.store import store_summary
     from dhfs_jax.evaluation.objectives import BUILT_IN
     from dhfs_jax.search.logbook import environment
 
-    use_compilation_cache()
     facts = environment(device_count())
     print(*(f"{name}: {version}" for name, version in facts["versions"].items()), sep="\n")
     print("devices: {count} × {kind} ({platform})".format(**facts["device"]))
     print(f"device profile: {profile().name}")
     print(f"CPU compiler tuning: {'on' if jax.default_backend() == 'cpu' and takes_extras() else 'off'}")
-    print(f"compilation cache: {jax.config.values['jax_compilation_cache_dir'] or 'off'}")
+    print(f"compilation cache: {store_summary()}")
     print(f"algorithms: {', '.join(ALGORITHMS)}, evosax:NAME\nobjectives: {', '.join(BUILT_IN)}")
     if jax.default_backend() == "cpu" and (shutil.which("nvidia-smi") or Path("/dev/nvidia0").exists()):
         notify('there is an NVIDIA GPU, but JAX is on the CPU. In the project folder, run: pip install ".[cuda]"')

@@ -1,15 +1,22 @@
 """Compiler settings that hold for the package's own programs, and for nobody else's."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cache, wraps
 from typing import Any
 
 import jax
-from jax._src.core import trace_state_clean
-from jax.stages import Compiled, Lowered
+from jax.stages import Lowered
 
+from dhfs_jax.device.host import host_device
+from dhfs_jax.device.programs import Recipe, run
 from dhfs_jax.device.tuning import jaxlib_is_known, jaxlib_version
+
+try:
+    from jax._src.core import trace_state_clean
+except ImportError:
+    trace_state_clean = None  # type: ignore[assignment]
 
 # What XLA's CPU back end calls its extra options. Each only changes speed.
 _CPU_EXTRAS = {
@@ -21,6 +28,8 @@ _CPU_EXTRAS = {
 # Compute all the vectors that a loop carries in one sweep over the lanes, instead of one sweep for each.
 _MERGING = {"xla_cpu_use_multi_output_fusion": "true"}
 _EXTRAS_KEY = "dhfs_cpu_extras"  # its value says whether to merge
+# For a program that runs once and does little, so that its compilation is the wait.
+_QUICK_COMPILATION: dict[str, Any] = {}
 
 
 def _field(number: int, content: bytes) -> bytes:
@@ -47,9 +56,12 @@ def takes_extras() -> bool:
     """
     if not jaxlib_is_known():
         return False
-    from jax._src import compiler
+    try:
+        from jax._src import compiler
 
-    build = compiler.get_compile_options
+        build = compiler.get_compile_options
+    except (ImportError, AttributeError):
+        return False
 
     @wraps(build)
     def with_extras(*arguments: Any, **named: Any) -> Any:
@@ -65,29 +77,70 @@ def takes_extras() -> bool:
     return True
 
 
-def _options(*, searching: bool, merging: bool) -> dict[str, Any]:
+def _options(*, searching: bool, merging: bool, runs_once: bool, on_host: bool) -> dict[str, Any]:
     """A maximum that need not pass NaN on is one instruction. That changes results, so only searches get it."""
-    if jax.local_devices()[0].platform != "cpu" or not takes_extras():
+    is_for_a_cpu = on_host or jax.local_devices()[0].platform == "cpu"
+    if not is_for_a_cpu or not takes_extras():
         return {}
-    return {_EXTRAS_KEY: merging, "xla_cpu_prefer_vector_width": 512, "xla_cpu_enable_fast_min_max": searching}
+    options = {_EXTRAS_KEY: merging, "xla_cpu_prefer_vector_width": 512, "xla_cpu_enable_fast_min_max": searching}
+    return options | _QUICK_COMPILATION if runs_once else options
 
 
-def compile_search(lowered: Lowered) -> Compiled:
+def _merging_where_safe(options: Mapping[str, Any], lowered: Lowered) -> Mapping[str, Any]:
     """JAX 0.10 aborts the process if it merges a reduction that has two results, such as `argmax`."""
-    merging = jaxlib_version() >= (0, 12) or not re.search(r':\d+ = "?stablehlo\.reduce', lowered.as_text())
-    return lowered.compile(_options(searching=True, merging=merging) or None)
+    may_abort = options.get(_EXTRAS_KEY) and jaxlib_version() < (0, 12)
+    if may_abort and re.search(r':\d+ = "?stablehlo\.reduce', lowered.as_text()):
+        return {**options, _EXTRAS_KEY: False}
+    return options
 
 
-def is_tracing() -> bool:
-    """Whether the caller runs inside `jax.jit`, or another transformation."""
-    return not trace_state_clean()
+def _program_name(name: str, on_host: bool) -> str:
+    return name.strip("_") + ("_on_host" if on_host else "")
 
 
-def kernel(function: Callable[..., Any], *, merging: bool = False, **settings: Any) -> Callable[..., Any]:
-    """`jax.jit` with our options. Inside another jitted function, the options are those of that function.
+def search_recipe(
+    name: str, function: Callable[..., Any], sharding: Any = None, *, runs_once: bool = False, on_host: bool = False
+) -> Recipe:
+    """For a part of a search. If it is `on_host`, its arguments must be there."""
+    options = _options(searching=True, merging=True, runs_once=runs_once, on_host=on_host)
+    return Recipe(_program_name(name, on_host), function, options, _merging_where_safe, sharding)
 
-    `merging` is only for a function that runs none of the user's code (see `compile_search`).
+
+def is_tracing(*arguments: Any) -> bool:
+    """Whether the caller, which was given these arguments, runs inside `jax.jit` or another transformation."""
+    if trace_state_clean is not None:
+        return not trace_state_clean()
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((jax.device_put(0), arguments)))
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Static:
+    value: Any
+
+
+def kernel(
+    function: Callable[..., Any], *, merging: bool = False, on_host: bool = False, static_argnums: tuple[int, ...] = ()
+) -> Callable[..., Any]:
+    """`jax.jit` with our options and our store. Inside another jitted function, it is part of that function.
+
+    `merging` is only for a function that runs none of the user's code (see `_merging_where_safe`). A kernel that is
+    `on_host` does little work, and must be called inside `host.on_host`.
     """
-    nested = jax.jit(function, **settings)
-    alone = cache(lambda: jax.jit(function, compiler_options=_options(searching=False, merging=merging), **settings))
-    return lambda *arguments: (nested if is_tracing() else alone())(*arguments)
+    nested = jax.jit(function, static_argnums=static_argnums)
+
+    def unwrapped(*arguments: Any) -> Any:
+        return function(*(own.value if isinstance(own, _Static) else own for own in arguments))
+
+    @cache
+    def recipe() -> Recipe:
+        goes_to_host = on_host and host_device() is not None
+        options = _options(searching=False, merging=merging, runs_once=on_host, on_host=goes_to_host)
+        return Recipe(_program_name(function.__name__, goes_to_host), unwrapped, options)
+
+    def call(*arguments: Any) -> Any:
+        if is_tracing(*arguments) or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+            return nested(*arguments)
+        return run(recipe(), *[_Static(own) if at in static_argnums else own for at, own in enumerate(arguments)])
+
+    return call

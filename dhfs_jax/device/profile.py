@@ -5,6 +5,9 @@ each operation of a loop's body, however little it does, and has lanes to spare.
 """
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 
@@ -13,6 +16,7 @@ import jax
 from dhfs_jax.errors import InputError, located, require_known
 
 VARIABLE = "DHFS_DEVICE_PROFILE"
+_in_this_thread: ContextVar[str] = ContextVar("profile", default="")
 
 
 @dataclass(frozen=True)
@@ -70,11 +74,27 @@ def device_count() -> int:
 
 
 def profile() -> Profile:
-    """That of JAX's default backend, unless the environment names the other."""
-    name = os.environ.get(VARIABLE, "").strip().lower()
+    """That of JAX's default backend, unless the environment or `under_profile` names the other."""
+    name = _in_this_thread.get() or os.environ.get(VARIABLE, "").strip().lower()
     if not name:
         device_count()
         return PROFILES["cpu" if jax.default_backend() == "cpu" else "gpu"]
     with located(VARIABLE):
         require_known("device profile", name, PROFILES)
     return PROFILES[name]
+
+
+@contextmanager
+def under_profile(name: str) -> Iterator[None]:
+    """Shape this thread's programs by the named profile. Build their `Shop` inside, as it keeps the traces apart."""
+    token = _in_this_thread.set(name)
+    try:
+        yield
+    finally:
+        _in_this_thread.reset(token)
+
+
+def is_overridden() -> bool:
+    """Whether the environment names another profile than that of the real device."""
+    real = "cpu" if jax.local_devices()[0].platform == "cpu" else "gpu"
+    return os.environ.get(VARIABLE, "").strip().lower() not in ("", real)

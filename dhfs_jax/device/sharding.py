@@ -1,7 +1,8 @@
 """Spreading individuals over devices."""
 
 from collections.abc import Callable
-from functools import cache
+from contextvars import ContextVar
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -10,9 +11,10 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from dhfs_jax.device.trees import Tree, take
+from dhfs_jax.device.trees import Tree, side_by_side, take
 
 AXIS = "individual"
+_takes_shares_in_turn = ContextVar("takes_shares_in_turn", default=False)
 
 
 @cache
@@ -37,6 +39,20 @@ def in_lockstep(function: Callable[..., Tree], devices: int) -> Callable[..., Tr
         return function
     whole = PartitionSpec()
     return jax.shard_map(function, mesh=mesh(devices), in_specs=whole, out_specs=whole, check_vma=False)
+
+
+def on_one_device(function: Callable[..., Tree], *arguments: Any) -> Tree:
+    """The results that `function` gives `in_lockstep`. One device takes every device's share of a `spread` in turn."""
+    token = _takes_shares_in_turn.set(True)
+    try:
+        return function(*arguments)
+    finally:
+        _takes_shares_in_turn.reset(token)
+
+
+def exchange_numbers(devices: int, numbers: Any) -> Any:
+    """The least work that takes a search's collective. `numbers` has one for each device."""
+    return in_lockstep(lambda own: spread(lambda _, share: share + 1, None, own, devices), devices)(numbers)
 
 
 def _gathered(parts: Tree) -> Tree:
@@ -65,6 +81,9 @@ def spread(function: Callable[[Any, Any], Tree], shared: Any, individuals: Any, 
     if spare := -count % devices:
         padded = take(individuals, jnp.arange(count + spare) % count)
         return take(spread(function, shared, padded, devices), slice(count))
+    if _takes_shares_in_turn.get():
+        shares = jax.tree.map(lambda leaf: jnp.stack(jnp.split(leaf, devices, -1)), individuals)
+        return side_by_side(lax.map(partial(function, shared), shares))
     if AXIS in jax.sharding.get_abstract_mesh().manual_axes:
         size = count // devices
         own = jax.tree.map(

@@ -5,6 +5,7 @@ They only affect speed, and only take hold if JAX has not yet run a computation.
 
 import os
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
@@ -14,6 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from dhfs_jax.device.tuning import jaxlib_is_known, jaxlib_version
+
+IMPORTED_AT = time.time()
 
 # JAX 0.10 interprets the body of any loop that touches over 1 kB a turn. The package's own programs are not bound by
 # that (see `compiler`), but a kernel inside a user's `jax.jit` is. Larger loops are left as they were.
@@ -78,12 +81,20 @@ def _prepare() -> None:
     import jax
 
     if jaxlib_is_known():
-        from jax._src.xla_bridge import _backend_factories
+        with suppress(ImportError, AttributeError, KeyError):
+            from jax._src.xla_bridge import _backend_factories
 
-        _backend_factories["cpu"].factory = _with_settings(_backend_factories["cpu"].factory)
-    elif jax.config.values["jax_num_cpu_devices"] < 0 and "device_count" not in os.environ.get("XLA_FLAGS", ""):
+            _backend_factories["cpu"].factory = _with_settings(_backend_factories["cpu"].factory)
+            return
+    flags = os.environ.get("XLA_FLAGS", "")
+    if jax.config.values.get("jax_num_cpu_devices", 0) < 0 and "device_count" not in flags and not names_a_file(flags):
         with suppress(RuntimeError):  # JAX has started
             jax.config.update("jax_num_cpu_devices", core_count())
+
+
+def names_a_file(flags: str) -> bool:
+    """XLA takes a value of XLA_FLAGS that does not begin with a dash for the name of a file of flags."""
+    return flags.strip()[:1] not in ("", "-")
 
 
 def _with_settings(make_client: Callable[[], Any]) -> Callable[[], Any]:
@@ -91,9 +102,9 @@ def _with_settings(make_client: Callable[[], Any]) -> Callable[[], Any]:
 
     @wraps(make_client)
     def make() -> Any:
-        from jax._src.lib import xla_client
-
         theirs = os.environ.get("XLA_FLAGS")
+        if names_a_file(theirs or ""):
+            return make_client()
         flags = [theirs or ""]
         if jaxlib_version() < (0, 12) and _SMALL_LOOPS.partition("=")[0] not in flags[0]:
             flags.append(_SMALL_LOOPS)
@@ -102,7 +113,10 @@ def _with_settings(make_client: Callable[[], Any]) -> Callable[[], Any]:
             flags.append(f"--xla_force_host_platform_device_count={wanted if wanted.isdecimal() else core_count()}")
         os.environ["XLA_FLAGS"] = " ".join(flags).strip()
         try:
-            xla_client.CompileOptions().executable_build_options.debug_options  # noqa: B018  (reads the flags)
+            with suppress(ImportError, AttributeError):
+                from jax._src.lib import xla_client
+
+                xla_client.CompileOptions().executable_build_options.debug_options  # noqa: B018  (reads the flags)
             return make_client()
         finally:
             del os.environ["XLA_FLAGS"]

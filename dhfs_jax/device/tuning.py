@@ -3,11 +3,11 @@
 import atexit
 import gc
 import os
-from collections.abc import Callable
-from contextlib import suppress
-from functools import wraps
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache, wraps
 from importlib.metadata import version
-from pathlib import Path
+from threading import Lock
 from typing import ParamSpec, TypeVar
 
 _Arguments = ParamSpec("_Arguments")
@@ -15,8 +15,12 @@ _Value = TypeVar("_Value")
 
 # XLA aborts on a flag it does not know, so flags go only to versions that are known to have them.
 _NEWEST_KNOWN_JAXLIB = (0, 12)
+# Tracing and importing make many objects and little garbage. Python's own threshold is 700 or 2,000.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_TRACEBACK_LIMIT = "jax_traceback_in_locations_limit"
 
 
+@cache
 def jaxlib_version() -> tuple[int, ...]:
     return tuple(int(part) for part in version("jaxlib").split(".")[:2])
 
@@ -51,23 +55,51 @@ def at_full_precision(function: Callable[_Arguments, _Value]) -> Callable[_Argum
     return precise
 
 
-def use_compilation_cache() -> None:
-    """Keep compiled programs on disk, in JAX_COMPILATION_CACHE_DIR or else the user's cache folder.
+class _QuickTracing:
+    """Spares the tracer a third of its time: few garbage collections, and no Python stack kept with each operation.
 
-    This is for a process of the package's own. It also spares the tracer a third of its time: few garbage collections,
-    and no Python stack kept with each operation.
+    Both settings hold for the whole process. So the first thread to trace makes them, and the last one undoes them.
     """
-    gc.set_threshold(200_000)
+
+    def __init__(self) -> None:
+        self._lock = Lock()
+        self._tracers = 0
+        self._undo = ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        try:
+            with self._lock:
+                self._tracers += 1
+                if self._tracers == 1:
+                    self._make_settings()
+            yield
+        finally:
+            with self._lock:
+                self._tracers -= 1
+                if not self._tracers:
+                    self._undo.close()
+
+    def _make_settings(self) -> None:
+        import jax
+
+        thresholds = gc.get_threshold()
+        if 0 < thresholds[0] < _OBJECTS_BETWEEN_COLLECTIONS:
+            self._undo.callback(gc.set_threshold, *thresholds)
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        if _TRACEBACK_LIMIT.upper() not in os.environ and hasattr(jax.config, _TRACEBACK_LIMIT):
+            self._undo.callback(jax.config.update, _TRACEBACK_LIMIT, getattr(jax.config, _TRACEBACK_LIMIT))
+            jax.config.update(_TRACEBACK_LIMIT, 0)
+
+
+tracing_quickly = _QuickTracing()
+
+
+def collect_garbage_rarely() -> None:
+    """For a process of the package's own. It then imports faster, and ends without a last collection."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.unregister(gc.freeze)
     atexit.register(gc.freeze)
-    import jax
 
-    if "JAX_TRACEBACK_IN_LOCATIONS_LIMIT" not in os.environ:
-        jax.config.update("jax_traceback_in_locations_limit", 0)
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        with suppress(OSError, RuntimeError):  # no home folder, or a read-only one: run without a cache
-            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dhfs_jax"
-            folder.mkdir(parents=True, exist_ok=True)
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+use_compilation_cache = collect_garbage_rarely  # the name that the scripts in experiments/ import

@@ -1,12 +1,15 @@
-"""Solutions as whole schedules: decoded in 64 bits, on the instance's plain times."""
+"""Solutions as whole schedules: decoded in 64 bits, on the instance's plain times, by the host's CPU."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from dhfs_jax.device.compiler import kernel
+from dhfs_jax.device.host import on_host
 from dhfs_jax.device.trees import take
 from dhfs_jax.evaluation.breaches import with_breach
 from dhfs_jax.evaluation.evaluator import Evaluator
@@ -29,8 +32,15 @@ class _Decoded(NamedTuple):
     setup_time: Any
 
 
-@kernel
-def _block(evaluator: Evaluator, population: Population) -> _Decoded:
+class Best(NamedTuple):
+    """The best of a population, as a population of one and as a schedule."""
+
+    solution: Population
+    schedule: Schedule
+
+
+@partial(kernel, on_host=True)
+def _decode_exactly(evaluator: Evaluator, population: Population) -> _Decoded:
     outcome, operations, costs = evaluator.decode(population, timetables=True)
     timetable = (operations.code, operations.machine, operations.start, operations.end)
     return _Decoded(*timetable, with_breach(costs, outcome.breach), outcome.setup_time)
@@ -40,7 +50,7 @@ def _blocks(evaluator: Evaluator, population: Population) -> Iterator[_Decoded]:
     """One block size, so one compilation."""
     for first in range(0, len(population), _BLOCK):
         block = take(population, np.minimum(first + np.arange(_BLOCK), len(population) - 1))
-        yield take(jax.device_get(_block(evaluator, block)), slice(min(_BLOCK, len(population) - first)))
+        yield take(jax.device_get(_decode_exactly(evaluator, block)), slice(min(_BLOCK, len(population) - first)))
 
 
 def _without_needless_holds(evaluator: Evaluator, population: Any) -> Population:
@@ -61,36 +71,54 @@ def _without_needless_holds(evaluator: Evaluator, population: Any) -> Population
     return population.replace(hold=hold)
 
 
-def _in_64_bits(instance: Instance, evaluator: Evaluator, population: Population) -> Evaluator:
+@contextmanager
+def _in_64_bits(instance: Instance, evaluator: Evaluator, population: Population) -> Iterator[Evaluator]:
+    """The evaluator for exact decoding, which holds only inside this context."""
     mirrored = population.backward is not None and can_mirror(instance)
-    return evaluator.replace(shop=plain_shop(instance, evaluator.shop, mirrored, np.float64), risks=None)
+    with jax.enable_x64(True), on_host():
+        yield evaluator.replace(shop=plain_shop(instance, evaluator.shop, mirrored, np.float64), risks=None, devices=1)
 
 
-def exact_best(instance: Instance, evaluator: Evaluator, population: Population) -> int:
+def _best(exact: Evaluator, population: Population) -> int:
     """The index of the best individual: by each objective in turn, then by setup time, then by makespan."""
-    with jax.enable_x64(True):
-        blocks = _blocks(_in_64_bits(instance, evaluator, population), jax.device_get(population))
-        keys = [np.vstack([block.costs, block.setup_time, block.end.max((0, 1))]) for block in blocks]
+    if len(population) == 1:
+        return 0
+    keys = [np.vstack([block.costs, block.setup_time, block.end.max((0, 1))]) for block in _blocks(exact, population)]
     return int(np.lexsort(np.hstack(keys)[::-1])[0])
+
+
+def _schedules(exact: Evaluator, population: Population, drops_holds: bool) -> list[Schedule]:
+    schedules: list[Schedule] = []
+    unit, stages = float(exact.shop.unit), exact.shop.stages
+    if population.hold is not None and drops_holds:
+        population = _without_needless_holds(exact, population)
+    for arrays in _blocks(exact, population):
+        for index in range(arrays[0].shape[-1]):
+            code, machine, start, end = (array[..., index].ravel() for array in arrays[:4])
+            stage = np.arange(stages).repeat(exact.shop.jobs)
+            if exact.shop.mirrored and population.backward is not None and population.backward[len(schedules)]:
+                stage, start, end = stages - 1 - stage, end.max() - end, end.max() - start
+            passes = Schedule(
+                np.asarray(job_of(code)), np.asarray(line_of(code)), stage, machine, start / unit, end / unit
+            )
+            schedules.append(passes.take(np.flatnonzero(machine != NO_MACHINE)).by_machine())
+    return schedules
+
+
+def _drops_needless_holds(evaluator: Evaluator) -> bool:
+    """A hold that is needless on the plain times may still pay in scenarios."""
+    return evaluator.waiting_pays and evaluator.risks is None
+
+
+def exact_best(instance: Instance, evaluator: Evaluator, population: Population) -> Best:
+    population = jax.device_get(population)
+    with _in_64_bits(instance, evaluator, population) as exact:
+        index = _best(exact, population)
+        solution = take(population, slice(index, index + 1))
+        return Best(solution, _schedules(exact, solution, _drops_needless_holds(evaluator))[0])
 
 
 def exact_schedules(instance: Instance, evaluator: Evaluator, population: Population) -> list[Schedule]:
     population = jax.device_get(population)
-    schedules: list[Schedule] = []
-    with jax.enable_x64(True):
-        exact = _in_64_bits(instance, evaluator, population)
-        mirrored = exact.shop.mirrored
-        unit, stages = float(exact.shop.unit), instance.stages
-        if population.hold is not None and evaluator.waiting_pays and evaluator.risks is None:
-            population = _without_needless_holds(exact, population)
-        for arrays in _blocks(exact, population):
-            for index in range(arrays[0].shape[-1]):
-                code, machine, start, end = (array[..., index].ravel() for array in arrays[:4])
-                stage = np.arange(stages).repeat(instance.jobs)
-                if mirrored and population.backward is not None and population.backward[len(schedules)]:
-                    stage, start, end = stages - 1 - stage, end.max() - end, end.max() - start
-                passes = Schedule(
-                    np.asarray(job_of(code)), np.asarray(line_of(code)), stage, machine, start / unit, end / unit
-                )
-                schedules.append(passes.take(np.flatnonzero(machine != NO_MACHINE)).by_machine())
-    return schedules
+    with _in_64_bits(instance, evaluator, population) as exact:
+        return _schedules(exact, population, _drops_needless_holds(evaluator))

@@ -142,7 +142,7 @@ class Problem:
             raise InputError(
                 f"the population has {population.code.shape[0]} jobs, the problem {self.evaluator.shop.jobs}"
             )
-        everywhere = not is_tracing() and self.evaluator.sharers(len(population)) > 1
+        everywhere = not is_tracing(self, population) and self.evaluator.sharers(len(population)) > 1
         evaluate = _evaluate_custom if self.evaluator.has_custom_objective else _evaluate
         return evaluate(self._on_every_device if everywhere else self.evaluator, population)
 

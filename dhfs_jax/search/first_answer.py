@@ -1,9 +1,6 @@
 """A schedule from dispatching rules, which is there long before the search has been compiled."""
 
-import jax
-
 from dhfs_jax.algorithms.auto.dispatching import earliest_due_date
-from dhfs_jax.device.trees import take
 from dhfs_jax.evaluation.exact import exact_best
 from dhfs_jax.evaluation.population import Population, with_parts_of
 from dhfs_jax.search.front import Decoded
@@ -21,5 +18,4 @@ def first_answer(plan: Plan, like: Population) -> Decoded:
         candidates = earliest_due_date(problem.instance)
     candidates = with_parts_of(like, candidates)
     best = exact_best(problem.instance, problem.evaluator, candidates)
-    population = take(jax.device_get(candidates), slice(best, best + 1))
-    return Decoded(population, problem.schedules(population))
+    return Decoded(best.solution, [best.schedule])

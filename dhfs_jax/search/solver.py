@@ -2,26 +2,20 @@
 
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
-from functools import cache, partial
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
 from dhfs_jax.algorithms.base import Algorithm
 from dhfs_jax.algorithms.registry import build_algorithm
-from dhfs_jax.device.compiler import compile_search
-from dhfs_jax.device.memory import bytes_for, require_memory
-from dhfs_jax.device.sharding import in_lockstep, replicated
 from dhfs_jax.device.tuning import in_32_bits
 from dhfs_jax.errors import InputError, notify, require_count, require_seed
 from dhfs_jax.evaluation.objectives import ObjectiveLike, resolve_objectives
 from dhfs_jax.evaluation.population import Population
-from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.readable import with_unit
 from dhfs_jax.model.checker import check
@@ -29,9 +23,10 @@ from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.progress import progress_bar
 from dhfs_jax.search.checkpoint import Checkpoint
+from dhfs_jax.search.compiling import CompiledPlan, compile_plan
 from dhfs_jax.search.first_answer import first_answer
 from dhfs_jax.search.front import Decoded, checked_front, decoded_front
-from dhfs_jax.search.generations import Chunk, Search, advance, begin, is_finished, key_of, reached
+from dhfs_jax.search.generations import Chunk, Search, is_finished, reached
 from dhfs_jax.search.logbook import Logbook, environment
 from dhfs_jax.search.plan import Plan, make_plan
 from dhfs_jax.search.replanning import moved, replanning
@@ -112,55 +107,6 @@ def solve(
     return result if old is None else replace(result, moved=tuple(moved(old, own) for own in result.schedules))
 
 
-class _Compiled(NamedTuple):
-    begin: Callable[[], Search]
-    advance: Callable[[Search, Chunk], Search]
-    shapes: Search
-    at_start: int
-    per_generation: int
-
-
-@cache
-def _jitted(function: Callable[..., Any], devices: int) -> Any:
-    return jax.jit(in_lockstep(function, devices), out_shardings=replicated(devices))
-
-
-def _compile(plan: Plan, seed: int, start: Population | None, answer: Callable[[Population], None]) -> _Compiled:
-    """Ahead of time, so that the clock can tell compilation from search.
-
-    A second thread first lets `answer` decode a solution like the search's, and then compiles beside the first.
-    """
-    devices = plan.algorithm.devices(plan.problem)
-    everywhere = replicated(devices)
-    *inputs, start = jax.device_put(
-        (
-            plan.algorithm,
-            Problem.tree_unflatten(None, (plan.problem.evaluator.replace(devices=devices),)),
-            key_of(seed),
-            start,
-        ),
-        everywhere,
-    )
-    with ThreadPoolExecutor(1) as beside:
-        beginning = _jitted(begin, devices).lower(*inputs, start)
-        shapes, at_start = beginning.out_info
-        exact = beside.submit(answer, shapes.archive.population)
-        first = beside.submit(compile_search, beginning)
-        shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=everywhere), shapes)
-        advancing = _jitted(advance, devices).lower(*inputs, shapes, Chunk.of(0, 0, 0, 0, plan.goal))
-        program = compile_search(advancing)
-        require_memory(max(bytes_for(program), bytes_for(first.result())), devices)
-        step = partial(program, *inputs)
-        exact.result()
-    return _Compiled(
-        lambda: first.result()(*inputs, start)[0],
-        lambda search, chunk: step(jax.device_put(search, everywhere), chunk)[0],
-        shapes,
-        at_start,
-        advancing.out_info[1],
-    )
-
-
 @in_32_bits
 def run_plan(
     plan: Plan, seed: int, start: Start | None = None, checkpoint: Checkpoint | None = None, progress: bool = False
@@ -178,7 +124,7 @@ def run_plan(
                 print(f"A first checked schedule, while the search compiles: {text}", file=sys.stderr, flush=True)
 
         try:
-            compiled = _compile(plan, seed, first, answer)
+            compiled = compile_plan(plan, seed, first, answer)
         except KeyboardInterrupt:
             if not answers:
                 answer(Population(np.zeros((plan.problem.instance.jobs, 1), np.int32)))  # type: ignore[arg-type]
@@ -195,7 +141,7 @@ def run_plan(
 
 
 def _search(
-    plan: Plan, compiled: _Compiled, checkpoint: Checkpoint | None, show: Callable[[float, str], None]
+    plan: Plan, compiled: CompiledPlan, checkpoint: Checkpoint | None, show: Callable[[float, str], None]
 ) -> tuple[Search, Logbook, str]:
     limit, goal, by_evaluations = plan.budget.time_limit, plan.goal, plan.budget.evaluations is not None
     last = plan.budget.in_generations(compiled.at_start, compiled.per_generation)

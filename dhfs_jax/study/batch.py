@@ -12,8 +12,9 @@ import numpy as np
 from jax import lax
 from jax.sharding import NamedSharding, PartitionSpec
 
-from dhfs_jax.device.compiler import compile_search
+from dhfs_jax.device.compiler import search_recipe
 from dhfs_jax.device.profile import profile
+from dhfs_jax.device.programs import Recipe, prepare
 from dhfs_jax.device.sharding import AXIS, mesh, replicated
 from dhfs_jax.device.tuning import in_32_bits
 from dhfs_jax.errors import InputError
@@ -48,7 +49,7 @@ def batch_size(plan: Plan) -> int:
 
 
 @cache
-def _batched(function: Callable[..., Any], devices: int, side_by_side: bool) -> Any:
+def _batched(function: Callable[..., Any], devices: int, side_by_side: bool) -> Recipe:
     """`function(algorithm, problem, ...)` over a leading axis of all but the problem, shared out among the devices.
 
     One run already fills a CPU's vector lanes, so `vmap` gains nothing there. A CPU takes its runs in turn, which also
@@ -61,11 +62,12 @@ def _batched(function: Callable[..., Any], devices: int, side_by_side: bool) -> 
 
         return jax.vmap(one)(runs) if side_by_side else lax.map(one, runs)
 
-    each = PartitionSpec(AXIS)
-    sharded = jax.shard_map(
-        share, mesh=mesh(devices), in_specs=(PartitionSpec(), each), out_specs=each, check_vma=False
-    )
-    return jax.jit(sharded)
+    def sharded(problem: Any, runs: tuple[Any, ...]) -> Any:
+        whole, each = PartitionSpec(), PartitionSpec(AXIS)
+        shared_out = jax.shard_map(share, mesh=mesh(devices), in_specs=(whole, each), out_specs=each, check_vma=False)
+        return shared_out(problem, runs)
+
+    return search_recipe(f"{function.__name__}_batch", sharded)
 
 
 @in_32_bits
@@ -93,13 +95,15 @@ def search_together(
 
     clock, problem = perf_counter(), jax.device_put(plan.problem, replicated(devices))
     runs = stacked([(plans[slot].algorithm, key_of(seeds[slot])) for slot in slots])
-    beginning = compile_search(_batched(begin, devices, side_by_side).lower(problem, (*runs, None)))
+    beginning = prepare(_batched(begin, devices, side_by_side), problem, (*runs, None))
+    beginning.compile()
     compile_seconds = perf_counter() - clock
     searches, at_start = jax.block_until_ready(beginning(problem, (*runs, None)))
     compiling = perf_counter()
-    advancing = compile_search(_batched(advance, devices, side_by_side).lower(problem, (*runs, searches, chunks(0))))
+    advancing = prepare(_batched(advance, devices, side_by_side), problem, (*runs, searches, chunks(0)))
+    advancing.compile()
     compile_seconds += perf_counter() - compiling
-    per_generation = advancing.out_info[1]
+    per_generation = advancing.results[1]
     last = plan.budget.in_generations(at_start, per_generation)
     searches = advancing(problem, (*runs, searches, chunks(last)))[0]
     searches = jax.device_get(searches._replace(state=None))

@@ -11,7 +11,7 @@ import jax
 
 from dhfs_jax.device.profile import device_count
 from dhfs_jax.device.startup import core_count
-from dhfs_jax.device.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import collect_garbage_rarely
 from dhfs_jax.errors import InputError, require_count
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.study.batch import outcomes
@@ -59,7 +59,7 @@ def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
 
 
 def _task(instance: Instance, runs: Sequence[Run], size: int, with_schedules: bool) -> list[tuple[Run, Record]]:
-    use_compilation_cache()
+    collect_garbage_rarely()
     return [(run, record_of(run, outcome, with_schedules)) for run, outcome in outcomes(instance, runs, size)]
 
 

@@ -69,7 +69,7 @@ def test_workers_get_their_own_cores_and_gpus_although_the_script_imports_jax(tm
 def test_a_worker_forgets_old_programs(monkeypatch):
     cleared = []
     monkeypatch.setattr("jax.clear_caches", lambda: cleared.append(True))
-    monkeypatch.setattr(cluster, "use_compilation_cache", lambda: None)
+    monkeypatch.setattr(cluster, "collect_garbage_rarely", lambda: None)
     monkeypatch.setattr(batch, "_compiled_for", set())
     for number in range(30):
         run = Run("", str(number), Method("none", "none", {}, "none", {}), 0, {"budget": {}})
