@@ -4,12 +4,12 @@ import sys
 
 import dhfs_jax as dhfs
 from dhfs_jax.algorithms.registry import ALGORITHMS
-from dhfs_jax.device.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import collect_garbage_rarely
 from experiments.harness import machine, published, show
 
 
 def main(names: list[str]) -> None:
-    use_compilation_cache()
+    collect_garbage_rarely()
     instance = dhfs.read(published("dhhfsp/40J5S3F.txt"))
     names = ["random", *(names or (name for name in ALGORITHMS if not name.startswith(("h-", "auto", "random"))))]
     results = [dhfs.solve(instance, algorithm=name, evaluations=40_000) for name in names]

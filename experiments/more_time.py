@@ -1,7 +1,7 @@
 """What more time buys: `auto` at 1, 10 and 60 s, on a large file of each set."""
 
 import dhfs_jax as dhfs
-from dhfs_jax.device.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import collect_garbage_rarely
 from experiments.harness import machine, published, show
 from experiments.quality import hypervolume_ratio
 
@@ -18,7 +18,7 @@ FILES = {
 
 
 def main() -> None:
-    use_compilation_cache()
+    collect_garbage_rarely()
     rows = []
     for file, changes in FILES.items():
         instance = dhfs.read(published(file)).replace(**changes)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import dhfs_jax as dhfs
-from dhfs_jax.device.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import collect_garbage_rarely
 from dhfs_jax.evaluation.objectives import BUILT_IN
 from experiments.harness import machine, show
 from experiments.peers.exact_model import proven_optimum
@@ -62,7 +62,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=2, help="0 only proves the optima")
     parser.add_argument("--optima", type=Path, help="a folder that keeps the optima between runs")
     given, rows, left_out = parser.parse_args(), [], Counter()  # type: Any, list[list[Any]], Counter[str]
-    use_compilation_cache()
+    collect_garbage_rarely()
     for kind in given.kinds:
         file = given.optima and given.optima / f"{kind}.json"
         known, count = json.loads(file.read_text()) if file and file.exists() else {}, 0

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import dhfs_jax as dhfs
-from dhfs_jax.device.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import collect_garbage_rarely
 from experiments.benchmark_sets import HALVES, PLANTS, PUBLISHED_SETS, Case, cases
 from experiments.harness import machine, rows_of
 from experiments.records import keep, kind_of_value
@@ -175,7 +175,7 @@ def main() -> None:
     def runs(instance: dhfs.Instance, **more: Any) -> list[dhfs.Result]:
         return [dhfs.solve(instance, time_limit=given.seconds, seed=seed, **more) for seed in range(given.seeds)]
 
-    use_compilation_cache()
+    collect_garbage_rarely()
     print(f"{given.seeds} seeds of {given.seconds:g} s. {machine()}", flush=True)
     for name in given.sets:
         SETS[name](runs, given.half)

@@ -7,7 +7,7 @@ import numpy as np
 from evosax.algorithms import algorithms
 
 import dhfs_jax as dhfs
-from dhfs_jax.device.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import collect_garbage_rarely
 from experiments.harness import machine, published, show
 
 
@@ -27,7 +27,7 @@ def main() -> None:
         )
         return float(np.mean([run.values[0, 0] for run in runs]))
 
-    use_compilation_cache()
+    collect_garbage_rarely()
     at_random = mean_makespan("random")
     means = sorted((mean_makespan(f"evosax:{name}"), name) for name in given.strategies)
     rows: list[list[Any]] = [[name, mean, 100 * (mean / at_random - 1)] for mean, name in means]

@@ -124,8 +124,8 @@ class Algorithm(PyTreeNode):
         """The solutions by dispatching rules that it starts from, if it has any. No result is worse than their best."""
         return None
 
-    def _begins_on_host(self) -> bool:
-        """Whether `init` does so little work that the host's CPU has run it before a GPU would have compiled it."""
+    def _begins_lightly(self) -> bool:
+        """Whether `init` does little more than decode one population, and so runs sooner than it compiles."""
         return False
 
     def _plans_its_budget(self) -> bool:

@@ -28,8 +28,6 @@ _CPU_EXTRAS = {
 # Compute all the vectors that a loop carries in one sweep over the lanes, instead of one sweep for each.
 _MERGING = {"xla_cpu_use_multi_output_fusion": "true"}
 _EXTRAS_KEY = "dhfs_cpu_extras"  # its value says whether to merge
-# For a program that runs once and does little, so that its compilation is the wait.
-_QUICK_COMPILATION: dict[str, Any] = {}
 
 
 def _field(number: int, content: bytes) -> bytes:
@@ -77,13 +75,19 @@ def takes_extras() -> bool:
     return True
 
 
-def _options(*, searching: bool, merging: bool, runs_once: bool, on_host: bool) -> dict[str, Any]:
+def _without_optimisation() -> dict[str, Any]:
+    """A third of the compilation, for ten times the running time. JAX 0.10 still has an older, quicker generator."""
+    older_generator = {"xla_cpu_use_fusion_emitters": False} if jaxlib_version() == (0, 10) else {}
+    return {"xla_backend_optimization_level": 0, **older_generator}
+
+
+def _options(*, searching: bool, merging: bool, on_host: bool, optimised: bool = True) -> dict[str, Any]:
     """A maximum that need not pass NaN on is one instruction. That changes results, so only searches get it."""
     is_for_a_cpu = on_host or jax.local_devices()[0].platform == "cpu"
     if not is_for_a_cpu or not takes_extras():
         return {}
     options = {_EXTRAS_KEY: merging, "xla_cpu_prefer_vector_width": 512, "xla_cpu_enable_fast_min_max": searching}
-    return options | _QUICK_COMPILATION if runs_once else options
+    return options if optimised else options | _without_optimisation()
 
 
 def _merging_where_safe(options: Mapping[str, Any], lowered: Lowered) -> Mapping[str, Any]:
@@ -99,10 +103,10 @@ def _program_name(name: str, on_host: bool) -> str:
 
 
 def search_recipe(
-    name: str, function: Callable[..., Any], sharding: Any = None, *, runs_once: bool = False, on_host: bool = False
+    name: str, function: Callable[..., Any], sharding: Any = None, *, optimised: bool = True, on_host: bool = False
 ) -> Recipe:
     """For a part of a search. If it is `on_host`, its arguments must be there."""
-    options = _options(searching=True, merging=True, runs_once=runs_once, on_host=on_host)
+    options = _options(searching=True, merging=True, on_host=on_host, optimised=optimised)
     return Recipe(_program_name(name, on_host), function, options, _merging_where_safe, sharding)
 
 
@@ -119,28 +123,44 @@ class _Static:
     value: Any
 
 
-def kernel(
-    function: Callable[..., Any], *, merging: bool = False, on_host: bool = False, static_argnums: tuple[int, ...] = ()
+def _like_jit(
+    function: Callable[..., Any], static_argnums: tuple[int, ...], recipe_for: Callable[[Callable[..., Any]], Recipe]
 ) -> Callable[..., Any]:
-    """`jax.jit` with our options and our store. Inside another jitted function, it is part of that function.
-
-    `merging` is only for a function that runs none of the user's code (see `_merging_where_safe`). A kernel that is
-    `on_host` does little work, and must be called inside `host.on_host`.
-    """
+    """The recipe is made at the first call, as its options depend on the devices."""
     nested = jax.jit(function, static_argnums=static_argnums)
 
     def unwrapped(*arguments: Any) -> Any:
-        return function(*(own.value if isinstance(own, _Static) else own for own in arguments))
+        return function(*(argument.value if isinstance(argument, _Static) else argument for argument in arguments))
 
-    @cache
-    def recipe() -> Recipe:
-        goes_to_host = on_host and host_device() is not None
-        options = _options(searching=False, merging=merging, runs_once=on_host, on_host=goes_to_host)
-        return Recipe(_program_name(function.__name__, goes_to_host), unwrapped, options)
+    recipe = cache(lambda: recipe_for(unwrapped))
 
     def call(*arguments: Any) -> Any:
         if is_tracing(*arguments) or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
             return nested(*arguments)
-        return run(recipe(), *[_Static(own) if at in static_argnums else own for at, own in enumerate(arguments)])
+        wrapped = [_Static(argument) if at in static_argnums else argument for at, argument in enumerate(arguments)]
+        return run(recipe(), *wrapped)
 
     return call
+
+
+def stored_jit(function: Callable[..., Any], *, static_argnums: tuple[int, ...] = ()) -> Callable[..., Any]:
+    """`jax.jit` with our store. Inside another jitted function, it is part of that function."""
+    name = _program_name(function.__name__, on_host=False)
+    return _like_jit(function, static_argnums, lambda unwrapped: Recipe(name, unwrapped, {}))
+
+
+def kernel(
+    function: Callable[..., Any], *, merging: bool = False, on_host: bool = False, static_argnums: tuple[int, ...] = ()
+) -> Callable[..., Any]:
+    """`stored_jit` with our options.
+
+    `merging` is only for a function that runs none of the user's code (see `_merging_where_safe`). A kernel that is
+    `on_host` does little work, and must be called inside `host.on_host`.
+    """
+
+    def recipe_for(unwrapped: Callable[..., Any]) -> Recipe:
+        goes_to_host = on_host and host_device() is not None
+        options = _options(searching=False, merging=merging, on_host=goes_to_host)
+        return Recipe(_program_name(function.__name__, goes_to_host), unwrapped, options)
+
+    return _like_jit(function, static_argnums, recipe_for)

@@ -1,10 +1,11 @@
 """Static values as plain data, which is the same in every process that runs the same source files."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, NoneType
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from jax.tree_util import PyTreeDef
 
 PACKAGE_FOLDER = Path(__file__).parents[1]
 
-_PLAIN_TYPES = (type(None), type(...), bool, int, float, complex, str, bytes, range)
+_PLAIN_TYPES = (NoneType, type(...), bool, int, float, complex, str, bytes, range)
 _PACKAGES_IN_THE_KEY = ("builtins", "dhfs_jax", "evosax", "flax", "jax", "optax")
 
 
@@ -52,7 +53,11 @@ def _content(value: Any) -> Any:
 
 
 def _class_name(kind: type) -> str:
-    if kind.__module__.partition(".")[0] not in _PACKAGES_IN_THE_KEY or "<locals>" in kind.__qualname__:
+    """A class may name a module that does not hold it: one that `exec` has made claims to be a built-in."""
+    module: Any = sys.modules.get(kind.__module__)
+    found = reduce(lambda owner, name: getattr(owner, name, None), kind.__qualname__.split("."), module)
+    is_in_its_module = found is kind or kind is NoneType
+    if not is_in_its_module or kind.__module__.partition(".")[0] not in _PACKAGES_IN_THE_KEY:
         raise ForeignValueError
     return f"{kind.__module__}.{kind.__qualname__}"
 

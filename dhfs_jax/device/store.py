@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import jax
 
-from dhfs_jax.errors import InputError
+from dhfs_jax.errors import InputError, notify
 
 _MEGABYTE = 10**6
-_USUAL_LIMIT = 1000  # megabytes
+_USUAL_LIMIT = 1000  # megabytes: about 300 shapes of instance, at the 3.4 MB that a plant's search takes
 _ENTRY = ".dhfs-program"
 _UNFINISHED = ".dhfs-unfinished"
 _ABANDONED_SECONDS = 3600  # after which an unfinished file belongs to a process that was killed
@@ -104,12 +104,17 @@ def open_store() -> Store | None:
     if not _is_switched_on():
         return None
     limit = _limit()
-    try:
+    with suppress(OSError, RuntimeError):  # a read-only home folder, or none
         folder = _folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        return Store(folder, limit) if _is_private(folder.stat()) else None
-    except (OSError, RuntimeError):  # a read-only home folder, or none
-        return None
+        if _is_private(folder.stat()):
+            return Store(folder, limit)
+    if given := os.environ.get("DHFS_CACHE_DIR"):
+        notify(
+            f'DHFS_CACHE_DIR: compiled programs are not kept, as "{given}" cannot be made, or other users may write '
+            "to it. Name a folder of your own, with mode 700"
+        )
+    return None
 
 
 def store_summary() -> str:
@@ -124,8 +129,15 @@ def store_summary() -> str:
         return "off, as there is no home folder. Set DHFS_CACHE_DIR"
 
 
+def _setting_of_jax(name: str) -> object:
+    return getattr(jax.config, name, None)
+
+
 def _is_switched_on() -> bool:
-    given = os.environ.get("DHFS_CACHE", "").strip() or "on"
+    """Unless DHFS_CACHE says otherwise, the switch of JAX's own cache holds for the store too."""
+    given = os.environ.get("DHFS_CACHE", "").strip()
+    if not given:
+        return _setting_of_jax("jax_enable_compilation_cache") is not False
     if given.lower() not in ("on", "off"):
         raise InputError(f'DHFS_CACHE: expected on or off, found "{given}". To name a folder, set DHFS_CACHE_DIR')
     return given.lower() == "on"
@@ -146,10 +158,10 @@ def _folder() -> Path:
         if "://" in given or folder.is_file():
             raise InputError(f'DHFS_CACHE_DIR: expected a folder on this machine, found "{given}"')
         return folder
-    folder_of_jax = str(jax.config.values["jax_compilation_cache_dir"] or "")
+    folder_of_jax = str(_setting_of_jax("jax_compilation_cache_dir") or "")
     if folder_of_jax and "://" not in folder_of_jax:
         return Path(folder_of_jax).expanduser() / "dhfs_jax"
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dhfs_jax"
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dhfs_jax" / "programs"
 
 
 def _is_private(status: os.stat_result) -> bool:

@@ -100,6 +100,3 @@ def collect_garbage_rarely() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.unregister(gc.freeze)
     atexit.register(gc.freeze)
-
-
-use_compilation_cache = collect_garbage_rarely  # the name that the scripts in experiments/ import

@@ -9,6 +9,7 @@ import numpy as np
 import optax
 from jax import Array, lax
 
+from dhfs_jax.device.compiler import stored_jit
 from dhfs_jax.pct.history import History
 from dhfs_jax.pct.network import Parameters, Shape, intervals
 from dhfs_jax.pct.settings import Settings
@@ -55,7 +56,7 @@ def _optimiser(settings: Settings, steps: int) -> optax.GradientTransformation:
     )
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
+@partial(stored_jit, static_argnums=(0, 1, 2))
 def _epoch(
     shape: Shape,
     settings: Settings,

@@ -13,6 +13,7 @@ from jax import Array
 from jaxtyping import Float, Int
 from pydantic import BaseModel
 
+from dhfs_jax.device.compiler import stored_jit
 from dhfs_jax.device.tuning import at_full_precision
 from dhfs_jax.errors import InputError, located, notify, require_known
 from dhfs_jax.evaluation.objectives import ObjectiveLike
@@ -52,7 +53,7 @@ class _Header(BaseModel):
     uses_cycle_times: bool
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(stored_jit, static_argnums=(0, 1))
 @at_full_precision
 def _task_times(shape: Shape, horizon: int, parameters: Parameters, tasks: Tasks) -> tuple[Times, Times]:
     """Means and deviations. The LSTM runs once for each line and type; past `horizon`, its late pace goes on."""

@@ -10,6 +10,7 @@ from flax import nnx
 from jax import Array, lax
 from jaxtyping import Float, Int
 
+from dhfs_jax.device.compiler import stored_jit
 from dhfs_jax.device.tuning import at_full_precision
 
 Parameters = dict[str, Any]
@@ -85,7 +86,7 @@ def _skeleton(shape: Shape) -> tuple[Any, ...]:
     return nnx.split(nnx.eval_shape(lambda: _network(shape, nnx.Rngs(0))), nnx.Param, ...)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(stored_jit, static_argnums=(0,))
 def first_weights(shape: Shape, key: Array) -> Parameters:
     return nnx.to_pure_dict(nnx.state(_network(shape, nnx.Rngs(key)), nnx.Param))
 

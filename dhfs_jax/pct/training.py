@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from dhfs_jax.device.compiler import stored_jit
 from dhfs_jax.device.tuning import in_32_bits
 from dhfs_jax.errors import InputError, located, notify, require_count, require_known
 from dhfs_jax.pct.cycle_times import CycleTimes
@@ -21,7 +22,7 @@ from dhfs_jax.pct.settings import settings_of
 _TEST_SHARE, _VALIDATION_SHARE = 0.3, 0.1
 _FEWEST_TASKS = 10
 _WINDOW = 400  # products of a task that count
-_intervals = jax.jit(intervals, static_argnums=0)
+_intervals = stored_jit(intervals, static_argnums=(0,))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

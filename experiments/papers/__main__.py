@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import dhfs_jax as dhfs
-from dhfs_jax.device.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import collect_garbage_rarely
 from experiments.harness import show
 from experiments.papers.verdicts import verdicts
 
@@ -33,7 +33,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int)
     parser.add_argument("--scheduler")
     given = parser.parse_args()
-    use_compilation_cache()
+    collect_garbage_rarely()
     module = import_module(f"experiments.papers.{given.paper.replace('-', '_')}")
     out, parts = given.out / given.paper / ("full" if given.full else "cut"), tuple(given.parts or [""])
     if given.paper == "lstm":

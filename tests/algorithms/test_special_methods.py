@@ -5,7 +5,6 @@ import pytest
 
 import dhfs_jax as dhfs
 from dhfs_jax.algorithms.auto.tours.search import Tours
-from dhfs_jax.search import solver
 from dhfs_jax.search.plan import make_plan
 from dhfs_jax.search.warm_start import warm_start
 from tests.shops import assert_checked, generation_for_cuda, small_instance
@@ -58,10 +57,10 @@ def test_a_spare_machine_stays_off_where_that_saves_energy():
 
 
 def test_ctrl_c_while_compiling_returns_the_first_schedule_which_was_shown(monkeypatch, capsys):
-    def interrupt(lowered):
+    def interrupt(program):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(solver, "compile_search", interrupt)
+    monkeypatch.setattr("dhfs_jax.search.compiling.bytes_for", interrupt)
     result = dhfs.solve(small_instance(), algorithm="random", progress=True)
     assert_checked(result)
     assert (result.stopped_by, result.evaluations) == ("interrupt", 1)

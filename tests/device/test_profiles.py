@@ -142,12 +142,14 @@ def test_a_population_takes_as_many_devices_as_it_fills():
 
 ON_EIGHT = """
 import jax, dhfs_jax as dhfs
-from dhfs_jax.search.solver import _jitted, begin, key_of, make_plan
+from dhfs_jax.search.compiling import _on_devices, begin, key_of
+from dhfs_jax.search.plan import make_plan
 for name in ("nsga2", "ihpaea"):
     plan = make_plan(dhfs.Instance([[1, 2], [3, 4]]), None, name, {"population": 800}, {})
     devices = plan.algorithm.devices(plan.problem)
     problem = dhfs.Problem.tree_unflatten(None, (plan.problem.evaluator.replace(devices=devices),))
-    print(devices, "all_gather" in str(_jitted(begin, devices).trace(plan.algorithm, problem, key_of(0), None).jaxpr))
+    traced = jax.make_jaxpr(_on_devices(begin, devices).function)(plan.algorithm, problem, key_of(0), None)
+    print(devices, "all_gather" in str(traced))
 """
 
 

@@ -66,7 +66,7 @@ class Method(Algorithm):
     def _keeping_machine_rule(self) -> Self:
         return self._with_sizes({"choose_machines": "no", "wait_for_machines": "no"})
 
-    def _begins_on_host(self) -> bool:
+    def _begins_lightly(self) -> bool:
         return True
 
     def _rule_solutions(self) -> Population | None:
