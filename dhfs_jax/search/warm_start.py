@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dhfs_jax.errors import InputError, notify
-from dhfs_jax.evaluation.population import Population
+from dhfs_jax.evaluation.population import JOB_BITS, Population
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.schedule_table import schedule_table, schedules_in
@@ -26,7 +26,7 @@ _UNUSABLE = ("unknown line", "unknown stage", "repeated operation")
 def warm_start(problem: Problem, start: Start) -> tuple[Population, list[Schedule]]:
     """The schedules' lines and orders of first starts as a population, and those that are feasible as they are."""
     instance, schedules = problem.instance, _schedules(start, problem.instance)
-    orders, feasible, broken, new = [], [], 0, set()
+    codes, feasible, broken, new = [], [], 0, set()
     for number, schedule in enumerate(schedules, 1):
         verdict = check(instance, schedule)
         for violation in verdict.violations:
@@ -35,7 +35,7 @@ def warm_start(problem: Problem, start: Start) -> tuple[Population, list[Schedul
         in_time = schedule.take(np.lexsort((schedule.end, schedule.start)))
         first = in_time.take(np.sort(np.unique(in_time.job, return_index=True)[1]))
         missing = np.setdiff1d(np.arange(instance.jobs), first.job)
-        orders.append(_completed(instance, first, missing))
+        codes.append(_code(*_completed(instance, first, missing)))
         feasible += [schedule] * verdict.feasible
         broken += not verdict.feasible and not len(missing) and instance.now is None
         new.update(missing.tolist())
@@ -43,7 +43,13 @@ def warm_start(problem: Problem, start: Start) -> tuple[Population, list[Schedul
         notify(f"start: new jobs are put into the old order: {_some([instance.job_names[j] for j in sorted(new)])}")
     if broken:
         notify(f"start: {broken} schedules break constraints of this instance, so only their job order is used")
-    return problem.population(*map(np.array, zip(*orders, strict=True))), feasible
+    return Population(np.stack(codes, 1)), feasible  # type: ignore[arg-type]
+
+
+def _code(sequence: np.ndarray, line_by_job: np.ndarray) -> np.ndarray:
+    """One column of `Population.from_vectors`. In NumPy, as JAX would compile a program for each operation."""
+    by_line = sequence[np.argsort(line_by_job[sequence], kind="stable")]
+    return (line_by_job[by_line] << JOB_BITS | by_line).astype(np.int32)
 
 
 def _some(names: Sequence[str]) -> str:

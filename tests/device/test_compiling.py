@@ -13,6 +13,7 @@ import dhfs_jax as dhfs
 from dhfs_jax.device import programs
 from dhfs_jax.search import compiling, solver
 from dhfs_jax.search.plan import make_plan
+from dhfs_jax.search.warm_start import warm_start
 from tests.shops import assert_checked, random_instance, small_instance
 
 
@@ -122,3 +123,15 @@ def test_flags_in_a_file_are_left_alone(tmp_path):
     script = "import dhfs_jax, jax; print(jax.local_device_count('cpu'))"
     done = subprocess.run([sys.executable, "-c", script], env=settings, capture_output=True, text=True)
     assert done.stdout.strip() == "3", done.stderr[-2000:]
+
+
+def test_a_warm_start_is_the_population_of_its_schedules_without_any_program():
+    problem = dhfs.Problem(random_instance(machines=(1, 2)), "makespan", devices=1)
+    schedules = problem.schedules(problem.random_population(jax.random.key(0), 3))
+    with jax.transfer_guard("disallow_explicit"):
+        start, _ = warm_start(problem, schedules)
+    for column, schedule in enumerate(schedules):
+        first_stage = np.flatnonzero(schedule.stage == 0)
+        in_order = first_stage[np.lexsort((schedule.start[first_stage], schedule.line[first_stage]))]
+        assert start.line[:, column].tolist() == schedule.line[in_order].tolist()
+        assert start.sequence[:, column].tolist() == schedule.job[in_order].tolist()
