@@ -124,6 +124,10 @@ class Algorithm(PyTreeNode):
         """The solutions by dispatching rules that it starts from, if it has any. No result is worse than their best."""
         return None
 
+    def _begins_lightly(self) -> bool:
+        """Whether `init` does little more than decode one population, and so runs sooner than it compiles."""
+        return False
+
     def _plans_its_budget(self) -> bool:
         """Whether its state holds a plan for the budget. If that grows, a new state then goes on from the archive."""
         return False
