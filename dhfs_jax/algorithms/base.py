@@ -124,6 +124,10 @@ class Algorithm(PyTreeNode):
         """The solutions by dispatching rules that it starts from, if it has any. No result is worse than their best."""
         return None
 
+    def _usual_start(self) -> Population | None:
+        """What stands in for the user's start, if any, so that runs with and without one share their programs."""
+        return None
+
     def _begins_lightly(self) -> bool:
         """Whether `init` does little more than decode one population, and so runs sooner than it compiles."""
         return False

@@ -1,4 +1,4 @@
-"""The simulated shops of the benchmark. Between them, they take each path through the two kernels.
+"""The simulated shops of the benchmark. Between them, they take each path through the three kernels.
 
 A GPU's compiler is slow over the general kernel, so each of its cases holds as many rules as go together. All times
 are whole numbers, so that rounding to 32 bits cannot change a decoder's choice of job or machine.
@@ -46,7 +46,7 @@ def kernel_cases(jobs: int) -> list[Case]:
         Case("register", "permutation", Problem(plain)),
         Case("register", "fifo", Problem(plain, dispatch="fifo")),
         Case("register", "blocking, no-wait", Problem(unbuffered)),
-        Case("general", "setups, per-machine times, finish_first, right shift", shifted),
+        Case("numbered", "setups, per-machine times, finish_first, right shift", shifted),
         Case("general", "plant, permutation, resources, downtime", Problem(constrained_plant)),
         Case("general", "plant, fifo", Problem(plant, dispatch="fifo")),
         Case("general", "blocking, per-machine times", Problem(unrelated.replace(blocking=True))),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from dhfs_jax.device.tuning import use_compilation_cache
+from dhfs_jax.device.tuning import collect_garbage_rarely
 
 if TYPE_CHECKING:
     from dhfs_jax.benchmark.measurements import Measurement
@@ -19,9 +19,9 @@ def benchmark(quiet: Annotated[bool, Option("--quiet", help="Show no progress.")
     from dhfs_jax.benchmark.measurements import measure_all
     from dhfs_jax.benchmark.table import benchmark_table, outcome
 
+    collect_garbage_rarely()
     measurements = []
     with without_disk_caches():
-        use_compilation_cache()  # for its other settings, with which programs compile as they do in `dhfs solve`
         for measurement in measure_all():
             measurements.append(measurement)
             if not quiet:

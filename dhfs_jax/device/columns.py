@@ -128,7 +128,10 @@ def with_one_replaced(options: Sequence[Array], index: Array, new: Any) -> list[
     kind = options[0].dtype
     bits = [option.view(f"int{8 * kind.itemsize}") for option in (*options, new)]
     difference = one_among(bits[:-1], index) ^ bits[-1]
-    return [(bits[number] ^ difference & -(index == number).astype(difference.dtype)).view(kind) for number in range(len(options))]
+    return [
+        (bits[number] ^ difference & -(index == number).astype(difference.dtype)).view(kind)
+        for number in range(len(options))
+    ]
 
 
 def small_lookup(table: Array, index: Array | int) -> Array:

@@ -17,6 +17,13 @@ HELD = -2.0  # the same, while a blocked job stands on it
 NOT_FIXED = -1
 
 
+class MachineStates(NamedTuple):
+    """[stage, line, machine]: when each machine is free after earlier jobs, and the kind of its last one."""
+
+    free: Any
+    last_kind: Any
+
+
 class Fixed(NamedTuple):
     """Each array's first axis is the stage. An operation is *open* if its job has yet to move on, with no buffer."""
 

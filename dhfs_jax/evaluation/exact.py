@@ -13,11 +13,12 @@ from dhfs_jax.device.host import on_host
 from dhfs_jax.device.trees import take
 from dhfs_jax.evaluation.breaches import with_breach
 from dhfs_jax.evaluation.evaluator import Evaluator
+from dhfs_jax.evaluation.padding import padded_shop
 from dhfs_jax.evaluation.population import Population, job_of, line_of
 from dhfs_jax.evaluation.shop import can_mirror, plain_shop
 from dhfs_jax.evaluation.station import NO_MACHINE
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.schedule import Schedule
+from dhfs_jax.model.schedule import Schedule, fixed_operations
 
 _BLOCK = 64
 _MOST_RETRIED = 20_000_000  # operations that are decoded to find needless holds
@@ -76,7 +77,10 @@ def _in_64_bits(instance: Instance, evaluator: Evaluator, population: Population
     """The evaluator for exact decoding, which holds only inside this context."""
     mirrored = population.backward is not None and can_mirror(instance)
     with jax.enable_x64(True), on_host():
-        yield evaluator.replace(shop=plain_shop(instance, evaluator.shop, mirrored, np.float64), risks=None, devices=1)
+        shop = plain_shop(instance, evaluator.shop, mirrored, np.float64)
+        if evaluator.shop.padding is not None:
+            shop = padded_shop(shop, setups_by_job=instance.setup_by == "job")
+        yield evaluator.replace(shop=shop, risks=None, devices=1)
 
 
 def _best(exact: Evaluator, population: Population) -> int:
@@ -87,7 +91,7 @@ def _best(exact: Evaluator, population: Population) -> int:
     return int(np.lexsort(np.hstack(keys)[::-1])[0])
 
 
-def _schedules(exact: Evaluator, population: Population, drops_holds: bool) -> list[Schedule]:
+def _schedules(instance: Instance, exact: Evaluator, population: Population, drops_holds: bool) -> list[Schedule]:
     schedules: list[Schedule] = []
     unit, stages = float(exact.shop.unit), exact.shop.stages
     if population.hold is not None and drops_holds:
@@ -101,7 +105,10 @@ def _schedules(exact: Evaluator, population: Population, drops_holds: bool) -> l
             passes = Schedule(
                 np.asarray(job_of(code)), np.asarray(line_of(code)), stage, machine, start / unit, end / unit
             )
-            schedules.append(passes.take(np.flatnonzero(machine != NO_MACHINE)).by_machine())
+            schedule = passes.take(np.flatnonzero(machine != NO_MACHINE))
+            if exact.shop.padding is not None:  # there, work that has begun takes no machine
+                schedule = Schedule(*np.concatenate([fixed_operations(instance).rows, schedule.rows]).T)
+            schedules.append(schedule.by_machine())
     return schedules
 
 
@@ -115,10 +122,10 @@ def exact_best(instance: Instance, evaluator: Evaluator, population: Population)
     with _in_64_bits(instance, evaluator, population) as exact:
         index = _best(exact, population)
         solution = take(population, slice(index, index + 1))
-        return Best(solution, _schedules(exact, solution, _drops_needless_holds(evaluator))[0])
+        return Best(solution, _schedules(instance, exact, solution, _drops_needless_holds(evaluator))[0])
 
 
 def exact_schedules(instance: Instance, evaluator: Evaluator, population: Population) -> list[Schedule]:
     population = jax.device_get(population)
     with _in_64_bits(instance, evaluator, population) as exact:
-        return _schedules(exact, population, _drops_needless_holds(evaluator))
+        return _schedules(instance, exact, population, _drops_needless_holds(evaluator))

@@ -17,11 +17,12 @@ from dhfs_jax.device.loops import pipeline, scan, sweep
 from dhfs_jax.device.ordering import merged, sorted_by, sorted_within
 from dhfs_jax.device.profile import profile
 from dhfs_jax.device.reductions import total
+from dhfs_jax.evaluation.begun import MachineStates
 from dhfs_jax.evaluation.coupling import departures, waits, without_waits
 from dhfs_jax.evaluation.outcome import Finished, Outcome, PerPosition, Variant, packed_entry
 from dhfs_jax.evaluation.population import Population, Positions, job_of, line_of
 from dhfs_jax.evaluation.shop import Shop
-from dhfs_jax.evaluation.station import NO_MACHINE, Machines, MachineStates, Operations, Stage, Station, Tables, work_of_a_visit
+from dhfs_jax.evaluation.station import NO_MACHINE, Machines, Operations, Stage, Station, Tables, work_of_a_visit
 
 
 class _Queue(NamedTuple):
@@ -48,6 +49,8 @@ def decode_general(
     """Under permutation dispatch, the columns may hold only some jobs, with the machines' states `before` those."""
     code, in_order = population.code, False if population.in_order is None else population.in_order
     done = jnp.zeros(code.shape, shop.time.dtype) if shop.release is None else lookup(shop.release, job_of(code))
+    if before is None and shop.padding is not None:
+        before = shop.padding.machines
     tables = Tables.of(shop)
     by_stage = (jnp.arange(shop.stages, dtype=jnp.int32), shop.machines, shop.power, shop.resources, shop.lead)
     genes = (population.machine, population.hold, population.closed, population.patience)
@@ -59,7 +62,9 @@ def decode_general(
     def buffered(queue: _Queue, stage: Stage) -> tuple[_Queue, Operations]:
         code, done, _ = queue
         if sorts(shop, population):
-            code, done = lax.cond(stage.number > 0, lambda: _by_arrival(shop, stage, queue, in_order), lambda: queue[:2])
+            code, done = lax.cond(
+                stage.number > 0, lambda: _by_arrival(shop, stage, queue, in_order), lambda: queue[:2]
+            )
         operations = _pass(shop, [station_of(stage)], [False], code, done)[0]
         return _Queue(code, operations.end, operations.machine), operations
 
@@ -172,8 +177,8 @@ def _pass(
 def outcome_of(shop: Shop, operations: Operations, variant: Variant) -> Outcome:
     line, job = line_of(operations.code[-1]), job_of(operations.code[-1])
     setup_time, energy = (total(rows.reshape(-1, job.shape[1])) for rows in (operations.setup, operations.energy))
-    if shop.begun is not None:
-        setup_time, energy = setup_time + shop.begun.setup_time, energy + shop.begun.energy
+    if earlier := shop.begun or shop.padding:
+        setup_time, energy = setup_time + earlier.setup_time, energy + earlier.energy
     ticks = shop.packed_ticks
     packed = None if ticks is None else ticks.reader(packed_entry(shop, variant, line, job))
     jobs = Finished(shop, line, job, packed, operations.end[-1])

@@ -58,7 +58,9 @@ class Resources(NamedTuple):
 
     def _counted(self, line: Array, holders: Array) -> Array:
         """The machines that are held up, by counting each resource's users among the `holders`."""
-        pairs = ((lookup(users, line), lookup(stock, line)) for stock, users in zip(self.stock, self.users, strict=True))
+        pairs = (
+            (lookup(users, line), lookup(stock, line)) for stock, users in zip(self.stock, self.users, strict=True)
+        )
         used_up = (jnp.where(lax.population_count(users & holders) >= stock, users, 0) for users, stock in pairs)
         return reduce(jnp.bitwise_or, used_up)
 

@@ -1,7 +1,7 @@
 """An instance as device arrays. They are arguments of the kernels, so instances of one shape share a compilation."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.device.columns import lookup
 from dhfs_jax.device.profile import profile
-from dhfs_jax.evaluation.begun import Begun, begun_of
+from dhfs_jax.evaluation.begun import Begun, MachineStates, begun_of
 from dhfs_jax.evaluation.downtime import Windows, window_table, windows_of
 from dhfs_jax.evaluation.resources import Resources, resources_of
 from dhfs_jax.evaluation.ticks import Column, Packed, by_entry, decimal_scale, job_bits, line_shift, width
@@ -26,6 +26,15 @@ _FINEST_ROUNDING = 2**14
 _LATE_ORIGIN = 2**13
 NUMBERED_TIME_BITS = 24
 _MOST_NUMBERED_MACHINES = 48  # on a line. The numbered kernel's code grows with them, and so does its compilation.
+
+
+class Padding(NamedTuple):
+    """What a padded shop has in place of `Begun`, and how many of its last jobs are fillers. See padding.py."""
+
+    fillers: Int[Array, ""]
+    machines: MachineStates
+    setup_time: Any
+    energy: Any
 
 
 class Shop(PyTreeNode):
@@ -77,6 +86,7 @@ class Shop(PyTreeNode):
     now: Float[Array, ""] | None
     begun: Begun | None
     grain: Float[Array, ""]  # the step in which jobs are held back
+    padding: Padding | None = None
 
     @property
     def is_coupled(self) -> bool:
@@ -95,11 +105,19 @@ class Shop(PyTreeNode):
         """Either table. Both have the same columns for due dates and weights."""
         return self.machine_ticks if self.ticks is None else self.ticks
 
+    def is_filler(self, job: Array) -> Array:
+        return job >= self.jobs - (0 if self.padding is None else self.padding.fillers)
+
+    def fillers_in(self, code: Array) -> Array | int:
+        """How many of the first rows hold fillers. A window, which is shorter than the shop, has none."""
+        return 0 if self.padding is None or len(code) < self.jobs else self.padding.fillers
+
     def allows(self, line: Array, job: Array) -> Array:
         return jnp.ones(job.shape, bool) if self.eligible is None else lookup(self.eligible, line, job)
 
 
-# The time at a stage that a job skips. It adds as 0 does, and its sign saves the kernel a look at `skipped`.
+# The time at a stage that a job skips. Its sign tells the kernel that the job takes no machine there.
+# Any other negative time says the same, and that the job passes the stage no sooner than at its absolute value.
 SKIPPED = -0.0
 # Weights in these steps travel in the packed table.
 WEIGHT_STEP = 0.25

@@ -9,9 +9,18 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from dhfs_jax.device.columns import Table, first_least, later_of, lookup_apart, one_among, small_gather, small_lookup, with_one_replaced
+from dhfs_jax.device.columns import (
+    Table,
+    first_least,
+    later_of,
+    lookup_apart,
+    one_among,
+    small_gather,
+    small_lookup,
+    with_one_replaced,
+)
 from dhfs_jax.device.trees import choose
-from dhfs_jax.evaluation.begun import HELD, NOT_FIXED, UNUSED, Fixed
+from dhfs_jax.evaluation.begun import HELD, NOT_FIXED, UNUSED, Fixed, MachineStates
 from dhfs_jax.evaluation.downtime import Calendar
 from dhfs_jax.evaluation.outcome import Variant, power_of
 from dhfs_jax.evaluation.population import UNTIL_DUE, job_of, line_of
@@ -40,13 +49,6 @@ class Operations(NamedTuple):
     is_first: Array  # on its machine
     energy: Array  # the operation's, with that of the gap before it and of the time for which it is blocked
     breach: Any = None  # [individual]: how long jobs wait where they may not
-
-
-class MachineStates(NamedTuple):
-    """[stage, line, machine]: when each machine is free after earlier jobs, and the kind of its last one."""
-
-    free: Array
-    last_kind: Array
 
 
 class Stage(NamedTuple):
@@ -132,7 +134,8 @@ class Visit(NamedTuple):
             start, end, lost = self.calendar.work(earliest, self.duration)
             end = end if known_end is None else known_end
         if self.skips is not None:
-            start, end = (later_of(done, jnp.where(self.skips, 0, time)) for time in (start, end))
+            passes_at = -self.duration  # see SKIPPED
+            start, end = (later_of(done, jnp.where(self.skips, passes_at, time)) for time in (start, end))
         if self.fixed is not None:
             start, end = choose(self.fixed.machine != NOT_FIXED, (self.fixed.start, self.fixed.end), (start, end))
         return self._replace(span=Span(start, end, lost))
@@ -148,7 +151,15 @@ class Station:
     """`waits` says that a hold delays its job."""
 
     def __init__(
-        self, shop: Shop, tables: Tables, stage: Stage, variant: Variant, width: int, *, waits: bool, blocks: bool = False
+        self,
+        shop: Shop,
+        tables: Tables,
+        stage: Stage,
+        variant: Variant,
+        width: int,
+        *,
+        waits: bool,
+        blocks: bool = False,
     ) -> None:
         self.shop, self.stage, self.variant, self.width, self.blocks = shop, stage, variant, width, blocks
         self.hold = stage.hold if waits else None

@@ -78,7 +78,8 @@ def list_schedules(shop: Shop, dice: Dice, size: int) -> Population:
         return jnp.where(finite, centred / (jnp.sqrt(jnp.mean(centred**2)) + 1e-9), 3)[:, None]
 
     work = mean_work(shop)
-    slope = jnp.tensordot(jnp.linspace(1, -1, shop.stages), shop.time[:, :, 0].min(1).mean(1), 1, precision="highest")
+    quickest = jnp.maximum(shop.time[:, :, 0].min(1), 0)  # a job that takes no machine has a negative time
+    slope = jnp.tensordot(jnp.linspace(1, -1, shop.stages), quickest.mean(1), 1, precision="highest")
     rules = [standard(rule) for rule in (due_dates(shop), work / (weights(shop) + 1e-9), -work, slope)]
     noise = dice.uniform(shop.jobs, size)
     if shop.deadline is not None:

@@ -4,10 +4,12 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dhfs_jax.errors import InputError, notify
+from dhfs_jax.evaluation.padding import with_fillers
 from dhfs_jax.evaluation.population import JOB_BITS, Population
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.formats.files import PathLike
@@ -43,7 +45,8 @@ def warm_start(problem: Problem, start: Start) -> tuple[Population, list[Schedul
         notify(f"start: new jobs are put into the old order: {_some([instance.job_names[j] for j in sorted(new)])}")
     if broken:
         notify(f"start: {broken} schedules break constraints of this instance, so only their job order is used")
-    return Population(np.stack(codes, 1)), feasible  # type: ignore[arg-type]
+    code: Any = np.stack(codes, 1)
+    return with_fillers(problem.evaluator.shop, Population(code)), feasible
 
 
 def _code(sequence: np.ndarray, line_by_job: np.ndarray) -> np.ndarray:

@@ -35,6 +35,9 @@ def block_moves(shop: Shop, population: Population, copies: int, dice: Dice) -> 
     setup = _setups_before(shop, population)
     chance_of_a_cut = TUNING.random_cuts + setup / (_LONG_SETUP * setup.mean(0) + 1e-9)
     begins_a_run = dice.chance(chance_of_a_cut, jobs, count) | (population.line != shifted(population.line, -1))
+    if shop.padding is not None:
+        fillers = shop.fillers_in(code)
+        begins_a_run = (positions(jobs) == fillers) | (begins_a_run & (positions(jobs) > fillers))
     run_starts = compacted(jnp.broadcast_to(positions(jobs), code.shape), begins_a_run)
     runs = begins_a_run.sum(0, dtype=jnp.int32)[:, None]
 

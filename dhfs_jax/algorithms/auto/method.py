@@ -26,6 +26,7 @@ class Method(Algorithm):
         rules: the solutions by dispatching rules.
         steps: of one generation.
         islands: how many devices share the chains.
+        padding: whether the shop is filled up to a standard size.
         sized_for: the name of the device profile to fill. Default: this machine's.
     """
 
@@ -39,6 +40,7 @@ class Method(Algorithm):
     rules: Any = None
     steps: int = derived(0)
     islands: int = derived(0)
+    padding: str = derived("auto")
     sized_for: str = derived("")
 
     @classmethod
@@ -53,7 +55,7 @@ class Method(Algorithm):
         return self.islands
 
     def _sizes(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("population", "chains", "steps", *CHOICES)}
+        return {name: getattr(self, name) for name in ("population", "chains", "steps", "padding", *CHOICES)}
 
     def _with_sizes(self, sizes: Mapping[str, Any]) -> Self:
         """Only what the user has left open is taken."""
@@ -61,7 +63,7 @@ class Method(Algorithm):
 
     def _resuming(self, stored_sizes: Mapping[str, Any]) -> Self:
         """A choice that the checkpoint does not name is newer than it, so its solutions do not carry that choice."""
-        return self._with_sizes(dict.fromkeys(CHOICES, "no") | dict(stored_sizes))
+        return self._with_sizes(dict.fromkeys((*CHOICES, "padding"), "no") | dict(stored_sizes))
 
     def _keeping_machine_rule(self) -> Self:
         return self._with_sizes({"choose_machines": "no", "wait_for_machines": "no"})

@@ -40,8 +40,9 @@ def _reflect(place: Array, count: Array) -> Array:
 
 def neighbours(shop: Shop, population: Population, copies: int, dice: Dice) -> Positions:
     """`copies` neighbours of each individual in turn. A job that changes line lands about as far along as it was."""
-    code, starts = population.code, population.line_starts(shop.lines)
-    jobs = len(code)  # a window has fewer than the shop
+    code = population.code
+    jobs, fillers = len(code), shop.fillers_in(code)  # a window has fewer jobs than the shop
+    starts = jnp.maximum(population.line_starts(shop.lines), fillers)
     owner = jnp.arange(len(population), dtype=jnp.int32)[:, None]
     pick, crosses, which_line, distance, kind, nudge = dice.uniform(6, len(population), copies)
     shares = _AMONG_HYBRID_LINES if min(shop.lines, max(shop.most_machines)) > 1 else _USUAL
@@ -51,7 +52,7 @@ def neighbours(shop: Shop, population: Population, copies: int, dice: Dice) -> P
         start = lookup(starts, line, owner)
         return Span(line, start, lookup(starts, line + 1, owner) - start)
 
-    source = below(pick, jobs)
+    source = fillers + below(pick, jobs - fillers)
     entry = lookup(code, source, owner)
     home = span(line_of(entry))
     if shop.eligible is None:

@@ -29,6 +29,7 @@ from dhfs_jax.algorithms.options import derived
 from dhfs_jax.device.sharding import spread
 from dhfs_jax.device.trees import choose, join, stretch, take
 from dhfs_jax.evaluation.evaluator import Evaluator
+from dhfs_jax.evaluation.padding import fillers_first
 from dhfs_jax.evaluation.population import Costs, Population, Scored, with_parts_of
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop, can_mirror, plain_shop
@@ -38,6 +39,7 @@ from dhfs_jax.operators.initialisation import list_schedules
 from dhfs_jax.operators.weights import spread_weights
 
 _RULES_PART = 0.1  # of a budget of evaluations, which the solutions by rules may take
+_MOST_RANDOM_STARTS = 256  # the host decodes them, also for a GPU
 _MOST_JOBS_TO_SORT = 1000  # on a line. Under fifo, the general kernel's time on a CPU grows with their square.
 
 
@@ -148,6 +150,9 @@ class Annealing(Method):
     def _plans_its_budget(self) -> bool:
         return self.prelude is not None
 
+    def _usual_start(self) -> Population | None:
+        return Population(np.asarray(self.rules.code)[:, :1]) if self.padding == "yes" else None  # type: ignore[arg-type]
+
     def _phase(self, state: State) -> Array | int:
         return 0 if self.prelude is None else state.prelude.is_on
 
@@ -197,7 +202,8 @@ class Annealing(Method):
 
     def _random_starts(self, run: Run, dice: Dice) -> Population:
         """With the user's start among them, and with every part that this search's solutions have."""
-        starts = run.seeded(list_schedules(run.shop, dice, max(self.population, 2)))
+        starts = list_schedules(run.shop, dice, int(np.clip(self.population, 2, _MOST_RANDOM_STARTS)))
+        starts = run.seeded(fillers_first(run.shop, starts))
         if self.mixed:  # every other solution, and so every other chain, decodes backward or in permutation order
             is_other = jnp.arange(len(starts)) % 2 == 1
             starts = starts.replace(in_order=is_other) if self.mirror is None else starts.replace(backward=is_other)

@@ -1,5 +1,6 @@
 """`auto` itself, and the one function that chooses its methods."""
 
+from copy import copy
 from typing import Any
 
 from dhfs_jax.algorithms.auto import rebuild
@@ -19,11 +20,13 @@ from dhfs_jax.algorithms.auto.tours.search import Tours
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.algorithms.auto.windows.search import Windows
 from dhfs_jax.algorithms.base import Limits
+from dhfs_jax.evaluation.padding import can_pad, padded_shop, with_fillers
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.instance import Instance
 
 _GUIDES = (OrderGuide, MakespanGuide, TardinessGuide, BlockingGuide)
 _GPU_LANES_BESIDE_WINDOWS = 128
+_MOST_JOBS_WITHOUT_PADDING = 16
 _MOST_JOBS_IN_A_BEAM = 2000  # its time grows with their square
 
 
@@ -34,15 +37,35 @@ class Auto(Method):
         return {"dispatch": "mixed", "machine_rule": "finish_first", "right_shift": "energy" in objectives}
 
     def fitted(self, problem: Problem, budget: Limits) -> tuple[Any, Problem]:
-        return select_method(self, problem, budget), problem
+        options = with_choices_settled(self, problem).replace(
+            rules=rule_solutions(problem.instance, problem.objectives)
+        )
+        if not _is_padded(options, problem):
+            return select_method(options.replace(padding="no"), problem, budget), problem
+        shop = padded_shop(problem.evaluator.shop, setups_by_job=problem.instance.setup_by == "job")
+        padded = copy(problem)
+        padded.evaluator = problem.evaluator.replace(shop=shop)
+        options = options.replace(padding="yes", rules=with_fillers(shop, options.rules))
+        return select_method(options, padded, budget), padded
 
     def _places_every_operation(self, instance: Instance) -> bool:
         return is_small(instance)
 
 
-def select_method(auto: Auto, problem: Problem, budget: Limits) -> Method:
+def _is_padded(options: Method, problem: Problem) -> bool:
+    """Only for annealing on the general kernel, and for objectives to which a filler adds nothing."""
+    evaluator, shop = problem.evaluator, problem.evaluator.shop
+    if options.padding == "no" or shop.jobs <= _MOST_JOBS_WITHOUT_PADDING or not can_pad(shop):
+        return False
+    has_quick_kernel = shop.ticks is not None or (shop.machine_ticks is not None and options.wait_for_machines == "no")
+    has_own_method = Tours.supports(problem, options) or any(guide.supports(problem) for guide in _GUIDES)
+    counts_orders = any(name.startswith("order_") for name in problem.objectives)
+    needs_true_jobs = counts_orders or evaluator.has_custom_objective or evaluator.risks is not None
+    return not (has_quick_kernel or has_own_method or needs_true_jobs)
+
+
+def select_method(options: Method, problem: Problem, budget: Limits) -> Method:
     """The most special method that supports the problem. Annealing supports all, and may have a prelude."""
-    options = with_choices_settled(auto, problem).replace(rules=rule_solutions(problem.instance, problem.objectives))
     if Tours.supports(problem, options):
         return Tours.of(options, problem, budget)
 

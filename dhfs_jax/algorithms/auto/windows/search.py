@@ -30,10 +30,10 @@ from dhfs_jax.device.ordering import grouped
 from dhfs_jax.device.profile import Profile
 from dhfs_jax.device.sharding import spread
 from dhfs_jax.device.trees import stretch, tile
+from dhfs_jax.evaluation.begun import MachineStates
 from dhfs_jax.evaluation.population import JOB_BITS, Costs, Population, Positions, Scored, job_of, line_of
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop
-from dhfs_jax.evaluation.station import MachineStates
 from dhfs_jax.formats.dispatch_list import due_dates
 from dhfs_jax.model.features import CALENDARS, SETUPS, VALUES, features_of
 from dhfs_jax.operators.draws import Dice, next_seed
@@ -117,11 +117,11 @@ class Windows(PyTreeNode):
             return None
         chains = max(1, lanes // TUNING.most_window_tries)
         rounds = max(1, steps // TUNING.steps_in_a_round)
-        code: Any = np.asarray(by_due_date)[:, 0]
+        fillers, code = np.split(np.asarray(by_due_date)[:, 0], [shop.jobs - problem.instance.jobs])
         due = np.nan_to_num(due_dates(problem.instance), nan=np.inf)[job_of(code)]
         objective = next(name for name in OBJECTIVES if name in problem.objectives)
         return cls(
-            first_timeline=jax.device_put(code[np.lexsort((due, _relative_places(code)))]),
+            first_timeline=jax.device_put(np.r_[fillers, code[np.lexsort((due, _relative_places(code)))]]),
             lateness=_lateness(shop, objective),
             objective=problem.objectives.index(objective),
             end=np.float32(TUNING.window_part if len(problem.objectives) == 1 else TUNING.window_part_for_a_front),
@@ -136,7 +136,7 @@ class Windows(PyTreeNode):
     def first_state(self, shop: Shop, costs_by_rules: Costs) -> Sweep:
         return Sweep(
             timeline=self.first_timeline,
-            committed=jnp.int32(0),
+            committed=jnp.int32(shop.fillers_in(self.first_timeline)),
             machines=first_states(shop),
             late_share=jnp.float32(0),
             temperature=jnp.full(self.chains, TUNING.first_window_temperature * shop.typical_work / shop.stages),
@@ -152,7 +152,9 @@ class Windows(PyTreeNode):
         last_place = shop.jobs - self.size
         part_done = (run.progress - state.first_progress) / jnp.maximum(self.end - state.first_progress, 1e-6)
         # The window rests for a while at the plan's start, so that the first jobs are in it for as long as any.
-        wanted = jnp.clip(part_done * (shop.jobs + self.size) - self.size, 0, last_place)
+        first_place = shop.fillers_in(state.timeline)
+        way = part_done * (shop.jobs - first_place + self.size) - self.size
+        wanted = jnp.clip(first_place + way, first_place, last_place)
         seed = dice.seed()
 
         def play_a_round(number: Array, state: Sweep) -> Sweep:
@@ -236,8 +238,10 @@ class Windows(PyTreeNode):
 
 
 def _timeline_of(code: Array, shop: Shop) -> Array:
-    """One column, with its lines' jobs dealt into one order."""
-    return code if shop.lines == 1 else code[jnp.argsort(_relative_places(code))]
+    """One column, with its lines' jobs dealt into one order. Fillers stay first."""
+    if shop.lines == 1:
+        return code
+    return code[jnp.argsort(jnp.where(shop.is_filler(job_of(code)), -1, _relative_places(code)))]
 
 
 def _relative_places(code: Array | np.ndarray) -> Array | np.ndarray:

@@ -1,0 +1,111 @@
+"""Shops of a few standard sizes, so that a plant shares its compiled programs from one day to the next.
+
+*Fillers* are added after the last job. They skip every stage, so they take no machine and are done at time 0. In a
+column they come first, on the first line, and no move touches them.
+
+A running plan gets the same arrays as a new one. An operation that has begun counts as skipped, but lets its job pass
+only at its end. The machines start from the state that such operations leave.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from dhfs_jax.device.ordering import grouped
+from dhfs_jax.evaluation.begun import NOT_FIXED, UNUSED, MachineStates
+from dhfs_jax.evaluation.population import Population, job_of
+from dhfs_jax.evaluation.shop import SKIPPED, Padding, Shop
+
+_LEAST_STEP = 4  # jobs between two sizes
+_SIGNIFICANT_BITS = 4  # of a size. So a large shop grows by less than an eighth.
+
+
+def padded_size(jobs: int) -> int:
+    step = max(_LEAST_STEP, 2 ** max(0, jobs.bit_length() - _SIGNIFICANT_BITS))
+    return -(-jobs // step) * step
+
+
+def can_pad(shop: Shop) -> bool:
+    """Without a buffer, work that has begun also holds up the stages before it, which a skipped stage cannot do."""
+    return not shop.is_coupled and shop.variants == 1
+
+
+def padded_shop(shop: Shop, *, setups_by_job: bool) -> Shop:
+    """The shop at its `padded_size`, for the general kernel. It loses its customer orders, whose number varies too."""
+    shop = jax.device_get(shop)
+    fillers = padded_size(shop.jobs) - shop.jobs
+
+    def longer(by_job: Any, value: Any) -> Any:
+        if by_job is None:
+            return None
+        return np.pad(by_job, [(0, 0)] * (by_job.ndim - 1) + [(0, fillers)], constant_values=value)
+
+    time = np.asarray(shop.time)
+    if shop.begun is not None:
+        has_begun, end = (
+            by_job[:, None, None, None] for by_job in (shop.begun.fixed.machine != NOT_FIXED, shop.begun.fixed.end)
+        )
+        time = np.where(has_begun, -np.abs(end), time)
+    time = longer(time, SKIPPED)
+    setup = _with_more_kinds(shop.setup, fillers) if setups_by_job else shop.setup
+    padded = shop.replace(
+        jobs=shop.jobs + fillers,
+        tag_bits=0,
+        time=time,
+        ticks=None,
+        machine_ticks=None,
+        eligible=longer(shop.eligible, True),
+        work=longer(shop.work, 0),
+        release=longer(shop.release, 0),
+        due_date=longer(shop.due_date, np.inf),
+        weight=longer(shop.weight, None if shop.weight is None else shop.weight.mean()),
+        order=None,
+        order_due_date=None,
+        setup_kind=longer(shop.setup_kind, 0),
+        setup=setup,
+        setup_ticks=None,
+        skipped=np.signbit(time[:, 0, 0]),
+        lead=longer(shop.lead, 0),
+        deadline=longer(shop.deadline, np.inf),
+        now=np.zeros((), time.dtype) if shop.now is None else shop.now,
+        begun=None,
+        padding=_padding(shop, fillers, no_kind=0 if setup is None else setup.shape[-1]),
+    )
+    return jax.device_put(padded)
+
+
+def _with_more_kinds(setup: Any, more: int) -> Any:
+    """The row of a machine's first job stays the last."""
+    if setup is None:
+        return None
+    kinds = setup.shape[-1]
+    return np.insert(np.insert(setup, [kinds] * more, 0, axis=-1), [kinds] * more, 0, axis=-2)
+
+
+def _padding(shop: Shop, fillers: int, no_kind: int) -> Padding:
+    count: Any = np.int32(fillers)
+    if shop.begun is None:
+        shape, zero = (shop.stages, shop.lines, max(shop.most_machines)), np.zeros((), shop.time.dtype)
+        machines = MachineStates(np.full(shape, UNUSED, zero.dtype), np.full(shape, no_kind, np.int32))
+        return Padding(count, machines, setup_time=zero, energy=zero)
+    fixed = shop.begun.fixed
+    last_kind = np.where(fixed.free == UNUSED, no_kind, fixed.last_kind).astype(np.int32)
+    return Padding(count, MachineStates(fixed.free, last_kind), shop.begun.setup_time, shop.begun.energy)
+
+
+def with_fillers(shop: Shop, population: Population) -> Population:
+    """From job orders of the real jobs, on the host. They must have no part with an entry for each job."""
+    real_jobs, individuals = population.code.shape
+    fillers = np.arange(real_jobs, shop.jobs, dtype=np.int32)[:, None].repeat(individuals, 1)
+    return population.replace(code=np.concatenate([fillers, population.code]))
+
+
+def fillers_first(shop: Shop, population: Population) -> Population:
+    """From job orders that have the fillers anywhere."""
+    if shop.padding is None:
+        return population
+    is_filler = shop.is_filler(population.sequence)
+    code = jnp.where(is_filler, job_of(population.code), population.code)
+    return population.replace(code=grouped((~is_filler).astype(jnp.int32), 2, code))
