@@ -20,6 +20,9 @@ from dhfs_jax.device.tuning import tracing_quickly
 
 _MOST_IN_MEMORY = 512
 _HOST_CALLBACK = re.compile(r"custom_call @\w*callback")
+# Any call out of a program, but for those that the compiler itself resolves. Lowering a call to LAPACK is what loads
+# that library, and a program that runs without it crashes the process. So such a program is lowered in every process.
+_LIBRARY_CALL = re.compile(r"custom_call @(?!Sharding\b|SPMD|mhlo\.|xla\.sdy\.)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,13 +129,15 @@ def _loaded_or_traced(recipe: Recipe, leaves: list[Any], structure: PyTreeDef) -
     name = f"{recipe.name}_{secrets.token_hex(6)}" if store else recipe.name
     lowered = _lowered(recipe, name, leaves, structure)
     options = recipe.amend(recipe.options, lowered) if recipe.amend else recipe.options
-    if store and not place:
-        text = lowered.as_text().replace(name, recipe.name)
-        if not _HOST_CALLBACK.search(text):
-            place = _Place(store, key_of_text(text, options, leaves), lowered.out_tree)
-            if loaded := _load(place, len(leaves)):
-                return loaded
-    return Program(lowered, options, place)
+    if not store:
+        return Program(lowered, options, None)
+    text = lowered.as_text().replace(name, recipe.name)
+    if _HOST_CALLBACK.search(text):
+        return Program(lowered, options, None)
+    if place and not _LIBRARY_CALL.search(text):
+        return Program(lowered, options, place)
+    place = _Place(store, key_of_text(text, options, leaves), lowered.out_tree)
+    return _load(place, len(leaves)) or Program(lowered, options, place)
 
 
 def _lowered(recipe: Recipe, name: str, leaves: list[Any], structure: PyTreeDef) -> Lowered:

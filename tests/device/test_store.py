@@ -13,6 +13,7 @@ import pytest
 
 import dhfs_jax as dhfs
 from dhfs_jax.device import program_keys, programs
+from dhfs_jax.device.compiler import stored_jit
 from dhfs_jax.device.descriptions import ForeignValueError, describe
 from dhfs_jax.device.store import Store, open_store
 from tests.shops import assert_checked
@@ -78,6 +79,22 @@ def test_a_second_process_traces_and_compiles_nothing_and_leaves_the_settings_of
     assert first["work"] > 0 and second["work"] == 0
     assert first["values"] == second["values"]
     assert first["same"] and second["same"]
+
+
+def test_a_program_that_calls_lapack_is_lowered_again_as_that_loads_the_library(folder, traced, monkeypatch):
+    monkeypatch.setattr(program_keys, "describe", lambda _: "a function of the package's")
+    factorise = stored_jit(jnp.linalg.cholesky)
+    for _ in range(2):
+        forget_programs()
+        assert factorise(np.float32([[4]])) == 2
+    assert len(traced) == 2 and len(list(folder.iterdir())) == 1
+
+
+def test_an_objective_that_calls_back_into_python_is_not_stored(folder):
+    def called_back(timetable):
+        return jax.pure_callback(np.max, jax.ShapeDtypeStruct((), np.float32), timetable.end, vmap_method="sequential")
+
+    assert value_of(called_back) == 18 and not list(folder.iterdir())
 
 
 def test_instances_of_one_shape_share_a_program_and_keep_their_values(folder, traced):
