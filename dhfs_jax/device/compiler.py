@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cache, wraps
 from typing import Any
 
@@ -77,19 +78,25 @@ def takes_extras() -> bool:
     return True
 
 
-def _without_optimisation() -> dict[str, Any]:
-    """A third of the compilation, for ten times the running time. JAX 0.10 still has an older, quicker generator."""
-    older_generator = {"xla_cpu_use_fusion_emitters": False} if jaxlib_version() == (0, 10) else {}
-    return {"xla_backend_optimization_level": 0, **older_generator}
+class Polish(Enum):
+    """How much compilation a CPU's program is worth."""
+
+    FULL = auto()
+    BRIEF = auto()  # half the compilation, for a tenth more running time on the general kernel
+    NONE = auto()  # a third of the compilation, for ten times the running time
 
 
-def _options(*, searching: bool, merging: bool, on_host: bool, optimised: bool = True) -> dict[str, Any]:
+def _options(*, searching: bool, merging: bool, on_host: bool, polish: Polish) -> dict[str, Any]:
     """A maximum that need not pass NaN on is one instruction. That changes results, so only searches get it."""
     is_for_a_cpu = on_host or jax.local_devices()[0].platform == "cpu"
     if not is_for_a_cpu or not takes_extras():
         return {}
     options = {_EXTRAS_KEY: merging, "xla_cpu_prefer_vector_width": 512, "xla_cpu_enable_fast_min_max": searching}
-    return options if optimised else options | _without_optimisation()
+    if polish is not Polish.FULL and jaxlib_version() == (0, 10):  # which still has an older, quicker code generator
+        options["xla_cpu_use_fusion_emitters"] = False
+    if polish is Polish.NONE:
+        options["xla_backend_optimization_level"] = 0
+    return options
 
 
 def _merging_where_safe(options: Mapping[str, Any], lowered: Lowered) -> Mapping[str, Any]:
@@ -105,10 +112,15 @@ def _program_name(name: str, on_host: bool) -> str:
 
 
 def search_recipe(
-    name: str, function: Callable[..., Any], sharding: Any = None, *, optimised: bool = True, on_host: bool = False
+    name: str,
+    function: Callable[..., Any],
+    sharding: Any = None,
+    *,
+    polish: Polish = Polish.FULL,
+    on_host: bool = False,
 ) -> Recipe:
     """For a part of a search. If it is `on_host`, its arguments must be there."""
-    options = _options(searching=True, merging=True, on_host=on_host, optimised=optimised)
+    options = _options(searching=True, merging=True, on_host=on_host, polish=polish)
     return Recipe(_program_name(name, on_host), function, options, _merging_where_safe, sharding)
 
 
@@ -152,7 +164,12 @@ def stored_jit(function: Callable[..., Any], *, static_argnums: tuple[int, ...] 
 
 
 def kernel(
-    function: Callable[..., Any], *, merging: bool = False, on_host: bool = False, static_argnums: tuple[int, ...] = ()
+    function: Callable[..., Any],
+    *,
+    merging: bool = False,
+    on_host: bool = False,
+    polish: Polish = Polish.FULL,
+    static_argnums: tuple[int, ...] = (),
 ) -> Callable[..., Any]:
     """`stored_jit` with our options.
 
@@ -162,7 +179,7 @@ def kernel(
 
     def recipe_for(unwrapped: Callable[..., Any]) -> Recipe:
         goes_to_host = on_host and host_device() is not None
-        options = _options(searching=False, merging=merging, on_host=goes_to_host)
+        options = _options(searching=False, merging=merging, on_host=goes_to_host, polish=polish)
         return Recipe(_program_name(function.__name__, goes_to_host), unwrapped, options)
 
     return _like_jit(function, static_argnums, recipe_for)

@@ -48,6 +48,16 @@ def place_of_largest(values: Array) -> Array:
     return fold(step, start, values, jnp.arange(len(values), dtype=jnp.int32))[1]
 
 
+def place_of_least(values: Array, axis: int = 0) -> Array:
+    """The argmin: the first, on a tie. On a CPU, a plain `argmin` would switch off the merging of loops in its whole
+    program (see `compiler._merging_where_safe`).
+    """
+    if not profile().loops_are_cheap:
+        return jnp.argmin(values, axis).astype(jnp.int32)
+    places = lax.broadcasted_iota(jnp.int32, values.shape, axis % values.ndim)
+    return jnp.where(values > values.min(axis, keepdims=True), values.shape[axis] - 1, places).min(axis)
+
+
 def count_before(mask: Array) -> Array:
     """For each row, how many earlier rows are true."""
     if not profile().loops_are_cheap:

@@ -39,11 +39,12 @@ def _on_one_device(evaluator: Evaluator, population: Population) -> Diagnosis:
     shop, certain = evaluator.shop, evaluator.replace(risks=None)
 
     def block(population: Population) -> Diagnosis:
-        outcome, operations, costs = certain.decode(population, tallies=[LINE_FINISHES])
+        has_energy = bool(shop.power) and population.machine is not None
+        outcome, operations, costs = certain.decode(population, timetables=has_energy, tallies=[LINE_FINISHES])
         late = outcome.jobs.completion if shop.due_date is None else outcome.jobs.tardiness
         if shop.fifo or shop.begun is not None:
             late = gather(scatter(late, outcome.jobs.job), population.sequence)
-        if operations is None or not shop.power:
+        if not has_energy:
             energy = lookup(shop.work, population.line, population.sequence)
         else:  # a position belongs to the same line in each stage
             energy = total(operations.energy)

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from dhfs_jax.device.compiler import kernel
+from dhfs_jax.device.compiler import Polish, kernel
 from dhfs_jax.device.host import on_host
 from dhfs_jax.device.trees import take
 from dhfs_jax.evaluation.breaches import with_breach
@@ -21,6 +20,8 @@ from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule, fixed_operations
 
 _BLOCK = 64
+_MOST_IN_A_FRONT = 256
+_MOST_UNPOLISHED = 200_000  # operations, which such code decodes in a fifth of a second
 _MOST_RETRIED = 20_000_000  # operations that are decoded to find needless holds
 
 
@@ -40,18 +41,23 @@ class Best(NamedTuple):
     schedule: Schedule
 
 
-@partial(kernel, on_host=True)
 def _decode_exactly(evaluator: Evaluator, population: Population) -> _Decoded:
     outcome, operations, costs = evaluator.decode(population, timetables=True)
     timetable = (operations.code, operations.machine, operations.start, operations.end)
     return _Decoded(*timetable, with_breach(costs, outcome.breach), outcome.setup_time)
 
 
+_decode_much = kernel(_decode_exactly, on_host=True)
+_decode_little = kernel(_decode_exactly, on_host=True, polish=Polish.NONE)
+
+
 def _blocks(evaluator: Evaluator, population: Population) -> Iterator[_Decoded]:
-    """One block size, so one compilation."""
+    """One block size, so one compilation for a search's first answer and its front. Holds are decoded many times."""
+    operations = max(len(population), _MOST_IN_A_FRONT) * evaluator.shop.jobs * evaluator.shop.stages
+    decode = _decode_little if operations <= _MOST_UNPOLISHED and population.hold is None else _decode_much
     for first in range(0, len(population), _BLOCK):
         block = take(population, np.minimum(first + np.arange(_BLOCK), len(population) - 1))
-        yield take(jax.device_get(_decode_exactly(evaluator, block)), slice(min(_BLOCK, len(population) - first)))
+        yield take(jax.device_get(decode(evaluator, block)), slice(min(_BLOCK, len(population) - first)))
 
 
 def _without_needless_holds(evaluator: Evaluator, population: Any) -> Population:

@@ -1,8 +1,8 @@
 """The kernel for shops in which it matters which machine a job takes, and in which nothing else holds a job up.
 
-It serves setups on parallel machines, per-machine times, named machines and the right shift, under permutation dispatch.
-Like the register kernel, it works in whole ticks and takes a job through all stages in one step. But each machine keeps
-its number, and has a clock of its own.
+Under permutation dispatch, it serves setups on parallel machines, per-machine times, named machines and the right
+shift. Like the register kernel, it works in whole ticks and takes a job through all stages in one step. But each
+machine keeps its number, and has a clock of its own.
 
 A clock is `line << shift | time`. Lines follow one another in a column, so a clock that an earlier line has left is
 below every time of the current line, and reads as a machine not yet used.

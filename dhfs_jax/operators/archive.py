@@ -2,11 +2,12 @@
 
 from functools import reduce
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from dhfs_jax.device.ordering import order_by
-from dhfs_jax.device.reductions import has_rival
+from dhfs_jax.device.reductions import has_rival, place_of_least
 from dhfs_jax.device.trees import join, take
 from dhfs_jax.evaluation.population import Costs, Scored
 from dhfs_jax.operators.ranking import crowding, first_where, on_front
@@ -41,10 +42,21 @@ def _loses_a_tie(scored: Scored, empty: tuple[Array, int]) -> Array:
     return has_rival(beats, jnp.concatenate([scored.costs, scored.ties]), empty)
 
 
+def _best_alone(both: Scored) -> Scored:
+    """With one objective: the least cost, then the least tie-breakers, then the first."""
+    key = both.costs[0]
+    for tie_breaker in () if both.ties is None else both.ties:
+        key = jnp.where((key == key.min()) & (key < jnp.inf), tie_breaker, jnp.inf)
+    best = place_of_least(key)
+    return jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, best, 1, -1), both)
+
+
 def add_to_archive(archive: Scored, found: Scored) -> Scored:
     """Keep the non-dominated of both, without repeats. If they are too many, the most crowded leave."""
     capacity = len(archive)
     both = join(archive, found)
+    if capacity == len(both.costs) == 1:  # this takes far less time to compile
+        return _best_alone(both)
     if both.ties is not None:
         both = both.replace(costs=jnp.where(_loses_a_tie(both, (members(archive), capacity)), jnp.inf, both.costs))
     standing = on_front(both.costs, (members(archive), capacity))

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
+from dhfs_jax.device.reductions import place_of_least
 from dhfs_jax.operators.draws import Dice
 from dhfs_jax.operators.learning import greedy_actions
 
@@ -65,7 +66,7 @@ class Agent(NamedTuple):
 
     def targets(self, batch: Transition, discount: float) -> Array:
         """The online network picks the next action, and the target network values it."""
-        best = self.values(self.online, batch.following).argmax(1, keepdims=True)
+        best = place_of_least(-self.values(self.online, batch.following), 1)[:, None]
         return batch.reward + discount * jnp.take_along_axis(self.values(self.target, batch.following), best, 1)[:, 0]
 
     def after(self, dice: Dice, step: Transition, batch: int, rate: float, discount: float) -> "Agent":

@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from dhfs_jax.device.columns import first_least, one_among
 from dhfs_jax.device.loops import fold, sweep
+from dhfs_jax.device.reductions import place_of_least
 from dhfs_jax.operators.draws import Dice
 
 QTable = Float[Array, "state action"]
@@ -44,7 +45,7 @@ def greedy_actions(dice: Dice, table: QTable, states: Array, greed: Array | floa
     """With probability `greed` the best action, or one of the best; otherwise any."""
     values = table[states]
     best = values == values.max(1, keepdims=True)
-    return (dice.uniform(*values.shape) + best * dice.chance(greed, len(states), 1)).argmax(1).astype(jnp.int32)
+    return place_of_least(-dice.uniform(*values.shape) - best * dice.chance(greed, len(states), 1), 1)
 
 
 def q_update(table: QTable, steps: tuple[Array, Array, Array, Array], rate: float, discount: float) -> QTable:

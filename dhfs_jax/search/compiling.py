@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from dhfs_jax.device.compiler import search_recipe
+from dhfs_jax.device.compiler import Polish, search_recipe
 from dhfs_jax.device.host import host_device
 from dhfs_jax.device.memory import bytes_for, require_host_memory, require_memory
 from dhfs_jax.device.profile import profile
@@ -24,6 +24,7 @@ from dhfs_jax.search.plan import Plan
 # orders. It is taken for a search's start only where that costs a small part of the time limit.
 _UNOPTIMISED_OPERATIONS_A_SECOND = 1_000_000
 _MOST_TIME_FOR_THE_START = 0.08
+_SHORT_SEARCH = 3  # seconds. The full polish would add more than that to the compilation.
 
 
 class CompiledPlan(NamedTuple):
@@ -37,11 +38,11 @@ class CompiledPlan(NamedTuple):
 
 
 @cache
-def _on_devices(function: Callable[..., Any], devices: int, optimised: bool = True) -> Recipe:
+def _on_devices(function: Callable[..., Any], devices: int, polish: Polish) -> Recipe:
     def everywhere(*arguments: Any) -> Any:
         return in_lockstep(function, devices)(*arguments)
 
-    return search_recipe(function.__name__, everywhere, replicated(devices), optimised=optimised)
+    return search_recipe(function.__name__, everywhere, replicated(devices), polish=polish)
 
 
 @cache
@@ -51,7 +52,7 @@ def _begin_on_host() -> Recipe:
 
 @cache
 def _exchange(devices: int) -> Recipe:
-    return search_recipe("exchange", partial(exchange_numbers, devices), replicated(devices), optimised=False)
+    return search_recipe("exchange", partial(exchange_numbers, devices), replicated(devices), polish=Polish.NONE)
 
 
 def _connect(devices: int) -> None:
@@ -63,13 +64,20 @@ def _connect(devices: int) -> None:
     jax.block_until_ready(run(_exchange(devices), numbers))
 
 
-def _start_needs_optimising(plan: Plan) -> bool:
+def _polish_of_the_start(plan: Plan) -> Polish:
     """Optimised code may round differently. So a run without a time limit, which must be repeatable, always gets it."""
     if plan.budget.time_limit is None or not plan.algorithm._begins_lightly():
-        return True
+        return Polish.FULL
     evaluator = plan.problem.evaluator
     operations = plan.algorithm.population * evaluator.scenarios * evaluator.shop.jobs * evaluator.shop.stages
-    return operations / _UNOPTIMISED_OPERATIONS_A_SECOND > _MOST_TIME_FOR_THE_START * plan.budget.time_limit
+    is_slow = operations / _UNOPTIMISED_OPERATIONS_A_SECOND > _MOST_TIME_FOR_THE_START * plan.budget.time_limit
+    return Polish.FULL if is_slow else Polish.NONE
+
+
+def _polish_of_the_search(plan: Plan) -> Polish:
+    """The register kernel needs the full polish, as it would lose a quarter of its speed."""
+    is_short = plan.budget.time_limit is not None and plan.budget.time_limit <= _SHORT_SEARCH
+    return Polish.BRIEF if is_short and plan.problem.evaluator.shop.ticks is None else Polish.FULL
 
 
 def compile_plan(plan: Plan, seed: int, start: Population | None, answer: Callable[[Population], None]) -> CompiledPlan:
@@ -85,7 +93,7 @@ def compile_plan(plan: Plan, seed: int, start: Population | None, answer: Callab
     has_a_host_apart = not profile().loops_are_cheap and host_device() is not None
     begins_on_host = has_a_host_apart and plan.algorithm._begins_lightly()
     first_inputs = jax.device_put((*inputs, start), host_device() if begins_on_host else everywhere)
-    first_recipe = _begin_on_host() if begins_on_host else _on_devices(begin, devices, _start_needs_optimising(plan))
+    first_recipe = _begin_on_host() if begins_on_host else _on_devices(begin, devices, _polish_of_the_start(plan))
     beginning = prepare(first_recipe, *first_inputs)
     shapes, at_start = beginning.results
 
@@ -100,7 +108,8 @@ def compile_plan(plan: Plan, seed: int, start: Population | None, answer: Callab
         compiled_beginning = beside.submit(beginning.compile)
         begun = beside.submit(first_search) if begins_on_host else None
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=everywhere), shapes)
-        advancing = prepare(_on_devices(advance, devices), *inputs, shapes, Chunk.of(0, 0, 0, 0, plan.goal))
+        recipe = _on_devices(advance, devices, _polish_of_the_search(plan))
+        advancing = prepare(recipe, *inputs, shapes, Chunk.of(0, 0, 0, 0, plan.goal))
         require_memory(bytes_for(advancing.compile()), devices)
         if not begins_on_host:
             require_memory(bytes_for(compiled_beginning.result()), devices)

@@ -72,7 +72,8 @@ def test_several_devices_exchange_data_before_the_clock_starts(monkeypatch):
     ],
 )
 def test_only_a_start_that_is_light_for_its_time_limit_goes_unoptimised(algorithm, budget, is_optimised):
-    assert compiling._start_needs_optimising(make_plan(random_instance(), None, algorithm, {}, budget)) == is_optimised
+    polish = compiling._polish_of_the_start(make_plan(random_instance(), None, algorithm, {}, budget))
+    assert polish.name == ("FULL" if is_optimised else "NONE")
 
 
 RESULTS = """

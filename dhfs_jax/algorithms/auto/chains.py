@@ -5,7 +5,7 @@ from jax import Array
 
 from dhfs_jax.algorithms.auto.annealing import Chains, weighted
 from dhfs_jax.device.columns import positions
-from dhfs_jax.device.reductions import place_of_largest
+from dhfs_jax.device.reductions import place_of_largest, place_of_least
 from dhfs_jax.device.trees import choose, take
 from dhfs_jax.evaluation.breaches import is_breached
 from dhfs_jax.evaluation.population import Costs, Scored
@@ -43,6 +43,6 @@ def share_solutions(dice: Dice, chains: Chains, weights: Costs, chance: Array) -
 
 def adopt_from_archive(chains: Chains, archive: Scored, weights: Costs, adopts: Array) -> Chains:
     """Each chain that `adopts` takes the member that suits its weights best."""
-    member = weighted(weights, archive.costs[:, :, None]).argmin(0)
+    member = place_of_least(weighted(weights, archive.costs[:, :, None]))
     unknown = jnp.full_like(chains.costs, jnp.inf)
     return choose(adopts, Chains(take(archive.population, member), unknown, unknown, chains.temperature), chains)

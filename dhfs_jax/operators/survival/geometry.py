@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
+from dhfs_jax.device.reductions import place_of_least
 from dhfs_jax.evaluation.population import Costs
 
 Pairs = Float[Array, "individual individual"]
@@ -29,7 +30,7 @@ def directions(points: Costs) -> Costs:
 
 
 def least_where(values: Array, mask: Array) -> Array:
-    return jnp.where(mask, values, jnp.inf).argmin(-1).astype(jnp.int32)
+    return place_of_least(jnp.where(mask, values, jnp.inf), -1)
 
 
 def solve_small(matrix: Array, right: Array) -> Array:
@@ -37,7 +38,7 @@ def solve_small(matrix: Array, right: Array) -> Array:
     size = len(right)
     rows, system = jnp.arange(size), jnp.concatenate([matrix, right[:, None]], 1)
     for column in range(size):
-        pivot = jnp.where(rows >= column, jnp.abs(system[:, column]), -1).argmax()
+        pivot = place_of_least(jnp.where(rows >= column, -jnp.abs(system[:, column]), 1))
         system = system[jnp.where(rows == column, pivot, jnp.where(rows == pivot, column, rows))]
         unit = system[column] / system[column, column]
         system = jnp.where((rows == column)[:, None], unit, system - system[:, column, None] * unit)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from dhfs_jax.device.ordering import Indices, order_by
-from dhfs_jax.device.reductions import few_smallest, total
+from dhfs_jax.device.reductions import few_smallest, place_of_least, total
 from dhfs_jax.evaluation.population import Costs
 from dhfs_jax.operators.ranking import dominates, normalised, on_front
 from dhfs_jax.operators.survival.geometry import distances, to_others
@@ -25,7 +25,7 @@ def by_strength(costs: Costs, count: int) -> Indices:
         tied = kept
         for distance in few_smallest(pairs, kept, _COMPARED):
             tied &= distance == jnp.where(tied, distance, jnp.inf).min()
-        return kept & (jnp.arange(size) != tied.argmax())
+        return kept & (jnp.arange(size) != place_of_least(~tied))
 
     # Repeats are at distance 0 and would leave first, so they can go all at once.
     kept = lax.while_loop(lambda kept: kept.sum() > count, drop_most_crowded, on_front(costs))

@@ -8,6 +8,7 @@ estimated from the work left at k and at l, and from the number of stages betwee
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from flax.struct import field
@@ -69,7 +70,7 @@ class MakespanGuide(Guide):
     @classmethod
     def of(cls, problem: Problem) -> Self:
         time = np.asarray(problem.evaluator.shop.time)[:, 0, 0, 0]
-        return cls(jnp.asarray(np.stack([time, time[::-1]])), problem.instance.lines)
+        return cls(jax.device_put(np.stack([time, time[::-1]])), problem.instance.lines)
 
     @property
     def options(self) -> int:

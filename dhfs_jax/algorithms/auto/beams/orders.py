@@ -17,6 +17,7 @@ from dhfs_jax.algorithms.auto.beams.guide import Guide, Layer, Traits
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.device.columns import lookup, positions, scatter
 from dhfs_jax.device.loops import fold
+from dhfs_jax.device.reductions import place_of_least
 from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.features import VALUES, features_of
@@ -100,7 +101,7 @@ class OrderGuide(Guide):
     def grown(self, nodes: _Nodes, option: Int[Array, " node"], depth: Array, traits: Traits) -> tuple[_Nodes, Array]:
         free = list(nodes.free.T)
         first, last = (table.T[option].swapaxes(0, 1) for table in (self.first, self.last))  # [line, node, pattern]
-        pattern = _cost([time[:, None] for time in free], first, last, traits).argmin(1)
+        pattern = place_of_least(_cost([time[:, None] for time in free], first, last, traits), 1)
         node = jnp.arange(len(option))
         ends, spread = _ends_and_spread(free, first[:, node, pattern], last[:, node, pattern])
         grown = _Nodes(jnp.stack(ends, 1), nodes.spread + spread, nodes.prices + self.price[option])

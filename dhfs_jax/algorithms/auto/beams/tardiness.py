@@ -8,6 +8,7 @@ later jobs are late, and so what a position is worth. Each round therefore learn
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax, nn
@@ -56,7 +57,7 @@ class TardinessGuide(Guide):
         time = np.asarray(shop.time)[:, 0, 0, 0]
         due = np.zeros_like(time[0]) if objective == "flow_time" else np.minimum(np.asarray(shop.due_date), time.sum())
         weight = shop.weight if objective == "weighted_tardiness" else None
-        return cls(jnp.asarray(time), jnp.asarray(due), jnp.asarray(np.ones_like(due) if weight is None else weight))
+        return cls(*jax.device_put((time, due, np.ones_like(due) if weight is None else weight)))
 
     @property
     def options(self) -> int:

@@ -28,6 +28,7 @@ from dhfs_jax.algorithms.base import Limits, Run
 from dhfs_jax.device.columns import positions
 from dhfs_jax.device.ordering import grouped
 from dhfs_jax.device.profile import Profile
+from dhfs_jax.device.reductions import place_of_least
 from dhfs_jax.device.sharding import spread
 from dhfs_jax.device.trees import stretch, tile
 from dhfs_jax.evaluation.begun import MachineStates
@@ -179,7 +180,7 @@ class Windows(PyTreeNode):
 
     def _begun(self, run: Run, state: Sweep) -> Sweep:
         costs = run.archive.costs[self.objective]
-        best = _timeline_of(run.archive.population.code[:, costs.argmin()], run.shop)
+        best = _timeline_of(run.archive.population.code[:, place_of_least(costs)], run.shop)
         timeline = jnp.where(costs.min() < state.best_by_rules, best, state.timeline)
         return state._replace(timeline=timeline, first_progress=run.progress)
 
@@ -210,7 +211,7 @@ class Windows(PyTreeNode):
         shared = _Shared(shop, self.lateness, state.machines, self._cost_per_tick_of_delay(shop, state))
         seeds = next_seed(seed, jnp.arange(self.chains))
         temperature, found = spread(self._on_a_device, shared, (chains, seeds), self.devices)
-        entries = _timeline_of(found.population.code[:, found.costs[0].argmin()], shop)
+        entries = _timeline_of(found.population.code[:, place_of_least(found.costs[0])], shop)
         timeline = lax.dynamic_update_slice_in_dim(state.timeline, entries, state.committed, 0)
         return state._replace(timeline=timeline, temperature=temperature)
 
