@@ -128,6 +128,10 @@ class Algorithm(PyTreeNode):
         """What stands in for the user's start, if any, so that runs with and without one share their programs."""
         return None
 
+    def _gains_by_merging(self) -> bool:
+        """Whether a CPU's compiler should merge the loops of its generations that read the same vectors."""
+        return True
+
     def _begins_lightly(self) -> bool:
         """Whether `init` does little more than decode one population, and so runs sooner than it compiles."""
         return False

@@ -117,10 +117,11 @@ def search_recipe(
     sharding: Any = None,
     *,
     polish: Polish = Polish.FULL,
+    merging: bool = True,
     on_host: bool = False,
 ) -> Recipe:
     """For a part of a search. If it is `on_host`, its arguments must be there."""
-    options = _options(searching=True, merging=True, on_host=on_host, polish=polish)
+    options = _options(searching=True, merging=merging, on_host=on_host, polish=polish)
     return Recipe(_program_name(name, on_host), function, options, _merging_where_safe, sharding)
 
 

@@ -38,11 +38,13 @@ class CompiledPlan(NamedTuple):
 
 
 @cache
-def _on_devices(function: Callable[..., Any], devices: int, polish: Polish) -> Recipe:
+def _on_devices(
+    function: Callable[..., Any], devices: int, polish: Polish = Polish.FULL, merging: bool = True
+) -> Recipe:
     def everywhere(*arguments: Any) -> Any:
         return in_lockstep(function, devices)(*arguments)
 
-    return search_recipe(function.__name__, everywhere, replicated(devices), polish=polish)
+    return search_recipe(function.__name__, everywhere, replicated(devices), polish=polish, merging=merging)
 
 
 @cache
@@ -108,7 +110,7 @@ def compile_plan(plan: Plan, seed: int, start: Population | None, answer: Callab
         compiled_beginning = beside.submit(beginning.compile)
         begun = beside.submit(first_search) if begins_on_host else None
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=everywhere), shapes)
-        recipe = _on_devices(advance, devices, _polish_of_the_search(plan))
+        recipe = _on_devices(advance, devices, _polish_of_the_search(plan), plan.algorithm._gains_by_merging())
         advancing = prepare(recipe, *inputs, shapes, Chunk.of(0, 0, 0, 0, plan.goal))
         require_memory(bytes_for(advancing.compile()), devices)
         if not begins_on_host:

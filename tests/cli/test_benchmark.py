@@ -63,7 +63,8 @@ def test_each_case_takes_the_path_that_it_names():
             "plant": all(rule is not None for rule in plant_rules),
         }
         assert {rule for rule in holds if holds[rule]} == set(case.rules.split(", ")) - {"permutation"}
-        assert case.kernel == ("general" if shop.ticks is None else "register")
+        tables = {"register": shop.ticks, "numbered": shop.machine_ticks, "general": shop.time}
+        assert case.kernel == next(kernel for kernel, table in tables.items() if table is not None)
         assert shop.eligible is None
 
 

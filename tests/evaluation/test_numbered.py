@@ -31,7 +31,9 @@ CASES = {
 def test_it_agrees_with_the_general_kernel(case, profile, seed):
     shape, options = CASES[case]
     instance, random = random_instance(seed, **shape), np.random.default_rng(seed)
-    instance = instance.replace(transport=2, deadline=instance.due_date + 10**4 * (np.arange(instance.jobs) > 0) + 60)
+    deadline = np.where(np.arange(instance.jobs) == 0, np.ceil(instance.due_date) + 60, np.nan)
+    instance = instance.replace(transport=2, deadline=deadline, due_date=instance.due_date.round(1))
+    instance = instance.replace(order_due_date=instance.order_due_date.round(1))
     names = [name for name in BUILT_IN if name != "setup_time" or instance.setup_time is not None]
     if case == "right shift with setups":
         names = SHIFTED

@@ -40,7 +40,7 @@ from dhfs_jax.operators.weights import spread_weights
 
 _RULES_PART = 0.1  # of a budget of evaluations, which the solutions by rules may take
 _MOST_RANDOM_STARTS = 256  # the host decodes them, also for a GPU
-_MOST_JOBS_TO_SORT = 1000  # on a line. Under fifo, the general kernel's time on a CPU grows with their square.
+_MOST_JOBS_TO_SORT = 1000  # on a line. So long a plan gets few tries, and fifo would halve them.
 
 
 class State(NamedTuple):
@@ -152,6 +152,10 @@ class Annealing(Method):
 
     def _usual_start(self) -> Population | None:
         return Population(np.asarray(self.rules.code)[:, :1]) if self.padding == "yes" else None  # type: ignore[arg-type]
+
+    def _gains_by_merging(self) -> bool:
+        """A beam's merged loops run slower, and can take minutes to compile."""
+        return self.prelude is None or self.prelude.name != "beam"
 
     def _phase(self, state: State) -> Array | int:
         return 0 if self.prelude is None else state.prelude.is_on

@@ -14,7 +14,7 @@ from dhfs_jax.evaluation.shop import Shop
 _OPERATIONS_IN_A_GENERATION = 1e7  # on a CPU core, at the register kernel's speed
 _MOST_OPERATIONS_IN_A_STEP = 2e7  # the same. A generation cannot be stopped, so it must be short.
 _LEAST_LANES = 16
-_SLOWNESS_OF_GENERAL_KERNEL, _SLOWNESS_WITH_CALENDARS = 5, 25
+_SLOWNESS_OF_GENERAL_KERNEL, _SLOWNESS_WITH_CALENDARS = 5, 15
 _FEWEST_GENERATIONS = 100
 _GENERATION = 0.01  # seconds, roughly
 _TRIES = 32  # moves that a chain tries side by side, at the least
