@@ -28,7 +28,7 @@ from experiments.harness import machine, show
 from experiments.quality import hypervolume_ratio
 
 SECONDS, SECONDS_A_LAUNCH = 10, 3e-6
-FILES = {"dhhfsp": "60J5S2F", "hfsp": "300", "tardiness": "256", "plants": "sheet_metal_400"}
+FILES = {"dhhfsp": "60J5S3F", "hfsp": "300", "tardiness": "256", "plants": "sheet_metal_400"}
 # Of a generation in a prelude, apart from its rounds or depths: the archive, the random numbers and the branches.
 _LAUNCHES_AROUND_A_PRELUDE = 150
 

@@ -98,7 +98,7 @@ class Annealing(Method):
     prelude: Prelude | None = None
 
     @classmethod
-    def of(cls, options: Method, problem: Problem, budget: Limits, *, rebuilds: bool) -> Self:
+    def of(cls, options: Method, problem: Problem, budget: Limits, *, rebuilds: bool, prefers_one_order: bool = False) -> Self:
         evaluator = problem.evaluator
         shop = evaluator.shop
         profile = options.profile(problem)
@@ -106,7 +106,8 @@ class Annealing(Method):
         has_choices = holds_jobs or options.choose_machines == "yes"
         jobs_can_overtake = shop.fifo or (holds_jobs and len(shop.segments) > 1)
         mixed = problem.dispatch == "mixed" and jobs_can_overtake
-        stays_in_order = mixed and shop.ticks is None and shop.jobs > _MOST_JOBS_TO_SORT * shop.lines
+        is_long = shop.jobs > _MOST_JOBS_TO_SORT * shop.lines
+        stays_in_order = mixed and shop.ticks is None and (is_long or prefers_one_order)
         mixed = mixed and not stays_in_order
         mirrors = mixed and problem.objectives == ("makespan",) and not has_choices and can_mirror(problem.instance)
         ruined = TUNING.jobs_per_rebuild_on_cpu if profile.loops_are_cheap else TUNING.jobs_per_rebuild_on_gpu
@@ -316,7 +317,8 @@ class Annealing(Method):
 
     def _evaluator(self, run: Run) -> Evaluator:
         """The right shift costs several decodings and hardly changes which solutions are best, so it comes last."""
-        return run.evaluator.replace(shop=self.mirror or run.shop, right_shift=False)
+        shop = run.shop.replace(fifo=False) if self.stays_in_order else self.mirror or run.shop
+        return run.evaluator.replace(shop=shop, right_shift=False)
 
     @property
     def _passes_per_candidate(self) -> int:

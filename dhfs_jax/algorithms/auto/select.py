@@ -25,7 +25,6 @@ from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.instance import Instance
 
 _GUIDES = (OrderGuide, MakespanGuide, TardinessGuide, BlockingGuide)
-_GPU_LANES_BESIDE_WINDOWS = 128
 _MOST_JOBS_WITHOUT_PADDING = 16
 _MOST_JOBS_IN_A_BEAM = 2000  # its time grows with their square
 
@@ -78,12 +77,11 @@ def select_method(options: Method, problem: Problem, budget: Limits) -> Method:
         return UnderScenarios.around(annealing.replace(prelude=beam), plain)
     if beam := _beam(annealing, plain, budget, 1):
         return annealing.replace(prelude=beam)
-    fills_a_gpu = not options.profile(plain).loops_are_cheap and not options.population
-    if fills_a_gpu and _windows(annealing, plain, budget):
-        # A generation of windows decodes as much as one of annealing. With a GPU's lanes it would take many seconds.
-        narrower = options.replace(population=min(annealing.population, _GPU_LANES_BESIDE_WINDOWS * annealing.islands))
-        annealing = Annealing.of(narrower, plain, budget, rebuilds=False)
-    return annealing.replace(prelude=_windows(annealing, plain, budget))
+    windows = _windows(annealing, plain, budget)
+    if windows and not options.profile(plain).loops_are_cheap:
+        # The windows leave little time, in which a GPU gets several times more steps without fifo.
+        annealing = Annealing.of(options, plain, budget, rebuilds=False, prefers_one_order=True)
+    return annealing.replace(prelude=windows)
 
 
 def _beam(annealing: Annealing, problem: Problem, budget: Limits, part: float) -> Prelude | None:

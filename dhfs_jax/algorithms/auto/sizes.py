@@ -14,6 +14,7 @@ from dhfs_jax.evaluation.shop import Shop
 _OPERATIONS_IN_A_GENERATION = 1e7  # on a CPU core, at the register kernel's speed
 _MOST_OPERATIONS_IN_A_STEP = 2e7  # the same. A generation cannot be stopped, so it must be short.
 _LEAST_LANES = 16
+_MOST_STEPS = 128  # in a generation
 _SLOWNESS_OF_GENERAL_KERNEL, _SLOWNESS_WITH_CALENDARS = 5, 15
 _FEWEST_GENERATIONS = 100
 _GENERATION = 0.01  # seconds, roughly
@@ -55,10 +56,11 @@ def sizes_for(
         lanes = wanted.population // islands
     if islands == 1 and objectives > 1:  # one device alone must cover the front
         chains *= 2
-    chains = max(chains, min(lanes // 256, profile.most_chains))
+    chains = max(chains, min(lanes // TUNING.tries_on_gpu, profile.most_chains))
     chains = min(-(-wanted.chains // islands) or chains, lanes)
     steps = _OPERATIONS_IN_A_GENERATION / (min(lanes, _CPU.annealing_lanes) * work)
-    steps = wanted.steps or int(np.clip(min(steps, allowed / (lanes * islands)), 2, 128))
+    most_steps = _MOST_STEPS if profile.loops_are_cheap else TUNING.most_steps_on_gpu
+    steps = wanted.steps or int(np.clip(min(steps, allowed / (lanes * islands)), 2, most_steps))
     return Sizes(lanes // chains * chains * islands, chains * islands, steps, islands)
 
 

@@ -39,6 +39,10 @@ class Tuning(NamedTuple):
     weight_jitter: float = 0.6  # each generation, a weight varies by up to this power of e
     polished_neighbours: int = 8  # of each archive member that is picked
 
+    # A GPU's sizes. From experiments/gpu_estimate.py.
+    most_steps_on_gpu: int = 16  # in a generation. Temperatures follow their target only from one to the next.
+    tries_on_gpu: int = 256  # of one chain in a step
+
     # Moves. From steel, ffsp and plants.
     block_moves: float = 0.5  # their share, where there are setups
     most_runs_in_a_block: int = 6
@@ -58,7 +62,7 @@ class Tuning(NamedTuple):
     jobs_in_a_window: int = 64
     jobs_in_a_window_per_line: int = 16  # for each line after the first
     window_lanes: int = 64  # on a CPU core
-    most_window_tries: int = 256  # of one chain in a step
+    most_window_tries: int = 1024  # of one chain in a step
     steps_in_a_round: int = 16
     window_acceptance: float = 0.02
     first_window_temperature: float = 0.5  # in typical operations

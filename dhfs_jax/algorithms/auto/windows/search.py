@@ -105,7 +105,10 @@ class Windows(PyTreeNode):
     def of(
         cls, problem: Problem, budget: Limits, profile: Profile, sizes: Sizes, by_due_date: Positions, is_patient: bool
     ) -> Self | None:
-        """A generation decodes as many operations as one of annealing with `sizes`. None where windows do not pay."""
+        """A generation decodes as many operations as one of annealing with `sizes`, or fewer.
+
+        None where windows do not pay.
+        """
         shop = problem.evaluator.shop
         size = min(TUNING.jobs_in_a_window + TUNING.jobs_in_a_window_per_line * (shop.lines - 1), shop.jobs)
         saving = shop.jobs * slowness(shop) / (size * slowness(shop.replace(ticks=None)))
@@ -116,6 +119,8 @@ class Windows(PyTreeNode):
         generations = by_evaluations if budget.generations is None else budget.generations
         if saving < _LEAST_SAVING or can_anneal_the_whole or steps < 1 or generations < _FEWEST_GENERATIONS:
             return None
+        if not profile.loops_are_cheap:  # its steps take as long on few lanes as on many
+            steps = min(steps, TUNING.steps_in_a_round)
         chains = max(1, lanes // TUNING.most_window_tries)
         rounds = max(1, steps // TUNING.steps_in_a_round)
         fillers, code = np.split(np.asarray(by_due_date)[:, 0], [shop.jobs - problem.instance.jobs])
