@@ -13,8 +13,26 @@ from dhfs_jax.device.startup import core_count
 from experiments.harness import best_seconds, hundred_jobs, machine, seconds, show
 from experiments.peers.c_decoders import FLAGS, scalar_c, vectorised_c
 from experiments.peers.plain_jax import plain_jax
+from experiments.simulated_plant import MACHINE_SHOP, Plant
 
 INDIVIDUALS, OBJECTIVES = 16_384, "makespan,weighted_tardiness"
+
+
+def plant_evaluations() -> dict[str, Any]:
+    """Simulated plants with shifts, skipped stages and setups. The machine shop's stages have different hours."""
+    import jax
+
+    plants = {
+        "plant of 120 orders": (Plant(120), "permutation"),
+        "machine shop of 120 orders": (Plant(120, works=MACHINE_SHOP), "permutation"),
+        "plant of 120 orders, fifo": (Plant(120), "fifo"),
+        "plant of 1,200 orders, fifo": (Plant(1200), "fifo"),
+    }
+    evaluations = {}
+    for name, (plant, dispatch) in plants.items():
+        problem = dhfs.Problem(plant.instance(), dispatch=dispatch, machine_rule="finish_first")
+        evaluations[name] = partial(problem.evaluate, problem.random_population(jax.random.key(0), INDIVIDUALS))
+    return evaluations
 
 
 def main() -> None:
@@ -38,6 +56,7 @@ def main() -> None:
     ours: dict[str, Any] = {name: partial(problem.evaluate, population) for name, problem in problems.items()}
     named = population.replace(machine=jax.device_put(random.integers(-1, 3, (5, 100, INDIVIDUALS), np.int32)))
     ours["named machines"] = partial(problems["permutation"].evaluate, named)
+    ours |= plant_evaluations()
     peers: dict[str, Any] = {"plain vmap and scan": plain_jax(instance, population)}
     if shutil.which("cc"):
         peers |= {f"scalar C, one core, {name}": scalar_c(instance, population, flags) for name, flags in FLAGS.items()}
@@ -62,7 +81,7 @@ def main() -> None:
         for name, own in (ours | peers).items()
         if name in ("permutation", "fifo", "blocking", "no-wait") or " C," in name
     }
-    best = best_seconds(ours | peers, 5) | best_seconds(close, 200)
+    best = best_seconds(ours | peers, 12) | best_seconds(close, 200)
     rows = [
         [
             name,

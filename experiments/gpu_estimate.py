@@ -27,9 +27,11 @@ from experiments.benchmark_sets import Case, cases
 from experiments.harness import machine, show
 from experiments.quality import hypervolume_ratio
 
-SECONDS, SECONDS_A_LAUNCH = 10, 3e-6
+SECONDS = 10
+SECONDS_A_LAUNCH = 3e-6  # an assumption, not a measurement
 FILES = {"dhhfsp": "60J5S3F", "hfsp": "300", "tardiness": "256", "plants": "sheet_metal_400"}
-# Of a generation in a prelude, apart from its rounds or depths: the archive, the random numbers and the branches.
+# An allowance for what a generation in a prelude launches beside its rounds or depths, such as the archive's update.
+# The compiler cannot count that apart. It is about what a whole generation of NSGA-II launches.
 _LAUNCHES_AROUND_A_PRELUDE = 150
 
 
@@ -78,7 +80,7 @@ def launches_of(instance: dhfs.Instance, gpu: str) -> Launches:
 def estimate(instance: dhfs.Instance, launches: Launches, seed: int) -> Estimate:
     """The checked front of a search whose clock counts launches."""
     plan = plan_for_a_gpu(instance)
-    compiled = compile_plan(plan, seed, None, lambda like: None)
+    compiled = compile_plan(plan, seed, plan.algorithm._placeholder_start(), lambda like: None)
     search, seconds = compiled.begin(), 0.0
     while seconds < SECONDS and not is_finished(jax.device_get(search.archive), plan.goal):
         generation, is_in_prelude = int(search.generation), bool(plan.algorithm._phase(search.state))
@@ -92,7 +94,7 @@ def estimate(instance: dhfs.Instance, launches: Launches, seed: int) -> Estimate
 
 
 def score(case: Case, values: np.ndarray) -> float:
-    """The hypervolume ratio of a front, of which more is better. Else the objective, of which less is."""
+    """A front's hypervolume ratio (higher is better), or the one objective's value (lower is better)."""
     return hypervolume_ratio(values, case.file) if values.shape[1] > 1 else float(values[0, 0])
 
 

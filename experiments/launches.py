@@ -103,6 +103,8 @@ def works() -> dict[str, Callable[[], Traced]]:
         "evaluate, no-wait": partial(evaluation, plant.replace(no_wait=True)),
         "evaluate, skips and transport": partial(evaluation, plant.replace(skipped=skips, transport=5)),
         "evaluate, shifts, skips and setups": partial(evaluation, large_plant(jobs=100, stages=5, machines=3), None),
+        "evaluate, the simulated plant": partial(evaluation, Plant(120).instance(), None, machine_rule="finish_first"),
+        "evaluate, the same under fifo": partial(evaluation, Plant(120).instance(), None, dispatch="fifo"),
         "evaluate, blocking with per-machine times": partial(evaluation, unrelated.replace(blocking=True)),
         "auto, a batch on unlike machines": partial(generation, unrelated, "auto"),
         "evaluate, LSTM in the graph": prediction,

@@ -186,16 +186,20 @@ class Plant:
             for machine in machines
         }
 
-    def instance(self) -> dhfs.Instance:
-        """Return the plant as the library reads it from a planner's workbook."""
+    def save(self, path: Path) -> None:
+        """Write the plant as a planner's workbook."""
         book = Workbook(write_only=True)
         for name, rows in self._sheets().items():
             sheet = book.create_sheet(name)
             for row in rows:
                 sheet.append(row)
+        book.save(path)
+
+    def instance(self) -> dhfs.Instance:
+        """Return the plant as the library reads it from that workbook."""
         with TemporaryDirectory() as folder:
             path = Path(folder, "plant.xlsx")
-            book.save(path)
+            self.save(path)
             return dhfs.read(path)
 
     def figures(self, plan: list[Operation]) -> Figures:

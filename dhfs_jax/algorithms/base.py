@@ -124,8 +124,8 @@ class Algorithm(PyTreeNode):
         """The solutions by dispatching rules that it starts from, if it has any. No result is worse than their best."""
         return None
 
-    def _usual_start(self) -> Population | None:
-        """What stands in for the user's start, if any, so that runs with and without one share their programs."""
+    def _placeholder_start(self) -> Population | None:
+        """A start to pass when the user gives none, so that `begin` has the same arguments with and without one."""
         return None
 
     def _gains_by_merging(self) -> bool:

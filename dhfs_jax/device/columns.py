@@ -27,6 +27,7 @@ def lookup(table: Array, *indices: Array | int) -> Array:
 
     XLA clamps every index, which a CPU does lane by lane. A mask that changes no valid index shows the compiler that
     it need not: it drops the lower bound, and the upper one too if the table's size is a power of two.
+    An index out of range reads an arbitrary entry. The general kernel discards such values at skipped stages.
     """
     flat = _flat(table.shape, indices) & (2 ** (table.size - 1).bit_length() - 1)
     return table.reshape(-1).at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -100,7 +100,7 @@ def _options(*, searching: bool, merging: bool, on_host: bool, polish: Polish) -
 
 
 def _merging_where_safe(options: Mapping[str, Any], lowered: Lowered) -> Mapping[str, Any]:
-    """JAX 0.10 aborts the process if it merges a reduction that has two results, such as `argmax`."""
+    """JAX before 0.12 aborts the process if it merges a reduction that has two results, such as `argmax`."""
     may_abort = options.get(_EXTRAS_KEY) and jaxlib_version() < (0, 12)
     if may_abort and re.search(r':\d+ = "?stablehlo\.reduce', lowered.as_text()):
         return {**options, _EXTRAS_KEY: False}

@@ -12,9 +12,6 @@ from jax import Array, lax
 from dhfs_jax.device.profile import profile
 from dhfs_jax.device.trees import Tree, choose
 
-# In a turn. A pipeline's steps hardly fuse with each other, so more would save few launches and take long to compile.
-_MOST_PIPELINE_STEPS = 6
-
 
 def repeat(count: int, step: Callable[[Array, Tree], Tree], start: Tree) -> Tree:
     """A loop whose counter is a 32-bit integer, also in 64-bit mode."""
@@ -73,7 +70,6 @@ def pipeline(step: Callable[..., tuple[Tree, Any, Any]], stages: Any, states: Tr
     for all stages as a `sweep` does for one.
     """
     count, length = len(jax.tree.leaves(states)[0]), len(jax.tree.leaves(rows)[0])
-    work = max(work, profile().turn_work // _MOST_PIPELINE_STEPS)
     steps = whole_turns(length + count - 1, work)
 
     def on_a_stage(stage: Any, first_state: Tree, state: Tree, row: Any, begins: Array) -> Any:

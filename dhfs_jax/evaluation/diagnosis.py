@@ -44,10 +44,8 @@ def _on_one_device(evaluator: Evaluator, population: Population) -> Diagnosis:
         late = outcome.jobs.completion if shop.due_date is None else outcome.jobs.tardiness
         if shop.fifo or shop.begun is not None:
             late = gather(scatter(late, outcome.jobs.job), population.sequence)
-        if has_energy:  # a position belongs to the same line in each stage
-            energy = total(operations.energy)
-        else:
-            energy = lookup(shop.work, population.line, population.sequence)
+        work = lookup(shop.work, population.line, population.sequence)
+        energy = total(operations.energy) if has_energy else work  # a position belongs to one line in every stage
         return Diagnosis(
             with_breach(costs, outcome.breach), late, outcome.line_finish, by_line(population, shop.lines, energy)
         )

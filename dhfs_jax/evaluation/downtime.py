@@ -34,9 +34,12 @@ class Windows(NamedTuple):
 
     The arrays are [machine, slot], with the machines counted through all stages, variants and lines. Both lengths are
     powers of two. Those of the `cycle` are [stage, variant, line, machine].
-    Without `begin` and `up_time`, there is a slot for each tick, which repeats the last window that has begun by then.
-    `by_tick` takes the place of `end` and `lost` if all work takes whole ticks, and at least one. Its words have the
-    wait until the machine is up in their high half, and all downtime before the tick in their low half.
+    There are three layouts:
+
+    - By window, for a binary search.
+    - By tick. `begin` and `up_time` are None, and each tick's slot repeats the last window that has begun by then.
+    - By tick and packed, if all work takes whole ticks, and at least one. `by_tick` then replaces `end` and `lost`.
+      A word's high half is the wait until the machine is up, and its low half all downtime before the tick.
     """
 
     begin: Any
@@ -47,18 +50,18 @@ class Windows(NamedTuple):
     cycle: Cycle | None = None
     by_tick: Any = None
 
-    def of(self, first: Array, machine: Array | int) -> "Calendar":
-        """`first` is the place of a line's first machine, counted through all stages, variants, lines and machines."""
+    def of(self, first_machine: Array, machine: Array | int) -> "Calendar":
+        """`first_machine` is the row of the first machine of a line's stage, and `machine` counts from there."""
 
         def of_machine(table: Array) -> Array:
-            if jnp.ndim(first):
-                return lookup_apart(table, first + machine)
-            return small_lookup(lookup(table, first + jnp.arange(table.shape[-1], dtype=jnp.int32)), machine)
+            if jnp.ndim(first_machine):
+                return lookup_apart(table, first_machine + machine)
+            return small_lookup(lookup(table, first_machine + jnp.arange(table.shape[-1], dtype=jnp.int32)), machine)
 
         cycle = self.cycle
         if cycle is not None:
             cycle = cycle._replace(up_time=of_machine(cycle.up_time), lost=of_machine(cycle.lost))
-        return Calendar(self, (first + machine) * self.slots, cycle)
+        return Calendar(self, (first_machine + machine) * self.slots, cycle)
 
     @property
     def slots(self) -> int:
@@ -74,7 +77,7 @@ class Calendar(NamedTuple):
     """The windows of one machine for each individual."""
 
     windows: Windows
-    first: Array
+    first_slot: Array
     cycle: Cycle | None
 
     def _last(self, table: Array | None, time: Array, *, before: bool = False) -> Array:
@@ -84,8 +87,8 @@ class Calendar(NamedTuple):
                 tick = (jnp.ceil(time) if before else time).astype(jnp.int32)
             else:
                 tick = as_index(time)
-            return self.first + jnp.minimum(tick, self.windows.slots - 1)
-        slot = self.first
+            return self.first_slot + jnp.minimum(tick, self.windows.slots - 1)
+        slot = self.first_slot
         for level in reversed(range(self.windows.depth)):
             entry = lookup_apart(table, slot + 2**level)
             slot += (entry < time if before else entry <= time).astype(jnp.int32) << level

@@ -113,7 +113,7 @@ def _by_arrival(shop: Shop, stage: Stage, queue: _Queue, stays: Any) -> tuple[Ar
     """Each line's jobs by arrival, then by job. Where an individual `stays`, each job is a run of its own.
 
     A machine's jobs leave it in order, and so do those that skip a stage. So a CPU first merges these streams, which
-    leaves its sort nothing to do but where transport, holds or ties change the order.
+    leaves its sort nothing to do but where transport, holds, ties or begun work change the order.
     """
 
     def lag(code: Positions) -> Any:

@@ -35,12 +35,12 @@ class RightShift(NamedTuple):
 
 
 class _Job(NamedTuple):
-    """The job that each individual has at some position. `zero` is its line's clock at time 0."""
+    """The job that each individual has at some position. `line_origin` is its line's clock at time 0."""
 
     line: Array
     number: Array
-    zero: Array
-    kind: Array | None
+    line_origin: Array
+    kind: Array | None  # see Setups
     packed: Reader
 
 
@@ -128,10 +128,10 @@ class _Kernel:
     def setup(self, stage: int, machines: _Machines, machine: Array | int, free: Array, job: _Job) -> Array | None:
         if self.setups is None or job.kind is None:
             return None
-        previous_kind = jnp.where(free > job.zero, self.last_kind(machines, machine), self.setups.no_kind)
+        previous_kind = jnp.where(free > job.line_origin, self.last_kind(machines, machine), self.setups.no_kind)
         return as_index(self.setups.time(stage, job.line, machine, previous_kind, job.kind))
 
-    def after(self, machines: _Machines, machine: Array, job: _Job, end: Array) -> _Machines:
+    def machines_after(self, machines: _Machines, machine: Array, job: _Job, end: Array) -> _Machines:
         """A machine's clock only grows, so a maximum sets it. A CPU would make a slow masked store of a select."""
         free = [lax.max(old, jnp.where(machine == number, end, 0)) for number, old in enumerate(machines.free)]
         if job.kind is None:
@@ -159,7 +159,7 @@ class _Kernel:
             named = lookup_apart(named, stage, job.number, jnp.arange(len(self.population), dtype=jnp.int32))
         keys = []
         for machine, free in enumerate(machines.free):
-            key, duration = lax.max(free, job.zero), durations[machine % len(durations)]
+            key, duration = lax.max(free, job.line_origin), durations[machine % len(durations)]
             if self.shop.finish_first:
                 setup = self.setup(stage, machines, machine, free, job)
                 key = lax.max(arrival, key if setup is None else key + setup) + duration
@@ -172,11 +172,11 @@ class _Kernel:
 
     def visit(self, stage: int, machines: _Machines, job: _Job, arrival: Array) -> _Operation:
         machine = self.pick(stage, machines, job, arrival)
-        free = lax.max(one_among(machines.free, machine), job.zero)
+        free = lax.max(one_among(machines.free, machine), job.line_origin)
         duration = one_among(self.durations(stage, job), machine)
         setup = self.setup(stage, machines, machine, free, job)
         start = lax.max(arrival, free if setup is None else free + setup)
-        is_first = free == job.zero
+        is_first = free == job.line_origin
         return _Operation(machine, is_first, setup, duration, jnp.where(is_first, 0, start - free), start + duration)
 
     def energy(self, name: str, stage: int, job: _Job, machine: Array, time: Array) -> Array | float:
@@ -188,7 +188,11 @@ class _Kernel:
     ) -> tuple[tuple[list[_Machines], _Totals], _Written]:
         shop, job = self.shop, self.job(code)
         before, (setup_time, energy, so_far) = carry
-        done = job.zero if shop.release is None else job.zero + lookup_apart(shop.release, job.number).astype(jnp.int32)
+        done = (
+            job.line_origin
+            if shop.release is None
+            else job.line_origin + lookup_apart(shop.release, job.number).astype(jnp.int32)
+        )
         stages, written = [], _Written([], [])
         for stage, machines in enumerate(before):
             operation = self.visit(stage, machines, job, done + self.transport_to(stage))
@@ -197,10 +201,10 @@ class _Kernel:
             energy += self.energy("processing_power", stage, job, operation.machine, operation.duration)
             energy += self.energy("idle_power", stage, job, operation.machine, operation.idle)
             first_bit = jnp.where(operation.is_first, 1 << NUMBERED_TIME_BITS, 0)
-            stages.append(self.after(machines, operation.machine, job, operation.end))
-            written.records.append(operation.machine << _MACHINE_SHIFT | first_bit | (done - job.zero))
+            stages.append(self.machines_after(machines, operation.machine, job, operation.end))
+            written.records.append(operation.machine << _MACHINE_SHIFT | first_bit | (done - job.line_origin))
             written.setups.append(operation.setup)
-        so_far = _extended(tallies, so_far, self.finished(job, done - job.zero))
+        so_far = _extended(tallies, so_far, self.finished(job, done - job.line_origin))
         return (stages, _Totals(setup_time, energy, so_far)), written
 
     def forward(self, code: Positions, tallies: Sequence[Tally]) -> tuple[_Totals, _Written]:
@@ -240,11 +244,11 @@ class _Kernel:
         for stage in reversed(range(self.shop.stages)):
             record, setup = written.records[stage], written.setups[stage]
             machine, old_end = record >> _MACHINE_SHIFT, record & _LATEST_TIME
-            successor = one_among(needed_at[stage], machine) - job.zero
+            successor = one_among(needed_at[stage], machine) - job.line_origin
             is_last = successor >= 1 << self.shift  # that clock is a later line's
             end = ends[stage] = jnp.where(is_last, old_end, lax.max(old_end, lax.min(successor, latest)))
             start = end - one_among(self.durations(stage, job), machine)
-            busy_from = job.zero + (start if setup is None else start - setup)
+            busy_from = job.line_origin + (start if setup is None else start - setup)
             needed_at[stage] = _needed_earlier(needed_at[stage], machine, busy_from)
             latest = start - self.transport_to(stage)
             # A machine idles from its first start to its last end, so it saves as much as its first operation moves.

@@ -96,7 +96,7 @@ def _padding(shop: Shop, fillers: int, no_kind: int) -> Padding:
 
 
 def with_fillers(shop: Shop, population: Population) -> Population:
-    """From job orders of the real jobs, on the host. They must have no part with an entry for each job."""
+    """Put the fillers before each column, on the host. Only `code` grows, so `machine` and `hold` must be None."""
     real_jobs, individuals = population.code.shape
     fillers = np.arange(real_jobs, shop.jobs, dtype=np.int32)[:, None].repeat(individuals, 1)
     return population.replace(code=np.concatenate([fillers, population.code]))

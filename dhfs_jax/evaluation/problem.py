@@ -158,6 +158,11 @@ class Problem:
             lambda keys: self.evaluate(self.from_keys(keys)) * self.signs, self.evaluator.shop.jobs, len(self.signs)
         )
 
+    def _with_evaluator(self, evaluator: Evaluator) -> "Problem":
+        problem = Problem.tree_unflatten(None, (evaluator,))
+        problem.instance, problem.dispatch, problem.machine_rule = self.instance, self.dispatch, self.machine_rule
+        return problem
+
     @cached_property
     def _on_every_device(self) -> Evaluator:
         return jax.device_put(self.evaluator, replicated(self.evaluator.devices))

@@ -1,4 +1,4 @@
-"""The fast kernel, for stages of interchangeable machines. It works in whole ticks, on many stages in a step.
+"""The register kernel, for stages of interchangeable machines. It works in whole ticks, on many stages in a step.
 
 A stage's free times stand in a sorted register: a job takes the first, and its end is merged back in. Each time
 carries its line in the high bits. Lines follow one another in a column, so whatever an earlier line left in the
@@ -186,7 +186,7 @@ class _Kernel:
                 else:
                     leaving[stage], clock = jnp.where(self.in_order, clock, registers[stage][0]), carry.leaving[stage]
                 job = self.job(clock, code)
-        finished = self.finished(job, clock)  # a filler's time is 0
+        finished = self.finished(job, clock)  # the blank job's time is 0
         so_far = [tally.extended(own, finished) for tally, own in zip(tallies, so_far, strict=True)]
         return _Carry(registers, leaving, previous, setup_time, energy, so_far), clock
 

@@ -19,8 +19,12 @@ _MOST_IN_A_WORD = 5  # machines in a stage, for which a word has a bit for each 
 class Resources(NamedTuple):
     """One stage's resources. In the shop, each array has a first axis for the stage.
 
-    A machine is *held up* if it needs a resource that the holders use up. Narrow stages have the answers ready:
-    `held_up` as a set of machines for each set of holders, or `waits_for` as a bit for each set of holders.
+    The *holders* are the machines that are still busy at some time. A machine is *held up* if it needs a resource that
+    the holders use up. There are three ways to tell:
+
+    - Up to 5 machines a stage, bit h of `waits_for[machine]` says whether the set of holders h holds it up.
+    - Up to 10, `held_up[line, h]` is the set of machines that h holds up.
+    - Wider stages count each resource's users among the holders.
     """
 
     stock: Int[Array, "resource line"]

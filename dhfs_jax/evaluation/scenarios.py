@@ -57,7 +57,8 @@ def sample_scenarios(instance: Instance, count: int, seed: int | tuple[int, ...]
     """Certain instances drawn from an uncertain one.
 
     Times are uniform in their range, or log-normal with the given mean and deviation. They are independent, and kept
-    to about four digits so that they fit the fast kernel. Failures come as a Poisson process in a machine's up time.
+    to about four digits so that they fit the register kernel. Failures come as a Poisson process in a machine's up
+    time.
     """
     if not is_uncertain(instance):
         raise InputError("scenarios need time ranges, time deviations or failure rates, and the instance has none")

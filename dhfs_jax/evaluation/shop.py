@@ -24,17 +24,17 @@ from dhfs_jax.model.routes import coupled_stages, lead_times, open_lines, previo
 # Times that are no short decimals are rounded to ticks only if a typical time gets at least this many.
 _FINEST_ROUNDING = 2**14
 _LATE_ORIGIN = 2**13
-NUMBERED_TIME_BITS = 24
+NUMBERED_TIME_BITS = 23  # `as_index` is exact up to there
 _MOST_NUMBERED_MACHINES = 48  # on a line. The numbered kernel's code grows with them, and so does its compilation.
 
 
 class Padding(NamedTuple):
     """What a padded shop has in place of `Begun`, and how many of its last jobs are fillers. See padding.py."""
 
-    fillers: Int[Array, ""]
-    machines: MachineStates
-    setup_time: Any
-    energy: Any
+    fillers: Int[Array, ""]  # their number
+    machines: MachineStates  # after the work that has begun
+    setup_time: Any  # of that work
+    energy: Any  # of that work
 
 
 class Shop(PyTreeNode):
@@ -330,7 +330,7 @@ def _suits_register(
         time.shape[1] > 1
         or windows is not None
         or any(own is not None for own in (instance.resource_need, instance.skipped, instance.now))
-        or (fifo and instance.transport is not None)  # either of these would give a filler a time
+        or (fifo and instance.transport is not None)  # either of these would give the blank job a time
         or (instance.due_date is not None and (instance.due_date < 0).any())
         or any(table.shape[2] > 1 for table in power.values())
         or (instance.setup_time is not None and (parallel or instance.setup_time.ndim == 5))

@@ -87,7 +87,7 @@ def line_shift(lines: int) -> int:
 
 
 def job_bits(jobs: int) -> int:
-    """In the packed table, jobs count from 1. Job 0 is a filler, whose entries are all 0."""
+    """In the packed table, jobs count from 1. Job 0 is the blank job, whose entries are all 0."""
     return jobs.bit_length()
 
 

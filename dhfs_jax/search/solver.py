@@ -111,7 +111,7 @@ def solve(
 def run_plan(
     plan: Plan, seed: int, start: Start | None = None, checkpoint: Checkpoint | None = None, progress: bool = False
 ) -> Result:
-    first, earlier = (plan.algorithm._usual_start(), []) if start is None else warm_start(plan.problem, start)
+    first, earlier = (plan.algorithm._placeholder_start(), []) if start is None else warm_start(plan.problem, start)
     with progress_bar(plan.settings["algorithm"], progress) as show:
         show(0, "compiling")
         clock, answers = perf_counter(), []

@@ -95,10 +95,11 @@ def search_together(
 
     clock, problem = perf_counter(), jax.device_put(plan.problem, replicated(devices))
     runs = stacked([(plans[slot].algorithm, key_of(seeds[slot])) for slot in slots])
-    beginning = prepare(_batched(begin, devices, side_by_side), problem, (*runs, None))
+    starts = stacked([plans[slot].algorithm._placeholder_start() for slot in slots])
+    beginning = prepare(_batched(begin, devices, side_by_side), problem, (*runs, starts))
     beginning.compile()
     compile_seconds = perf_counter() - clock
-    searches, at_start = jax.block_until_ready(beginning(problem, (*runs, None)))
+    searches, at_start = jax.block_until_ready(beginning(problem, (*runs, starts)))
     compiling = perf_counter()
     advancing = prepare(_batched(advance, devices, side_by_side), problem, (*runs, searches, chunks(0)))
     advancing.compile()

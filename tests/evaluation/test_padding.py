@@ -8,12 +8,14 @@ import pytest
 
 import dhfs_jax as dhfs
 from dhfs_jax.algorithms.auto.choices import reordered
+from dhfs_jax.algorithms.auto.windows.search import _timeline_of
 from dhfs_jax.device import programs
 from dhfs_jax.evaluation.objectives import BUILT_IN
 from dhfs_jax.evaluation.padding import fillers_first, padded_shop, padded_size, with_fillers
 from dhfs_jax.operators.initialisation import list_schedules
 from dhfs_jax.search.checkpoint import Checkpoint
 from dhfs_jax.search.plan import make_plan
+from dhfs_jax.study.batch import search_together
 from experiments.plants import RULES, tiny_plant
 from experiments.simulated_plant import Plant
 from tests.shops import assert_checked, dice, random_instance
@@ -92,3 +94,24 @@ def test_a_checkpoint_of_a_search_without_fillers_resumes_without_them(tmp_path)
     dhfs.solve(instance, generations=2, devices=1, checkpoint=tmp_path / "kept")
     assert Checkpoint(tmp_path / "kept").sizes["padding"] == "yes"
     assert_checked(dhfs.solve(instance, generations=3, devices=1, checkpoint=tmp_path / "kept"))
+
+
+def test_a_padded_shop_is_also_decoded_from_its_last_stage():
+    instance = dhfs.Instance(np.random.default_rng(0).random((17, 3)), 2)
+    plan = make_plan(instance, "makespan", "auto", {}, {"generations": 2}, devices=1)
+    assert plan.algorithm.mirror.jobs == 20
+    assert_checked(dhfs.solve(instance, "makespan", generations=2, devices=1))
+
+
+def test_fillers_do_not_delay_the_first_line_in_a_timeline():
+    shop = padded_shop(dhfs.Problem(random_instance(jobs=18, lines=2)).evaluator.shop, setups_by_job=False)
+    code = np.r_[18, 19, 0:9, 2**16 + np.arange(9, 18)].astype(np.int32)
+    assert (_timeline_of(jax.numpy.asarray(code), shop) >> 16).tolist() == [0, 0] + [0, 1] * 9
+
+
+def test_a_run_of_a_study_is_the_solve_of_its_seed():
+    instance = Plant(21).instance()
+    plan = make_plan(instance, None, "auto", {}, {"generations": 2}, devices=1)
+    (in_a_batch,) = search_together([plan], [0], 1, False)
+    alone = dhfs.solve(instance, generations=2, devices=1)
+    np.testing.assert_array_equal(in_a_batch().schedules[0].rows, alone.schedules[0].rows)

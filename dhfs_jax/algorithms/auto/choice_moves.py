@@ -79,7 +79,8 @@ def with_other_choices(
     shop, lanes = evaluator.shop, len(parents)
     kind, extra, along, alike = dice.uniform(4, lanes)
     changes, machine, hold = kind < share, parents.machine, parents.hold
-    stage, job = (dice.below(count, 2, lanes) for count in (shop.stages, shop.jobs))
+    real_jobs = shop.jobs - shop.fillers_in(parents.code)
+    stage, job = (dice.below(count, 2, lanes) for count in (shop.stages, real_jobs))
     stage, job = stage.at[1].set(jnp.where(along < 0.5, *stage)), job.at[1].set(jnp.where(along < 0.5, *job[::-1]))
     length = _lengths(evaluator, dice.uniform(2, lanes))
     length = length.at[1].set(jnp.where(alike < 0.6, *length))

@@ -60,7 +60,7 @@ def patience_matters(problem: Problem) -> bool:
 
 
 def closing_matters(problem: Problem) -> bool:
-    """Only machines that are alike can be closed by their number, which the fast kernel does at little cost."""
+    """Only machines that are alike can be closed by their number, which the register kernel does at little cost."""
     shop = problem.evaluator.shop
     saves_energy = "energy" in problem.objectives and "idle_power" in shop.power and shop.begun is None
     return saves_energy and not machines_matter(problem) and bool(spare_machines(problem.instance).any())

@@ -29,7 +29,7 @@ from dhfs_jax.algorithms.options import derived
 from dhfs_jax.device.sharding import spread
 from dhfs_jax.device.trees import choose, join, stretch, take
 from dhfs_jax.evaluation.evaluator import Evaluator
-from dhfs_jax.evaluation.padding import fillers_first
+from dhfs_jax.evaluation.padding import fillers_first, padded_shop
 from dhfs_jax.evaluation.population import Costs, Population, Scored, with_parts_of
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.shop import Shop, can_mirror, plain_shop
@@ -40,7 +40,7 @@ from dhfs_jax.operators.weights import spread_weights
 
 _RULES_PART = 0.1  # of a budget of evaluations, which the solutions by rules may take
 _MOST_RANDOM_STARTS = 256  # the host decodes them, also for a GPU
-_MOST_JOBS_TO_SORT = 1000  # on a line. So long a plan gets few tries, and fifo would halve them.
+_MOST_JOBS_TO_SORT = 1024  # on a line. So long a plan gets few tries, and fifo would halve them.
 
 
 class State(NamedTuple):
@@ -98,7 +98,9 @@ class Annealing(Method):
     prelude: Prelude | None = None
 
     @classmethod
-    def of(cls, options: Method, problem: Problem, budget: Limits, *, rebuilds: bool, prefers_one_order: bool = False) -> Self:
+    def of(
+        cls, options: Method, problem: Problem, budget: Limits, *, rebuilds: bool, prefers_one_order: bool = False
+    ) -> Self:
         evaluator = problem.evaluator
         shop = evaluator.shop
         profile = options.profile(problem)
@@ -116,7 +118,7 @@ class Annealing(Method):
             mixed=mixed,
             stays_in_order=stays_in_order,
             spare=jax.device_put(spare_machines(problem.instance)) if options.close_machines == "auto" else None,
-            mirror=plain_shop(problem.instance, shop, mirrored=True) if mirrors else None,
+            mirror=_with_mirror_image(problem) if mirrors else None,
             tables=InsertionTables.of(shop) if rebuilds else None,
             ruined=ruined if rebuilds else 0,
             acceptance=acceptance_for(evaluator, budget, rebuilds=rebuilds),
@@ -151,7 +153,7 @@ class Annealing(Method):
     def _plans_its_budget(self) -> bool:
         return self.prelude is not None
 
-    def _usual_start(self) -> Population | None:
+    def _placeholder_start(self) -> Population | None:
         return Population(np.asarray(self.rules.code)[:, :1]) if self.padding == "yes" else None  # type: ignore[arg-type]
 
     def _gains_by_merging(self) -> bool:
@@ -212,14 +214,17 @@ class Annealing(Method):
         if self.mixed:  # every other solution, and so every other chain, decodes backward or in permutation order
             is_other = jnp.arange(len(starts)) % 2 == 1
             starts = starts.replace(in_order=is_other) if self.mirror is None else starts.replace(backward=is_other)
-        if self.stays_in_order:
-            starts = starts.replace(in_order=jnp.ones(len(starts), bool))
+        starts = self._in_its_order(starts)
         if self.spare is not None:
             starts = with_any_closed(starts, self.spare, dice)
         if self.wait_for_machines == "yes":
             starts = with_any_patience(starts, run.shop.stages, dice)
         names_machines, holds_jobs = self.choose_machines == "yes", self.hold_jobs == "yes"
         return first_choices(run.evaluator, starts, dice, machines=names_machines, holds=holds_jobs)
+
+    def _in_its_order(self, population: Population) -> Population:
+        """A search that `stays_in_order` may have resumed with solutions under fifo, which it cannot decode."""
+        return population.replace(in_order=jnp.ones(len(population), bool)) if self.stays_in_order else population
 
     def _generation(self, run: Run, state: State, seed: Array) -> tuple[Scored, State]:
         dice = Dice(seed)
@@ -231,6 +236,7 @@ class Annealing(Method):
             chains = choose(
                 anneals_on_setups, ready_for_ties(chains, run.archive, weights, ~state.anneals_on_setups), chains
             )
+        chains = chains._replace(population=self._in_its_order(chains.population))
         chains, found = self._annealed(run, chains, weights, anneals_on_setups, dice)
         if len(weights) > 1:
             found = join(found, self._polished(run, dice))
@@ -308,7 +314,7 @@ class Annealing(Method):
     def _polished(self, run: Run, dice: Dice) -> Scored:
         """Neighbours of the archive's members fill the gaps between the chains."""
         parents = take(run.archive.population, dice.below(members(run.archive), self._polished_members(run)))
-        neighbours = moves(run.evaluator, self.spare, parents, TUNING.polished_neighbours, dice)
+        neighbours = moves(run.evaluator, self.spare, self._in_its_order(parents), TUNING.polished_neighbours, dice)
         return assess(self._evaluator(run), neighbours).scored
 
     def _unused_evaluations(self, run: Run) -> Array | int:
@@ -324,6 +330,12 @@ class Annealing(Method):
     def _passes_per_candidate(self) -> int:
         """One decodes the candidate. Each job that a rebuild puts back takes three: heads, tails and finishes."""
         return 1 + 3 * self.ruined
+
+
+def _with_mirror_image(problem: Problem) -> Shop:
+    shop = problem.evaluator.shop
+    mirror = plain_shop(problem.instance, shop, mirrored=True)
+    return mirror if shop.padding is None else padded_shop(mirror, setups_by_job=False)
 
 
 def _only_if(is_wanted: Array, work: Callable[[], tuple[Scored, Any]]) -> tuple[Scored, Any]:

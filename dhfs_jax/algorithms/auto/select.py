@@ -1,6 +1,5 @@
 """`auto` itself, and the one function that chooses its methods."""
 
-from copy import copy
 from typing import Any
 
 from dhfs_jax.algorithms.auto import rebuild
@@ -42,8 +41,7 @@ class Auto(Method):
         if not _is_padded(options, problem):
             return select_method(options.replace(padding="no"), problem, budget), problem
         shop = padded_shop(problem.evaluator.shop, setups_by_job=problem.instance.setup_by == "job")
-        padded = copy(problem)
-        padded.evaluator = problem.evaluator.replace(shop=shop)
+        padded = problem._with_evaluator(problem.evaluator.replace(shop=shop))
         options = options.replace(padding="yes", rules=with_fillers(shop, options.rules))
         return select_method(options, padded, budget), padded
 

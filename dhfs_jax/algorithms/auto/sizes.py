@@ -59,7 +59,8 @@ def sizes_for(
     chains = max(chains, min(lanes // TUNING.tries_on_gpu, profile.most_chains))
     chains = min(-(-wanted.chains // islands) or chains, lanes)
     steps = _OPERATIONS_IN_A_GENERATION / (min(lanes, _CPU.annealing_lanes) * work)
-    most_steps = _MOST_STEPS if profile.loops_are_cheap else TUNING.most_steps_on_gpu
+    # A generation for a front launches much besides its steps, so it is not cut short.
+    most_steps = _MOST_STEPS if profile.loops_are_cheap or objectives > 1 else TUNING.most_steps_on_gpu
     steps = wanted.steps or int(np.clip(min(steps, allowed / (lanes * islands)), 2, most_steps))
     return Sizes(lanes // chains * chains * islands, chains * islands, steps, islands)
 

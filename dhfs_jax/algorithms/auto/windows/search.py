@@ -247,15 +247,17 @@ def _timeline_of(code: Array, shop: Shop) -> Array:
     """One column, with its lines' jobs dealt into one order. Fillers stay first."""
     if shop.lines == 1:
         return code
-    return code[jnp.argsort(jnp.where(shop.is_filler(job_of(code)), -1, _relative_places(code)))]
+    places = _relative_places(code, shop.fillers_in(code))
+    return code[jnp.argsort(jnp.where(shop.is_filler(job_of(code)), -1, places))]
 
 
-def _relative_places(code: Array | np.ndarray) -> Array | np.ndarray:
+def _relative_places(code: Array | np.ndarray, fillers: Array | int = 0) -> Array | np.ndarray:
     """How far along its line each job is, from 0 to 1. `code` is one column, from NumPy or from JAX."""
     arrays = np if isinstance(code, np.ndarray) else jnp
     line = code >> JOB_BITS
     first, after_last = arrays.searchsorted(line, line), arrays.searchsorted(line, line, side="right")
-    return (arrays.arange(len(code)) - first + 0.5) / (after_last - first)
+    first = arrays.maximum(first, fillers)
+    return (arrays.arange(len(code)) - first + 0.5) / arrays.maximum(after_last - first, 1)
 
 
 def _lateness(shop: Shop, objective: str) -> Lateness:
