@@ -131,7 +131,8 @@ def merged(
     def take_least(heads: list[_Head], _: Array) -> tuple[list[_Head], tuple[Array, Array]]:
         least, taken = heads[0], jnp.zeros(lanes, jnp.int32)
         for number, head in enumerate(heads[1:], 1):
-            least, taken = choose(precedes(head, least), (head, number), (least, taken))
+            is_less = precedes(head, least)
+            least, taken = choose(is_less, head, least), jnp.where(is_less, number, taken)
         following = head_at(least.next_row)
         return [choose(taken == number, following, head) for number, head in enumerate(heads)], least[:2]
 

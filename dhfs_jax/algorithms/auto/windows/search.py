@@ -123,7 +123,9 @@ class Windows(PyTreeNode):
             steps = min(steps, TUNING.steps_in_a_round)
         chains = max(1, lanes // TUNING.most_window_tries)
         rounds = max(1, steps // TUNING.steps_in_a_round)
-        fillers, code = np.split(np.asarray(by_due_date)[:, 0], [shop.jobs - problem.instance.jobs])
+        column: Any = np.asarray(by_due_date)[:, 0]
+        first_real = shop.jobs - problem.instance.jobs
+        fillers, code = column[:first_real], column[first_real:]
         due = np.nan_to_num(due_dates(problem.instance), nan=np.inf)[job_of(code)]
         objective = next(name for name in OBJECTIVES if name in problem.objectives)
         return cls(
