@@ -29,7 +29,9 @@ def lookup(table: Array, *indices: Array | int) -> Array:
     it need not: it drops the lower bound, and the upper one too if the table's size is a power of two.
     An index out of range reads an arbitrary entry. The general kernel discards such values at skipped stages.
     """
-    flat = _flat(table.shape, indices) & (2 ** (table.size - 1).bit_length() - 1)
+    flat = _flat(table.shape, indices)
+    if profile().loops_are_cheap:  # on a GPU, the mask would split fused kernels
+        flat = flat & (2 ** (table.size - 1).bit_length() - 1)
     return table.reshape(-1).at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
