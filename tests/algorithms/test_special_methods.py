@@ -65,3 +65,10 @@ def test_ctrl_c_while_compiling_returns_the_first_schedule_which_was_shown(monke
     assert_checked(result)
     assert (result.stopped_by, result.evaluations) == ("interrupt", 1)
     assert f"while the search compiles: weighted_tardiness {result.values[0, 0]:g}," in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("jobs", [20, 100])
+def test_unrelated_machines_with_setups_get_tours_at_any_size(jobs):
+    random = np.random.default_rng(0)
+    instance = dhfs.Instance(random.integers(1, 99, (jobs, 1, 1, 3)), setup_time=random.integers(1, 9, (1, jobs, jobs)))
+    assert "tours" in make_plan(instance, "makespan", "auto", {}, {"time_limit": 1}).settings["methods"]

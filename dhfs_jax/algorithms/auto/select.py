@@ -8,7 +8,7 @@ from dhfs_jax.algorithms.auto.beams.makespan import MakespanGuide
 from dhfs_jax.algorithms.auto.beams.orders import OrderGuide
 from dhfs_jax.algorithms.auto.beams.search import BeamSearch
 from dhfs_jax.algorithms.auto.beams.tardiness import TardinessGuide
-from dhfs_jax.algorithms.auto.choices import FEW_JOBS, is_small, with_choices_settled
+from dhfs_jax.algorithms.auto.choices import FEW_JOBS, is_small, patience_matters, with_choices_settled
 from dhfs_jax.algorithms.auto.dispatching import rule_solutions
 from dhfs_jax.algorithms.auto.method import Method
 from dhfs_jax.algorithms.auto.preludes import Prelude
@@ -38,6 +38,9 @@ class Auto(Method):
         options = with_choices_settled(self, problem).replace(
             rules=rule_solutions(problem.instance, problem.objectives)
         )
+        if self.choose_machines == "auto" and problem.instance.stages == 1 and patience_matters(problem):
+            naming = options.replace(choose_machines="yes")  # tours name machines at no cost, however many the jobs
+            options = naming if Tours.supports(problem, naming) else options
         if not _is_padded(options, problem):
             return select_method(options.replace(padding="no"), problem, budget), problem
         shop = padded_shop(problem.evaluator.shop, setups_by_job=problem.instance.setup_by == "job")
