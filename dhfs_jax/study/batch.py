@@ -49,7 +49,7 @@ def batch_size(plan: Plan) -> int:
 
 
 @cache
-def _batched(function: Callable[..., Any], devices: int, side_by_side: bool) -> Recipe:
+def _batched(function: Callable[..., Any], devices: int, side_by_side: bool, merging: bool = True) -> Recipe:
     """`function(algorithm, problem, ...)` over a leading axis of all but the problem, shared out among the devices.
 
     One run already fills a CPU's vector lanes, so `vmap` gains nothing there. A CPU takes its runs in turn, which also
@@ -67,7 +67,7 @@ def _batched(function: Callable[..., Any], devices: int, side_by_side: bool) -> 
         shared_out = jax.shard_map(share, mesh=mesh(devices), in_specs=(whole, each), out_specs=each, check_vma=False)
         return shared_out(problem, runs)
 
-    return search_recipe(f"{function.__name__}_batch", sharded)
+    return search_recipe(f"{function.__name__}_batch", sharded, merging=merging)
 
 
 @in_32_bits
@@ -101,7 +101,8 @@ def search_together(
     compile_seconds = perf_counter() - clock
     searches, at_start = jax.block_until_ready(beginning(problem, (*runs, starts)))
     compiling = perf_counter()
-    advancing = prepare(_batched(advance, devices, side_by_side), problem, (*runs, searches, chunks(0)))
+    recipe = _batched(advance, devices, side_by_side, plan.algorithm._gains_by_merging())
+    advancing = prepare(recipe, problem, (*runs, searches, chunks(0)))
     advancing.compile()
     compile_seconds += perf_counter() - compiling
     per_generation = advancing.results[1]
