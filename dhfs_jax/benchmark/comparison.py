@@ -10,7 +10,6 @@ from dhfs_jax.device.trees import take
 from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.checker import check
-from dhfs_jax.model.schedule import Schedule
 
 _SAMPLE_SIZE = 64
 _TOLERANCE = 4 * float(np.finfo(np.float32).eps)  # as a share of the value: the last two of its 32 bits
@@ -21,7 +20,7 @@ def population_faults(
 ) -> list[str]:
     """Compare the `values` of a sample of individuals with those that the checker finds in their schedules."""
     individuals = _sample(len(population))
-    schedules = _schedules_on_the_cpu(problem, take(jax.device_get(population), individuals))
+    schedules = problem.schedules(take(jax.device_get(population), individuals))  # the host's CPU decodes these
     faults = []
     for individual, schedule in zip(individuals, schedules, strict=True):
         verdict = check(problem.instance, schedule)
@@ -44,13 +43,3 @@ def value_faults(objective: str, on_device: float, by_checker: float) -> list[st
 def _sample(size: int) -> np.ndarray:
     """The first individual, the last, and others at even steps between them."""
     return np.unique(np.linspace(0, size - 1, _SAMPLE_SIZE).round().astype(int))
-
-
-def _schedules_on_the_cpu(problem: Problem, population: Population) -> list[Schedule]:
-    """The CPU compiles the decoder sooner than a GPU, and a fault of the GPU cannot reach both sides of the check."""
-    try:
-        device = jax.local_devices(backend="cpu")[0]
-    except RuntimeError:  # JAX_PLATFORMS leaves the CPU out
-        device = jax.local_devices()[0]
-    with jax.default_device(device):
-        return problem.schedules(population)

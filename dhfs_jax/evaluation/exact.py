@@ -12,9 +12,9 @@ from dhfs_jax.device.host import on_host
 from dhfs_jax.device.trees import take
 from dhfs_jax.evaluation.breaches import with_breach
 from dhfs_jax.evaluation.evaluator import Evaluator
-from dhfs_jax.evaluation.padding import padded_shop
+from dhfs_jax.evaluation.padding import shop_like
 from dhfs_jax.evaluation.population import Population, job_of, line_of
-from dhfs_jax.evaluation.shop import can_mirror, plain_shop
+from dhfs_jax.evaluation.shop import can_mirror
 from dhfs_jax.evaluation.station import NO_MACHINE
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule, fixed_operations
@@ -83,9 +83,7 @@ def _in_64_bits(instance: Instance, evaluator: Evaluator, population: Population
     """The evaluator for exact decoding, which holds only inside this context."""
     mirrored = population.backward is not None and can_mirror(instance)
     with jax.enable_x64(True), on_host():
-        shop = plain_shop(instance, evaluator.shop, mirrored, np.float64)
-        if evaluator.shop.padding is not None:
-            shop = padded_shop(shop, setups_by_job=instance.setup_by == "job")
+        shop = shop_like(instance, evaluator.shop, mirrored, np.float64)
         yield evaluator.replace(shop=shop, risks=None, devices=1)
 
 

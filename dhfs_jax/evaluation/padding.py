@@ -16,7 +16,8 @@ import numpy as np
 from dhfs_jax.device.ordering import grouped
 from dhfs_jax.evaluation.begun import NOT_FIXED, UNUSED, MachineStates
 from dhfs_jax.evaluation.population import Population, job_of
-from dhfs_jax.evaluation.shop import SKIPPED, Padding, Shop
+from dhfs_jax.evaluation.shop import SKIPPED, Padding, Shop, plain_shop
+from dhfs_jax.model.instance import Instance
 
 _LEAST_STEP = 4  # jobs between two sizes
 _SIGNIFICANT_BITS = 4  # of a size. So a large shop grows by less than an eighth.
@@ -74,6 +75,12 @@ def padded_shop(shop: Shop, *, setups_by_job: bool) -> Shop:
         padding=_padding(shop, fillers, no_kind=0 if setup is None else setup.shape[-1]),
     )
     return jax.device_put(padded)
+
+
+def shop_like(instance: Instance, like: Shop, mirrored: bool, dtype: Any = np.float32) -> Shop:
+    """The `plain_shop`, which is padded if `like` is."""
+    shop = plain_shop(instance, like, mirrored, dtype)
+    return shop if like.padding is None else padded_shop(shop, setups_by_job=instance.setup_by == "job")
 
 
 def _with_more_kinds(setup: Any, more: int) -> Any:

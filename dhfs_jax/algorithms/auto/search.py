@@ -29,10 +29,10 @@ from dhfs_jax.algorithms.options import derived
 from dhfs_jax.device.sharding import spread
 from dhfs_jax.device.trees import choose, join, stretch, take
 from dhfs_jax.evaluation.evaluator import Evaluator
-from dhfs_jax.evaluation.padding import fillers_first, padded_shop
+from dhfs_jax.evaluation.padding import fillers_first, shop_like
 from dhfs_jax.evaluation.population import Costs, Population, Scored, with_parts_of
 from dhfs_jax.evaluation.problem import Problem
-from dhfs_jax.evaluation.shop import Shop, can_mirror, plain_shop
+from dhfs_jax.evaluation.shop import Shop, can_mirror
 from dhfs_jax.operators.archive import members, spans
 from dhfs_jax.operators.draws import Dice, next_seed
 from dhfs_jax.operators.initialisation import list_schedules
@@ -118,7 +118,7 @@ class Annealing(Method):
             mixed=mixed,
             stays_in_order=stays_in_order,
             spare=jax.device_put(spare_machines(problem.instance)) if options.close_machines == "auto" else None,
-            mirror=_with_mirror_image(problem) if mirrors else None,
+            mirror=shop_like(problem.instance, shop, mirrored=True) if mirrors else None,
             tables=InsertionTables.of(shop) if rebuilds else None,
             ruined=ruined if rebuilds else 0,
             acceptance=acceptance_for(evaluator, budget, rebuilds=rebuilds),
@@ -330,12 +330,6 @@ class Annealing(Method):
     def _passes_per_candidate(self) -> int:
         """One decodes the candidate. Each job that a rebuild puts back takes three: heads, tails and finishes."""
         return 1 + 3 * self.ruined
-
-
-def _with_mirror_image(problem: Problem) -> Shop:
-    shop = problem.evaluator.shop
-    mirror = plain_shop(problem.instance, shop, mirrored=True)
-    return mirror if shop.padding is None else padded_shop(mirror, setups_by_job=False)
 
 
 def _only_if(is_wanted: Array, work: Callable[[], tuple[Scored, Any]]) -> tuple[Scored, Any]:

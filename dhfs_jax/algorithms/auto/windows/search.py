@@ -247,14 +247,14 @@ class Windows(PyTreeNode):
 
 def _timeline_of(code: Array, shop: Shop) -> Array:
     """One column, with its lines' jobs dealt into one order. Fillers stay first."""
-    if shop.lines == 1:
-        return code
-    places = _relative_places(code, shop.fillers_in(code))
-    return code[jnp.argsort(jnp.where(shop.is_filler(job_of(code)), -1, places))]
+    return code if shop.lines == 1 else code[jnp.argsort(_relative_places(code, shop.fillers_in(code)))]
 
 
 def _relative_places(code: Array | np.ndarray, fillers: Array | int = 0) -> Array | np.ndarray:
-    """How far along its line each job is, from 0 to 1. `code` is one column, from NumPy or from JAX."""
+    """How far along its line each job is, from 0 to 1. `code` is one column, from NumPy or from JAX.
+
+    Fillers get places below 0.
+    """
     arrays = np if isinstance(code, np.ndarray) else jnp
     line = code >> JOB_BITS
     first, after_last = arrays.searchsorted(line, line), arrays.searchsorted(line, line, side="right")
