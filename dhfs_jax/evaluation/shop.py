@@ -16,6 +16,7 @@ from dhfs_jax.device.columns import lookup
 from dhfs_jax.evaluation.fast.ticks import Packed
 from dhfs_jax.evaluation.general.begun import Begun, MachineStates
 from dhfs_jax.evaluation.general.downtime import Windows
+from dhfs_jax.evaluation.general.pins import Pins
 from dhfs_jax.evaluation.general.resources import Resources
 
 # The time at a stage that a job skips. Its sign tells the kernel that the job takes no machine there.
@@ -97,6 +98,7 @@ class Shop(PyTreeNode):
     begun: Begun | None
     grain: Float[Array, ""]  # the length of one step of a solution's holds
     padding: Padding | None = None
+    pins: Pins | None = None
 
     @property
     def is_coupled(self) -> bool:

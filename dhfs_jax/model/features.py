@@ -13,12 +13,12 @@ from dhfs_jax.model.rules.calendars import Calendars
 from dhfs_jax.model.rules.setups import Setups
 
 # These optional fields describe the plant or set a default, and are no features.
-_DESCRIPTIONS = frozenset({"machines", "factory", "dispatch", "start", "time_unit", "power_unit"})
+_DESCRIPTIONS = frozenset({"machines", "factory", "dispatch", "start", "time_unit", "power_unit", "job_notes"})
 
 # `VALUES` are the features that restrict no schedule. They only change its objectives' values, or its scenarios.
 VALUES = frozenset(
     {"due_date", "weight", "order", "order_due_date", "product_type", "standing_power", *POWERS}
-    | {"time_low", "time_high", "time_deviation", "failure_rate", "repair_time"}
+    | {"time_low", "time_high", "time_deviation", "failure_rate", "repair_time", "old_plan"}
 )
 SETUPS = frozenset(field.name for field in Setups.fields)
 CALENDARS = frozenset(field.name for field in Calendars.fields)

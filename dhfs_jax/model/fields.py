@@ -4,7 +4,7 @@
 import `Instance` in turn.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -72,6 +72,9 @@ class InstanceFields:
     power_unit: str | None = None
     now: float | None = None
     fixed: Numbers = None
+    old_plan: Numbers = None
+    freeze: float | None = None
+    job_notes: Mapping[str, Sequence[str]] | None = None
 
     @property
     def jobs(self) -> int:
@@ -113,4 +116,5 @@ class InstanceFields:
 
 def labels_of(instance: InstanceFields) -> tuple[str, ...]:
     """The fields that change nothing in the problem. The unit of time matters only where there are dates."""
-    return ("power_unit", "time_unit") if instance.start is None else ("power_unit",)
+    always = ("power_unit", "job_notes")
+    return (*always, "time_unit") if instance.start is None else always

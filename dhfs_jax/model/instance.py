@@ -62,6 +62,8 @@ class Instance(InstanceFields):
         time_unit: the unit of all times: "ms", "s", "min", "h", "days" or "weeks". Without `start` it is only a label,
             and instances that differ only in labels are equal.
         power_unit: a label for the unit of all powers.
+        job_notes: columns that the model does not use, by their headers, each with a text for every job. They are
+            labels, which the report and the dispatch list show.
     """
 
     def __post_init__(self) -> None:

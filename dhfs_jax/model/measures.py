@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dhfs_jax.model.rules.old_plan import count_changes
 from dhfs_jax.model.timeline import Timeline
 
 
@@ -25,6 +26,8 @@ def measure(timeline: Timeline) -> dict[str, float]:
         values["energy"] = machine_energy(timeline) + np.sum(standing_power * factory_finish)
     if instance.order is not None:
         values |= _order_objectives(timeline)
+    if instance.old_plan is not None:
+        values["changes"] = count_changes(instance, timeline.operations)
     return {name: _without_rounding_noise(float(value)) for name, value in values.items()}
 
 

@@ -23,14 +23,15 @@ class BegunWork(Rule):
     fields = (
         Field(
             "now",
-            "the time before which only the `fixed` operations may start. `solve` sets it when it replans.",
+            "the time before which only the `fixed` operations may start. `solve` sets it when it replans. "
+            "With `fixed` alone, it is 0.",
             version=2,
             holds_times=True,
         ),
         Field(
             "fixed",
-            "rows of (job, line, stage, machine, start, end) for operations that stay as they are. No other operation "
-            "comes before them on their machines. It needs `now`.",
+            "rows of (job, line, stage, machine, start, end) for operations that stay as they are. One that starts "
+            "before `now` has begun, and has its actual times. A later one is a pin, around which others are planned.",
             version=2,
         ),
     )
@@ -39,14 +40,12 @@ class BegunWork(Rule):
     def checked(self, instance: InstanceFields) -> Changes:
         """The rows are put in order of time. Whether they keep the other rules is for `contradictions` to say."""
         rows = checked_rows("fixed", instance.fixed, _WIDTH)
-        if instance.now is None:
-            if rows is not None:
-                raise InputError("fixed: say also when the other operations may start, with `now`")
+        if instance.now is None and rows is None:
             return {"fixed": None}
         if rows is not None:
             _require_real_operations(instance, rows)
             rows = rows[np.lexsort((rows[:, _END], rows[:, _START]))]
-        return {"fixed": rows, "now": float(checked_array("now", instance.now, ()))}
+        return {"fixed": rows, "now": float(checked_array("now", 0 if instance.now is None else instance.now, ()))}
 
     def times(self, instance: InstanceFields) -> list[np.ndarray]:
         fixed = fixed_operations(instance)
@@ -66,12 +65,6 @@ class BegunWork(Rule):
         is_in_the_past = ~is_fixed & facts.starts_before(now)
         yield from violations_where(
             facts, is_in_the_past, "now", "starts at {}, before the new plan does at {}", start, now
-        )
-
-        is_followed_by_fixed = np.roll(is_fixed & facts.follows, -1)
-        cuts_in = ~is_fixed & ~is_in_the_past & is_followed_by_fixed
-        yield from violations_where(
-            facts, cuts_in, "fixed operation", "starts at {}, before fixed work on its machine", start
         )
         yield from _moved_operations(facts)
 

@@ -9,6 +9,7 @@ from dhfs_jax.model.rules.calendars import Calendars
 from dhfs_jax.model.rules.common.rule import Column, Kind, Rule
 from dhfs_jax.model.rules.deadline import Deadline
 from dhfs_jax.model.rules.no_wait import NoWait
+from dhfs_jax.model.rules.old_plan import OldPlan
 from dhfs_jax.model.rules.release import Release
 from dhfs_jax.model.rules.resources import Resources
 from dhfs_jax.model.rules.setups import Setups
@@ -27,6 +28,7 @@ RULES: tuple[Rule, ...] = (
     Resources(),
     Deadline(),
     BegunWork(),
+    OldPlan(),
 )
 RULE_FIELDS = tuple(field for rule in RULES for field in rule.fields)
 RULE_COLUMNS = tuple(column for rule in RULES for column in rule.columns)

@@ -88,7 +88,6 @@ def test_bounds_know_transport_calendars_and_now():
         ({"downtime": [[np.nan, np.nan, 4, 0, 1]]}, "no machine 4"),
         ({"skipped": [[1, 1], [0, 0]]}, "no eligible line"),
         ({"blocking": 2}, "true or false"),
-        ({"fixed": SCHEDULE.rows}, "`now`"),
         ({"fixed": [[5, 0, 0, 0, 0, 1]], "now": 1}, "no such job"),
         ({"due_date": [-1, 3]}, "from 0"),
     ],

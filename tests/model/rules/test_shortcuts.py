@@ -54,6 +54,8 @@ RULES = {
     "availability": lambda shop: {"available_from": time_0(shop) + 11},
     "shifts": lambda shop: {"shifts": [[np.nan] * 3 + [0, 100]], "start": "2027-03-29", "time_unit": "h"},
     "begun_work": first_operation,
+    "old_plan": lambda shop: {"old_plan": first_operation(shop)["fixed"]},
+    "freeze": lambda shop: {"old_plan": first_operation(shop)["fixed"], "freeze": time_0(shop) + 1},
 }
 
 
