@@ -1,6 +1,6 @@
 """The shape that every algorithm has, and what it may ask of the run that it is part of."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, Self
 
@@ -15,8 +15,10 @@ from dhfs_jax.device.trees import Tree, take
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.population import Population, Scored
 from dhfs_jax.evaluation.problem import Problem
+from dhfs_jax.evaluation.replanning.price import ChangePrice
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.schedule import Schedule
 
 
 class Limits(Protocol):
@@ -254,6 +256,10 @@ class Algorithm(PyTreeNode):
 
     def _keeping_machine_rule(self) -> Self:
         """Return the algorithm for a user who has named a machine rule, which no solution may then override."""
+        return self
+
+    def _replanning(self, price: ChangePrice, given: Sequence[Schedule]) -> Self:
+        """Return the algorithm for an instance with an old plan, whose changes have a price. `given` is the start."""
         return self
 
     def _methods(self) -> list[str]:

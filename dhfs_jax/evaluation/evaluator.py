@@ -31,9 +31,14 @@ from dhfs_jax.evaluation.general.records import Operations
 from dhfs_jax.evaluation.general.right_shift import shift_right
 from dhfs_jax.evaluation.objectives import BuiltIn, Objective, Timetable
 from dhfs_jax.evaluation.outcome import PAST_DEADLINES, Outcome, PerIndividual, Tally, Variant
-from dhfs_jax.evaluation.population import Costs, Population, job_of, line_of
+from dhfs_jax.evaluation.population import Costs, Population, job_of, line_of, parts_of
+from dhfs_jax.evaluation.replanning.changes import compared
+from dhfs_jax.evaluation.replanning.ordered import decode_ordered
+from dhfs_jax.evaluation.replanning.tables import OldPlanTables
 from dhfs_jax.evaluation.scenarios import Risk
 from dhfs_jax.evaluation.shop import Shop
+
+_PARTS_FOR_FAST_KERNELS = {"code", "machine", "backward", "in_order", "closed"}  # of a `Population`
 
 
 class Decoded(NamedTuple):
@@ -54,6 +59,8 @@ class Evaluator(PyTreeNode):
         risks: a measure for each objective if the shop's variants are scenarios, and otherwise None. Hard rules are
             judged on the plain times, which are the last variant of a shop with scenarios that can break a rule.
         devices: the most devices to use.
+        old_plan: the plan against which changes count, or None if nothing needs it.
+        names_all_machines: a promise that each solution with an `order` names a machine that can do each operation.
     """
 
     shop: Shop
@@ -61,6 +68,8 @@ class Evaluator(PyTreeNode):
     right_shift: bool = field(pytree_node=False)
     risks: tuple[Risk, ...] | None = field(pytree_node=False)
     devices: int = field(pytree_node=False)
+    old_plan: OldPlanTables | None = None
+    names_all_machines: bool = field(pytree_node=False, default=False)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -142,15 +151,44 @@ class Evaluator(PyTreeNode):
         """
         if population.backward is not None and self.shop.mirrored:
             variant = population.backward.astype(jnp.int32)
-        needs_operations = timetables or self.has_custom_objective
+        needs_operations = timetables or self.has_custom_objective or self.old_plan is not None
         outcome = None if needs_operations else self._outcome_of_a_fast_kernel(population, variant, tallies)
         if outcome is not None:
             return Decoded(outcome=outcome, operations=None, costs=self._costs_of(outcome, None))
 
-        operations = decode_general(self.shop, population, variant, holds_delay=self.waiting_pays)
+        operations = self._timetables_of(population, variant)
         if self.right_shift:
             operations = self._shifted_right(operations, population, variant)
         return self._judged(operations, variant)
+
+    def decode_in_all_scenarios(self, population: Population) -> Decoded:
+        """Decode one block in every scenario, side by side as one wider block, and give the costs' risk measures.
+
+        The outcome and the operations are those of the wider block. Its last individuals are in the last variant, which
+        has the plain times if a hard rule can be broken. Without scenarios, this is `decode`.
+        """
+        if self.risks is None:
+            return self.decode(population)
+        individuals = len(population)
+        variant = jnp.repeat(jnp.arange(self.scenarios, dtype=jnp.int32), individuals)
+        decoded = self.decode(tile(population, self.scenarios), variant)
+        by_scenario = decoded.costs.reshape(-1, self.scenarios, individuals)
+        if self.shop.can_breach:  # The last variant is then no scenario.
+            by_scenario = by_scenario[:, :-1]
+        costs = [risk(objective_costs) for risk, objective_costs in zip(self.risks, by_scenario, strict=True)]
+        return decoded._replace(costs=jnp.stack(costs))
+
+    def _timetables_of(self, population: Population, variant: Variant) -> Operations:
+        if population.order is None:
+            return decode_general(self.shop, population, variant, holds_delay=self.waiting_pays)
+        return decode_ordered(
+            self.shop,
+            population,
+            variant,
+            self.old_plan,
+            holds_delay=self.waiting_pays,
+            names_all_machines=self.names_all_machines,
+        )
 
     def _outcome_of_a_fast_kernel(
         self, population: Population, variant: Variant, callers_tallies: Sequence[Tally]
@@ -161,7 +199,7 @@ class Evaluator(PyTreeNode):
         the solutions' optional parts and the right shift do.
         """
         shop = self.shop
-        if population.hold is not None or population.patience is not None:
+        if not parts_of(population) <= _PARTS_FOR_FAST_KERNELS:
             return None
         tallies = self._tallies_to_carry(callers_tallies)
         must_tell_machines_apart = population.machine is not None or self.right_shift
@@ -189,7 +227,8 @@ class Evaluator(PyTreeNode):
         return not all(objective.allows_later_completions for objective in self._built_in_objectives)
 
     def _shifted_right(self, earliest: Operations, population: Population, variant: Variant) -> Operations:
-        shifted = shift_right(self.shop, earliest, self._keeps_completions, sorts(self.shop, population))
+        orders_differ = population.order is not None or sorts(self.shop, population)
+        shifted = shift_right(self.shop, earliest, self._keeps_completions, orders_differ)
         if not self.has_custom_objective:
             return shifted
         # Nothing is known of a user's objective. So a schedule is shifted only if that makes no objective worse.
@@ -199,6 +238,8 @@ class Evaluator(PyTreeNode):
 
     def _judged(self, operations: Operations, variant: Variant) -> Decoded:
         outcome = outcome_of(self.shop, operations, variant)
+        if self.old_plan is not None:
+            outcome = outcome._replace(**compared(self.shop, self.old_plan, operations)._asdict())
         return Decoded(outcome=outcome, operations=operations, costs=self._costs_of(outcome, operations))
 
     def _costs_of(self, outcome: Outcome, operations: Any) -> Costs:
@@ -252,25 +293,10 @@ def local_costs(evaluator: Evaluator, population: Population) -> Costs:
 
 
 def _block_costs(evaluator: Evaluator, population: Population) -> Costs:
-    if evaluator.risks is not None:
-        return _block_risks(evaluator, evaluator.risks, population)
-    decoded = evaluator.decode(population)
-    return worst_if_invalid(evaluator.shop, population, decoded.costs, decoded.outcome.breach)
-
-
-def _block_risks(evaluator: Evaluator, risks: Sequence[Risk], population: Population) -> Costs:
-    """Decode every individual in every scenario, side by side as one wider population, and measure the risks."""
-    individuals = len(population)
-    variants = evaluator.scenarios
-    variant = jnp.repeat(jnp.arange(variants, dtype=jnp.int32), individuals)
-    decoded = evaluator.decode(tile(population, variants), variant)
-    scenario_costs = decoded.costs.reshape(-1, variants, individuals)
+    decoded = evaluator.decode_in_all_scenarios(population)
     breach = decoded.outcome.breach
-    if breach is not None:  # The last variant is then no scenario. It has the plain times, on which rules are judged.
-        scenario_costs = scenario_costs[:, :-1]
-        breach = breach[-individuals:]
-    costs = jnp.stack([risk(objective_costs) for risk, objective_costs in zip(risks, scenario_costs, strict=True)])
-    return worst_if_invalid(evaluator.shop, population, costs, breach)
+    on_plain_times = None if breach is None else breach[-len(population) :]
+    return worst_if_invalid(evaluator.shop, population, decoded.costs, on_plain_times)
 
 
 def worst_if_invalid(shop: Shop, population: Population, result: Costs, breach: Array | None) -> Costs:

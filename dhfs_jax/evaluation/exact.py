@@ -19,6 +19,7 @@ from dhfs_jax.evaluation.building.padding import shop_like
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.general.records import NO_MACHINE
 from dhfs_jax.evaluation.population import Population, job_of, line_of
+from dhfs_jax.evaluation.replanning.tables import old_plan_tables
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule, fixed_operations
@@ -72,7 +73,8 @@ def _in_64_bits(instance: Instance, evaluator: Evaluator, population: Population
     mirrored = population.backward is not None and can_mirror(instance)
     with jax.enable_x64(True), on_host():
         shop = shop_like(instance, evaluator.shop, mirrored, np.float64)
-        yield evaluator.replace(shop=shop, risks=None, devices=1)
+        old_plan = None if evaluator.old_plan is None else old_plan_tables(instance, shop)
+        yield evaluator.replace(shop=shop, old_plan=old_plan, risks=None, devices=1)
 
 
 def _decode_exactly(evaluator: Evaluator, population: Population) -> _Block:

@@ -101,6 +101,11 @@ def _setup_time(outcome: Outcome) -> PerIndividual:
     return outcome.setup_time / outcome.shop.unit
 
 
+def _changes(outcome: Outcome) -> PerIndividual:
+    assert outcome.changes is not None
+    return outcome.changes
+
+
 def _flow_time(outcome: Outcome) -> PerIndividual:
     """Sum the jobs' times in the shop. Releases come off job by job, as subtracting their sum would lose digits."""
     shop = outcome.shop
@@ -184,6 +189,7 @@ BUILT_IN = {
             needs="order_due_date",
             allows_later_completions=False,
         ),
+        BuiltIn("changes", _changes, needs="old_plan"),
     )
 }
 
@@ -227,6 +233,11 @@ def _resolve(instance: Instance, objective: ObjectiveLike) -> BuiltIn | Objectiv
         return objective
     require_known("objective", objective, BUILT_IN)
     needs = BUILT_IN[objective].needs
+    if needs == "old_plan" and instance.old_plan is None:
+        raise InputError(
+            f'objective "{objective}" counts against an old plan with operations that have not begun. '
+            "Give `start` and `now` (--start and --now)"
+        )
     if needs and not _has_data(instance, needs):
         data = needs.replace("_", " ")
         raise InputError(f'objective "{objective}" needs {data} data, and "{instance.name}" has none')

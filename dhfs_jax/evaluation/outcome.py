@@ -25,6 +25,7 @@ Variant = Int[Array, " individual"] | int
 # In a breach, a tick of forbidden waiting counts as this many ticks past a deadline. A plan with such a wait cannot be
 # run at all, so it must be worse than one that is only late.
 _WAIT_WEIGHT = 100
+_FREEZE_WEIGHT = 1e6  # in typical operations, for each frozen one that moves. No deadline is met at that price.
 _MOST_CARRIED_LINES = 8  # With more lines, a kernel does not carry their finishes, and they are found from the rows.
 
 
@@ -137,6 +138,9 @@ class Outcome(NamedTuple):
         machine_energy: what the machines use while they work or idle, as power × ticks.
         carried: the values of the tallies that the kernel has carried along.
         waited: for how long jobs have waited where a rule forbids it, or None if the kernel lets none do so.
+        is_kept: whether each operation is as in the old plan, or None if the evaluator has no old plan.
+        changes: how many operations of the old plan have changed, or None likewise.
+        broken_freezes: how many frozen operations have changed or start earlier, or None without a freeze.
     """
 
     jobs: Finished
@@ -144,6 +148,9 @@ class Outcome(NamedTuple):
     machine_energy: PerIndividual
     carried: Mapping[Tally, Any]
     waited: PerIndividual | None = None
+    is_kept: Any = None
+    changes: Int[Array, " individual"] | None = None
+    broken_freezes: Int[Array, " individual"] | None = None
 
     @property
     def shop(self) -> Shop:
@@ -158,7 +165,8 @@ class Outcome(NamedTuple):
             return None
         late = 0 if shop.deadline is None else self.tally(PAST_DEADLINES)
         waited = jnp.zeros_like(self.setup_time) if self.waited is None else self.waited
-        return (late + _WAIT_WEIGHT * waited) * shop.stages / shop.typical_work
+        breach = (late + _WAIT_WEIGHT * waited) * shop.stages / shop.typical_work
+        return breach if self.broken_freezes is None else breach + _FREEZE_WEIGHT * self.broken_freezes
 
     @property
     def line_finish(self) -> Float[Array, "line individual"]:

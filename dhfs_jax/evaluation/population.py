@@ -20,6 +20,9 @@ from dhfs_jax.device.trees import take
 JOB_BITS = 16
 ANY_MACHINE = -1  # in `Population.machine`: the machine rule chooses
 UNTIL_DUE = -1  # in `Population.hold`: the job waits for its order's due date
+UNTIL_OLD_START = (
+    -2
+)  # in `Population.hold`, together with an `order`: the operation waits for its start in the old plan
 
 Positions = Int[Array, "position individual"]
 PerJob = Int[Array, "job individual"]
@@ -68,6 +71,9 @@ class Population(PyTreeNode):
         patience: how much longer a job will wait for a machine, per unit of processing and setup time that it saves
             there, with shape [stage, individual]. It replaces the machine rule, and 0 takes the machine that finishes
             first.
+        order: each stage's own job order, as codes like those of `code`, with shape [stage, position, individual]. It
+            replaces the dispatch rule, so that a solution which also names its machines can hold any plan. The first
+            stage's order must be `code`, and stages with no buffer between them take that of the first of them.
     """
 
     code: Positions
@@ -77,6 +83,7 @@ class Population(PyTreeNode):
     hold: Int[Array, "stage job individual"] | None = None
     closed: Int[Array, "stage line individual"] | None = None
     patience: Float[Array, "stage individual"] | None = None
+    order: Int[Array, "stage position individual"] | None = None
 
     @classmethod
     def from_vectors(cls, sequence: Positions, line_by_job: PerJob, lines: int) -> "Population":
@@ -153,6 +160,11 @@ Population.replace.__doc__ = """Make a copy with some fields changed.
     Returns:
         The new population. This one stays as it is.
     """
+
+
+def parts_of(population: Population) -> set[str]:
+    """Name the fields that the population has set."""
+    return {part.name for part in fields(Population) if getattr(population, part.name) is not None}
 
 
 def with_parts_of(like: Population, population: Population) -> Population:

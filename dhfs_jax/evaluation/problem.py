@@ -22,6 +22,7 @@ from dhfs_jax.evaluation.general.right_shift import can_shift
 from dhfs_jax.evaluation.objectives import ObjectiveLike, resolve_objectives
 from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.random_keys import from_keys
+from dhfs_jax.evaluation.replanning.tables import old_plan_tables
 from dhfs_jax.evaluation.scenarios import Risk, sample_scenarios
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.model.checker import contradictions
@@ -113,6 +114,8 @@ class Problem:
             risks=risks if scenarios else None,
             devices=devices,
         )
+        if "changes" in self.objectives or instance.freeze is not None:
+            self.evaluator = self.evaluator.replace(old_plan=old_plan_tables(instance, shop))
 
     def tree_flatten(self) -> tuple[tuple[Evaluator], None]:
         """Take the problem apart for JAX. Only the evaluator passes into a jitted function."""
@@ -278,6 +281,12 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem(jobs={self.evaluator.shop.jobs}, objectives={self.objectives})"
+
+
+def with_old_plan(problem: Problem) -> Problem:
+    """Return the problem with an evaluator that has the instance's old plan, and so counts changes."""
+    evaluator = problem.evaluator
+    return problem._with_evaluator(evaluator.replace(old_plan=old_plan_tables(problem.instance, evaluator.shop)))
 
 
 def _risks(risk: str | Mapping[str, str], names: list[str]) -> tuple[Risk, ...]:

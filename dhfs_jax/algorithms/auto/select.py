@@ -3,13 +3,15 @@
 The package's docstring defines the terms, and says which file to read next.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 from dhfs_jax.algorithms.auto.beams.blocking import BlockingGuide
 from dhfs_jax.algorithms.auto.beams.makespan import MakespanGuide
 from dhfs_jax.algorithms.auto.beams.orders import OrderGuide
 from dhfs_jax.algorithms.auto.beams.search import BeamSearch
 from dhfs_jax.algorithms.auto.beams.tardiness import TardinessGuide
+from dhfs_jax.algorithms.auto.calm.search import Calm
 from dhfs_jax.algorithms.auto.choices import FEW_JOBS, is_small, patience_matters, with_choices_settled
 from dhfs_jax.algorithms.auto.method import Method
 from dhfs_jax.algorithms.auto.moves import rebuild
@@ -22,15 +24,29 @@ from dhfs_jax.algorithms.auto.tours.search import Tours
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.algorithms.auto.windows.search import Windows
 from dhfs_jax.algorithms.base import Limits
+from dhfs_jax.algorithms.options import derived
 from dhfs_jax.evaluation.building.padding import can_pad, padded_shop, with_fillers
-from dhfs_jax.evaluation.problem import Problem
+from dhfs_jax.evaluation.problem import Problem, with_old_plan
+from dhfs_jax.evaluation.replanning.price import ChangePrice
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.schedule import Schedule
 
 _BEAM_GUIDES = (OrderGuide, MakespanGuide, TardinessGuide, BlockingGuide)
 
 
 class Auto(Method):
-    """The default search. It never runs itself: `fitted` returns the method that suits the problem."""
+    """The default search. It never runs itself: `fitted` returns the method that suits the problem.
+
+    Attributes:
+        price: in replanning, what changes to the old plan cost.
+        given: in replanning, other schedules to start from.
+    """
+
+    price: ChangePrice | None = derived(None)
+    given: Sequence[Schedule] = derived(())
+
+    def _replanning(self, price: ChangePrice, given: Sequence[Schedule]) -> Self:
+        return self.replace(price=price, given=given)
 
     def decoding(self, instance: Instance, objectives: tuple[str, ...]) -> dict[str, Any]:
         """By default, each solution chooses its dispatch rule, and a job takes the machine on which it ends first."""
@@ -42,6 +58,9 @@ class Auto(Method):
         Padding fills the shop up to a standard size with jobs that skip every stage, so that shops of nearly the same
         size share their compiled programs.
         """
+        if self.price is not None and (not self.price.is_free or problem.evaluator.old_plan is not None):
+            return self._calm(problem, budget, self.price)
+
         options = with_choices_settled(self, problem)
         if self.choose_machines == "auto" and _tours_should_name_machines(options, problem):
             options = options.replace(choose_machines="yes")
@@ -53,6 +72,14 @@ class Auto(Method):
         else:
             options = options.replace(padding="no", rules=rules)
         return select_method(options, problem, budget), problem
+
+    def _calm(self, problem: Problem, budget: Limits, price: ChangePrice) -> tuple[Calm, Problem]:
+        """Return the calm search, which serves wherever changes to the old plan count."""
+        pads = self.padding != "no" and _can_take_fillers(problem)
+        if pads:
+            problem = _padded(problem)
+        problem = with_old_plan(problem)
+        return Calm.of(self.replace(padding="yes" if pads else "no"), problem, budget, price, self.given), problem
 
     def _places_every_operation(self, instance: Instance) -> bool:
         """Whether solutions can express any plan. Only a small plant gets every choice that this needs."""
@@ -152,18 +179,21 @@ def _windows(annealing: Annealing, problem: Problem, budget: Limits) -> Prelude 
 
 def _should_pad(options: Method, problem: Problem) -> bool:
     """Whether to pad the shop. That is only for annealing on the general kernel, where fillers add to no objective."""
-    evaluator = problem.evaluator
-    shop = evaluator.shop
-    if options.padding == "no" or shop.jobs <= TUNING.most_jobs_without_padding or not can_pad(problem.instance, shop):
+    shop = problem.evaluator.shop
+    if options.padding == "no" or not _can_take_fillers(problem):
         return False
 
     takes_register_kernel = shop.ticks is not None
     takes_numbered_kernel = shop.machine_ticks is not None and options.wait_for_machines == "no"
     if takes_register_kernel or takes_numbered_kernel:
         return False
-    if Tours.supports(problem, options) or any(guide.supports(problem) for guide in _BEAM_GUIDES):
-        return False
+    return not Tours.supports(problem, options) and not any(guide.supports(problem) for guide in _BEAM_GUIDES)
 
+
+def _can_take_fillers(problem: Problem) -> bool:
+    evaluator = problem.evaluator
+    if evaluator.shop.jobs <= TUNING.most_jobs_without_padding or not can_pad(problem.instance, evaluator.shop):
+        return False
     counts_orders = any(name.startswith("order_") for name in problem.objectives)
     needs_true_jobs = counts_orders or evaluator.has_custom_objective or evaluator.risks is not None
     return not needs_true_jobs

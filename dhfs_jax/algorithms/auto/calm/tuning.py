@@ -1,0 +1,59 @@
+"""The tuned numbers of the calm search. All were chosen on the simulated plants of `experiments.quality.replanning`.
+
+Costs count in *changes* here: one change is as bad as the amount of an objective that its default price says.
+"""
+
+from typing import NamedTuple
+
+from dhfs_jax.algorithms.auto.tuning import Ramp
+
+
+class MoveShares(NamedTuple):
+    """How often each kind of move is tried. `moves.py` explains the kinds."""
+
+    shift: float = 0.3
+    swap: float = 0.25
+    swap_jobs: float = 0.15
+    follow: float = 0.15
+    restore: float = 0.15
+
+
+class CalmTuning(NamedTuple):
+    # The course of a run.
+    temperature: Ramp = Ramp(3.0, 0.3)  # in changes
+    placing_part: float = 0.1  # the first share of the budget, in which only unplaced operations move, if there are any
+    final_part: float = 0.05  # the last share, in which the chain goes on from the best plan so far
+
+    # Fronts.
+    rounds: int = 40  # how often the chain takes new weights for the objectives, and the best plan for them
+    weight_spread: float = 5.0  # In a round, two objectives' weights differ by up to this power of e.
+    least_weight_of_changes: float = 0.25  # so that even the freest plan has no changes that gain nothing
+
+    # What guides the chain where the objectives are flat.
+    weight_of_setups: float = 1.0  # in changes, for setups as long as a typical operation
+    weight_of_delay: float = 0.5  # in changes, for each power of e by which new jobs delay the old ones
+
+    # Where moves begin. The rest begin at any movable operation.
+    near_late_jobs: float = 0.6
+    at_changes: float = 0.2  # at an operation that has changed, or is unplaced
+    at_the_late_job: float = 0.25  # of the moves near a late job. The others begin before it in the stage's order...
+    reach_back: float = 20.0  # ...by this many positions on average.
+
+    # How far moves go, in positions on average.
+    near: float = 4.0
+    far: float = 30.0
+    far_share: float = 0.1
+    anywhere_share: float = 0.25  # of the moves of an unplaced operation
+    other_line_share: float = 0.15
+    hold_share: float = 0.2  # of all moves, where waiting can pay
+    moves: MoveShares = MoveShares()
+
+    # Sizes.
+    lanes_on_cpu: int = 64  # for each core
+    lanes_on_gpu: int = 2**12
+    operations_in_a_generation_on_cpu: int = 2**22  # that one core decodes, which takes a few hundredths of a second
+    operations_in_a_generation_on_gpu: int = 2**14  # that one lane decodes, as a GPU pays for steps and not for lanes
+    most_steps: int = 32
+
+
+CALM = CalmTuning()
