@@ -37,7 +37,8 @@ def is_row_of_totals(rows: Sequence[Sequence[Cell]], keys: Sequence[str]) -> boo
     """Tell whether the last row gives totals. `keys` are those of the header's columns.
 
     A job may be called "Total", so a row with such a label must also add up somewhere, or lack a name that the row
-    above it has. A row without a label must lack such a name, and add up everywhere.
+    above it has. A row without a label must lack such a name, and add up everywhere. Names that are numbers may have
+    been summed along with the amounts. Such a row needs the label, and must add up everywhere.
     """
     last = rows[-1]
     label_column = next((column for column, cell in enumerate(last) if says_total(cell)), None)
@@ -46,9 +47,12 @@ def is_row_of_totals(rows: Sequence[Sequence[Cell]], keys: Sequence[str]) -> boo
         for column, cell in enumerate(last)
         if column != label_column and not is_blank(cell) and cell is not MERGED
     ]
-    if any(keys[column] in NAME_COLUMNS or not _may_be_number(last[column]) for column in filled):
+    if not all(_may_be_number(last[column]) for column in filled):
         return False
     adds_up = [_adds_up([row[column] for row in rows]) for column in filled]
+    names_filled = sum(keys[column] in NAME_COLUMNS for column in filled)
+    if names_filled:
+        return label_column is not None and names_filled < len(filled) and all(adds_up)
     empty_names = [column for column in _name_columns(keys) if column != label_column and column not in filled]
     lacks_name = any(rows[-2][column] != "" for column in empty_names)
     if label_column is None:

@@ -96,6 +96,12 @@ def test_a_job_may_be_called_total(tmp_path):
     assert instance.job_names == ("A", "Total") and "read as data" in notices[0]
 
 
+@pytest.mark.parametrize(("last_row", "jobs"), [("Total,3,9", 2), ("Total,3,8", 3), ("Total,4,9", 3), ("B,3,9", 3)])
+def test_a_row_of_totals_may_sum_the_numbers_of_the_tasks_too(last_row, jobs, tmp_path):
+    instance, _ = read_table(tmp_path, f"order,task,F1/L1\nA,1,4\nA,2,5\n{last_row}\n")
+    assert instance.jobs == jobs
+
+
 def test_a_machines_own_setup_goes_before_its_stages(tmp_path):
     machines = "stage,machine\nsaw,Band\nsaw,Panel\n"
     setups = "stage,machine,previous,next,time\nsaw,Panel,A,B,9\nsaw,,A,B,2\n"
