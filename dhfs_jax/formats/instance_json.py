@@ -9,12 +9,13 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError, create_model
 
 from dhfs_jax.errors import InputError, located, require_known
 from dhfs_jax.formats.files import PathLike, require_version
-from dhfs_jax.model.fields import labels_of
+from dhfs_jax.model.fields import JobNotes, labels_of
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.registry import RULE_FIELDS, rules_in_force
 
 FORMAT = "dhfs-instance"
-VERSION = max(2, *(field.version for field in RULE_FIELDS))
+_VERSION_OF_NOTES = 3
+VERSION = max(_VERSION_OF_NOTES, *(field.version for field in RULE_FIELDS))
 _SINCE_VERSION_2 = ("start", "time_unit", "power_unit")  # and `machine_names`. Each rule knows its own versions.
 
 # `Instance` checks the arrays itself. Pydantic checks that the other fields have the right types.
@@ -66,12 +67,14 @@ def version_for(instance: Instance) -> int:
     has_newer_field = bool(instance.machine_names) or any(
         getattr(instance, name) is not None for name in _SINCE_VERSION_2
     )
-    rule_versions = [rule.format_version(instance) for rule in rules_in_force(instance)]
-    return max([2 if has_newer_field else 1, *rule_versions])
+    versions = [rule.format_version(instance) for rule in rules_in_force(instance)]
+    if instance.job_notes is not None:
+        versions.append(_VERSION_OF_NOTES)
+    return max([2 if has_newer_field else 1, *versions])
 
 
 def identity_text(instance: Instance) -> str:
-    """The instance's JSON text without its labels, so that a unit in a header makes no other instance."""
+    """The instance's JSON text without its labels, so that a unit in a header or a note makes no other instance."""
     labels = [name for name in labels_of(instance) if getattr(instance, name) is not None]
     return json_text(instance.replace(**dict.fromkeys(labels)) if labels else instance)
 
@@ -82,6 +85,8 @@ def json_text(instance: Instance) -> str:
         value = getattr(instance, field.name)
         if isinstance(value, np.ndarray):
             document[field.name] = _nested_lists(value[..., 0] if _has_idle_axis(field.name, value) else value)
+        elif isinstance(value, JobNotes):
+            document[field.name] = dict(value)
         elif value or value == 0:
             document[field.name] = value
     return json_lines(document)

@@ -4,7 +4,7 @@
 import `Instance` in turn.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -14,6 +14,25 @@ Numbers = Any  # anything that NumPy turns into an array; once the instance is b
 Changes = dict[str, Any]  # new values of some fields, by name
 
 POWERS = ("processing_power", "idle_power", "waiting_power", "breakdown_power")
+
+
+class JobNotes(Mapping[str, tuple[str, ...]]):
+    """Checked notes: by header, a text for each job. Unlike a mapping proxy, this read-only mapping can be pickled."""
+
+    def __init__(self, columns: Mapping[str, tuple[str, ...]]) -> None:
+        self._columns = dict(columns)
+
+    def __getitem__(self, header: str) -> tuple[str, ...]:
+        return self._columns[header]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __repr__(self) -> str:
+        return repr(self._columns)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

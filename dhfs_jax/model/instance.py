@@ -62,8 +62,8 @@ class Instance(InstanceFields):
         time_unit: the unit of all times: "ms", "s", "min", "h", "days" or "weeks". Without `start` it is only a label,
             and instances that differ only in labels are equal.
         power_unit: a label for the unit of all powers.
-        job_notes: columns that the model does not use, by their headers, each with a text for every job. They are
-            labels, which the report and the dispatch list show.
+        job_notes: columns that the model does not use, by their headers, each with a text for every job. Numbers and
+            dates become text. Notes are labels, which the report and the dispatch list show.
     """
 
     def __post_init__(self) -> None:
@@ -148,8 +148,8 @@ def _are_equal(first: Any, second: Any) -> bool:
 def _with_the_rules_fields(docstring: str) -> str:
     """Continue the docstring's last list with the fields that the shop rules describe in their modules."""
     docstring = docstring.rstrip()
-    last_line = docstring.splitlines()[-1]
-    indent = last_line.removesuffix(last_line.lstrip())  # it depends on the version of Python
+    first_entry = docstring.partition("Attributes:\n")[2].splitlines()[0]
+    indent = first_entry.removesuffix(first_entry.lstrip())  # it depends on the version of Python
     entries = [
         fill(f"{field.name}: {field.meaning}", 116, initial_indent=indent, subsequent_indent=indent + "    ")
         for field in RULE_FIELDS

@@ -4,7 +4,9 @@ Each check returns its fields in their stored form, or raises an InputError. It 
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
+from datetime import date, time
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 from dhfs_jax.errors import InputError, located, require_known
 from dhfs_jax.model.arrays import as_array, checked_array, optional_array
 from dhfs_jax.model.dates import checked_unit, earliest_date, moment_of, text_of
-from dhfs_jax.model.fields import POWERS, Changes, InstanceFields
+from dhfs_jax.model.fields import POWERS, Changes, InstanceFields, JobNotes
 from dhfs_jax.model.limits import require_shop_within, require_within
 from dhfs_jax.model.machines import checked_machine_names, clean_name, existing_machines, machine_shape
 
@@ -106,6 +108,46 @@ def _jobs(instance: InstanceFields) -> Changes:
     }
 
 
+def _note_text(value: Any) -> str:
+    """Numbers and dates become text. None, and whatever marks a gap in a data frame, become empty text."""
+    if isinstance(value, str):
+        return clean_name(value.replace("\r\n", "\n").replace("\r", "\n"))  # as the reader of text files does
+    import pandas as pd  # it is slow to import, and notes from files never need it
+
+    if pd.isna(value) is True:  # for a list, it would be an array
+        return ""
+    if not isinstance(value, Number | date | time | np.generic):
+        raise InputError(f"expected a text, a number, a date or None for each job, found {type(value).__name__}")
+    return str(value).removesuffix(".0")
+
+
+def _checked_note(given: Any, jobs: int) -> tuple[str, ...]:
+    is_list = isinstance(given, Collection) and not isinstance(given, str | bytes | Mapping | Set)
+    if not is_list or getattr(given, "ndim", 1) != 1:
+        raise InputError(f"expected a list with a text for each job, found {type(given).__name__}")
+    if len(given) != jobs:
+        raise InputError(f"expected {jobs} texts, one for each job, found {len(given)}")
+    return tuple(map(_note_text, given))
+
+
+def _job_notes(instance: InstanceFields) -> Changes:
+    """A note that is empty for all jobs is dropped."""
+    given = instance.job_notes
+    is_checked = isinstance(given, JobNotes) and all(len(texts) == instance.jobs for texts in given.values())
+    if given is None or is_checked:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(header, str) for header in given):
+        raise InputError('job_notes: expected lists of texts by their headers, such as {"Customer": ["Acme", "Bolt"]}')
+    headers = _checked_names("job_notes", list(given), range(len(given)))
+    notes = {}
+    for header, column in zip(headers, given.values(), strict=True):
+        with located(f'job_notes, "{header}"'):
+            texts = _checked_note(column, instance.jobs)
+        if any(texts):
+            notes[header] = texts
+    return {"job_notes": JobNotes(notes) if notes else None}
+
+
 def _order_due_dates(instance: InstanceFields) -> Changes:
     if instance.order_due_date is None:
         return {}
@@ -191,6 +233,7 @@ CHECKS_BEFORE_THE_RULES = (
     _names_in_the_plant,
     _start_and_unit,
     _jobs,
+    _job_notes,
     _order_due_dates,
     _settings,
 )

@@ -107,7 +107,7 @@ def test_a_pct_table_survives_with_its_spread(tmp_path):
         ("99999999 5 3\n", "too many jobs"),
         ("20000\n100\n250\n", "too many processing times"),
         ("2\n2\n1 1\n3 -4\n5 6\n", 'line 4: expected a number from 0 to 1e.15 for the times of job 1, found "-4"'),
-        ('{"format": "dhfs-instance", "format_version": 3}', "Upgrade"),
+        ('{"format": "dhfs-instance", "format_version": 99}', "Upgrade"),
         ('{"format": "dhfs-instance", "format_version": 1, "due_dates": []}', 'Did you mean "due_date"'),
         ('{"format": "dhfs-instance", ', "line 1, column 29"),
         ("order,task,F/L\n1,1,\n", "no eligible line"),
