@@ -82,11 +82,28 @@ def test_an_unfinished_search_of_auto_resumes_with_its_own_sizes_on_another_devi
     assert resumed.settings["options"]["population"] == 120
 
 
+def test_a_checkpoint_from_before_notes_resumes_on_an_instance_that_has_them(stored):
+    result = dhfs.Result.load(stored / "result")
+    noted = result.instance.replace(job_notes={"Customer": ["Acme"] * result.instance.jobs})
+    resumed = dhfs.solve(noted, algorithm="nsga2", population=20, generations=5, checkpoint=stored / "search.ckpt")
+    assert resumed.history["seconds"][0] == result.history["seconds"][0]
+    resumed.save(stored / "noted")
+    assert dhfs.Result.load(stored / "noted").instance.job_notes == noted.job_notes
+
+
 def test_a_stored_model_predicts_as_it_did(stored):
     predicted = dhfs.pct.Model.load(stored / "pct.model").predict(dhfs.pct.OrderBook.read(stored / "orders.csv"))
     expected = dhfs.read(stored / "pct.csv")
     assert predicted.processing_time == pytest.approx(expected.processing_time, abs=0.11)
     assert predicted.time_deviation == pytest.approx(expected.time_deviation, abs=0.11)
+
+
+def test_a_stored_model_passes_on_the_notes_of_an_order_book(stored):
+    pd.read_csv(stored / "orders.csv").assign(Customer="Acme").to_csv(stored / "noted.csv", index=False)
+    with pytest.warns(dhfs.Notice, match="carried along"):
+        book = dhfs.pct.OrderBook.read(stored / "noted.csv")
+    predicted = dhfs.pct.Model.load(stored / "pct.model").predict(book)
+    assert predicted.job_notes == {"Customer": ("Acme",) * predicted.jobs}
 
 
 def test_a_stored_study_is_analysed_without_a_new_run(stored):

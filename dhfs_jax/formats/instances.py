@@ -127,7 +127,9 @@ def write(instance: Instance, path: PathLike) -> None:
 
 def _file_contents(instance: Instance, path: Path, suffix: str) -> dict[Path, str | bytes]:
     if not suffix:
-        return {path / f"{name}.csv": csv_text(table) for name, table in instance_tables(instance).items()}
+        # An old plan that is left in the folder would be read as this instance's, so it must be replaced.
+        tables = instance_tables(instance, always_old_plan=(path / "old_plan.csv").exists())
+        return {path / f"{name}.csv": csv_text(table) for name, table in tables.items()}
     require_known("file ending", suffix, (".json", ".xlsx", ".csv"))
     if suffix == ".json":
         return {path: json_text(instance)}

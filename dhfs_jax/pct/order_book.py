@@ -9,8 +9,10 @@ import numpy as np
 from dhfs_jax.errors import located, require_count
 from dhfs_jax.formats.files import PathLike, write_file
 from dhfs_jax.formats.instances import FURNITURE
-from dhfs_jax.formats.plant.pct_table import DATE_COLUMNS, OBJECTIVES, task_columns, task_fields
+from dhfs_jax.formats.plant.pct_table import DATE_COLUMNS, OBJECTIVES, TASK_DATA, task_columns, task_fields
 from dhfs_jax.formats.tables.grids import table_file
+from dhfs_jax.formats.tables.headers import may_name
+from dhfs_jax.formats.tables.notes import take_notes, with_notes
 from dhfs_jax.formats.tables.table import read_table
 from dhfs_jax.formats.tables.units import settle_units
 from dhfs_jax.model.instance import Instance
@@ -33,7 +35,8 @@ class OrderBook:
 
     Attributes:
         name: the name that the instance will have.
-        fields: the arguments of `Instance` that describe the tasks: their names, orders, product types and any dates.
+        fields: the arguments of `Instance` that describe the tasks: their names, orders, product types, and any dates
+            and notes.
         quantity: how many products each task has.
     """
 
@@ -45,7 +48,8 @@ class OrderBook:
     def read(cls, path: PathLike, *, encoding: str | None = None) -> "OrderBook":
         """Read a table with a row for each task.
 
-        Its columns are `order`, `task`, `product_type` and `quantity`, and it may have dates too.
+        Its columns are `order`, `task`, `product_type` and `quantity`, and it may have dates too. Any other column
+        becomes a note on the tasks, in the instance's `job_notes`.
 
         Args:
             path: a CSV file or a workbook. "furniture" gives the built-in case, unless a file has that name.
@@ -65,6 +69,8 @@ class OrderBook:
         with located(f"{table.place}, row {table.row_numbers[quantity.argmax()]}"):
             require_within("products in a task", quantity.max())
         fields = task_fields(table)
+        if notes := take_notes(table):
+            fields["job_notes"] = notes
         table.notify_of_unread()
         return cls(name=Path(path).stem, fields=fields, quantity=quantity.astype(int))
 
@@ -114,5 +120,10 @@ class OrderBook:
             InputError: if the file cannot be written.
         """
         any_times = np.ones((len(self.quantity), 1))  # an instance needs times, but they are not written
-        columns = task_columns(Instance(any_times, **self.fields))
-        write_file(path, table_file(path, columns | {"quantity": self.quantity}, "orders"))
+        tasks = Instance(any_times, **self.fields)
+        columns = task_columns(tasks) | {"quantity": self.quantity}
+        write_file(path, table_file(path, with_notes(columns, tasks.job_notes, _has_meaning), "orders"))
+
+
+def _has_meaning(header: str) -> bool:
+    return may_name(header, (*TASK_DATA, "quantity"))

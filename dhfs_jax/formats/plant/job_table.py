@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from dhfs_jax.errors import notify
+from dhfs_jax.formats.tables.notes import Notes, take_notes, unused_header
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.instance import PRIORITY_WEIGHTS
 from dhfs_jax.model.rules.common.rule import Column, Kind
 from dhfs_jax.model.rules.registry import JOB_COLUMNS
 
 JOB_DATES = tuple(column.name for column in JOB_COLUMNS if column.kind is Kind.POINT_IN_TIME)
+_GROUPS = ("order", "product_type")
+JOB_DATA = (*(column.name for column in JOB_COLUMNS), "priority", *_GROUPS)  # the columns that `job_fields` reads
 
 
 def values_in(table: Table, column: Column) -> np.ndarray | None:
@@ -46,10 +49,25 @@ def job_fields(table: Table, name: str | int | None, listings: Mapping[str, Tabl
     if fields["weight"] is None and "priority" in table and _has_entries(table, "priority"):
         priority = table.indices("priority", [*map(str, PRIORITY_WEIGHTS)])
         fields["weight"] = np.array([*PRIORITY_WEIGHTS.values()])[priority]
-    for group in ("order", "product_type"):
+    for group in _GROUPS:
         if group in table and table.find(group) != name and _has_entries(table, group):
             fields |= _group_fields(table, group, listings.get(f"{group}s"))
     return fields
+
+
+def job_notes(table: Table, listings: Mapping[str, Table], fields: Mapping[str, Any]) -> Notes:
+    """The unread columns of the table of jobs, and of each job's rows in `listings`. `fields` are its `job_fields`."""
+    notes = take_notes(table)
+    for group in _GROUPS:
+        listing = listings.get(f"{group}s")
+        if not listing or group not in fields:
+            continue
+        listed_rows = fields[group].tolist()
+        for header, texts in take_notes(listing).items():
+            if header in notes:
+                header = unused_header(f"{header} ({group.replace('_', ' ')})", notes)
+            notes[header] = [texts[row] for row in listed_rows]
+    return notes
 
 
 def _has_entries(table: Table, column: str) -> bool:

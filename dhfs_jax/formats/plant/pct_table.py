@@ -17,8 +17,9 @@ from dhfs_jax.formats.plant.line_headers import header_of, is_measure, line_in, 
 from dhfs_jax.formats.plant.places import Line, lines_of
 from dhfs_jax.formats.tables.cells import Columns, Grid, Unusable, is_blank
 from dhfs_jax.formats.tables.dates import settle_times
-from dhfs_jax.formats.tables.headers import unit_of, without_unit
+from dhfs_jax.formats.tables.headers import may_name, unit_of, without_unit
 from dhfs_jax.formats.tables.names import notify_of_look_alikes
+from dhfs_jax.formats.tables.notes import take_notes, with_notes
 from dhfs_jax.formats.tables.table import Table, find_table, notify_of_other_sheets
 from dhfs_jax.model.features import features_of
 from dhfs_jax.model.instance import Instance
@@ -28,6 +29,8 @@ from dhfs_jax.model.rules.registry import JOB_COLUMNS
 OBJECTIVES = ("workload_balance", "order_spread")
 PCT_COLUMNS = ("order", "task")
 DATE_COLUMNS = (*JOB_DATES, "order_due_date")
+# The columns that `task_fields` reads.
+TASK_DATA = (*PCT_COLUMNS, "product_type", "order_due_date", *(column.name for column in JOB_COLUMNS))
 _FEATURES_WITH_COLUMNS = {
     *("several_lines", "order", "order_due_date", "product_type", "time_deviation"),
     *(column.name for column in JOB_COLUMNS),
@@ -122,16 +125,16 @@ def type_groups(table: Table) -> tuple[np.ndarray, list[str]]:
     return _sorted_groups(table.names("product_type"), _natural_key)
 
 
+def _line_header(header: str) -> _LineHeader | None:
+    deviation = _DEVIATION.fullmatch(without_unit(header))
+    label = deviation[1] if deviation else header
+    line = line_in(label)
+    return _LineHeader(line=line, label=label, is_deviation=bool(deviation)) if line else None
+
+
 def _line_headers(table: Table) -> dict[int, _LineHeader]:
     """Return the headers that have the form of a line's, by position."""
-    headers = {}
-    for position, header in enumerate(table.header):
-        deviation = _DEVIATION.fullmatch(without_unit(header))
-        label = deviation[1] if deviation else header
-        line = line_in(label)
-        if line:
-            headers[position] = _LineHeader(line=line, label=label, is_deviation=bool(deviation))
-    return headers
+    return {position: header for position, header in enumerate(map(_line_header, table.header)) if header}
 
 
 def _holds_only_text(table: Table, position: int) -> bool:
@@ -221,6 +224,7 @@ def read_pct(grids: Sequence[Grid], path: PathLike) -> Instance:
         raise table.error(row, "task", f'task "{fields["job_names"][row]}" has no eligible line: every time is missing')
     if is_missing.any():
         notify(f"{table.place}: {is_missing.sum()} empty times were read as lines that cannot make the task")
+    fields["job_notes"] = take_notes(table)
     table.notify_of_unread()
     with located(table.place):
         return Instance(times, name=Path(path).stem, **fields)
@@ -256,4 +260,8 @@ def pct_columns(instance: Instance, *, deviations: bool = True) -> Columns:
     if deviations and instance.time_deviation is not None:
         for line, header in enumerate(headers):
             columns[f"{header} sd"] = instance.time_deviation[:, line, 0, 0]
-    return columns
+    return with_notes(columns, instance.job_notes, _has_meaning)
+
+
+def _has_meaning(header: str) -> bool:
+    return may_name(header, TASK_DATA) or _line_header(header) is not None

@@ -7,10 +7,11 @@ from typing import Any
 from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.encodings import shared_encodings
 from dhfs_jax.formats.files import PathLike, read_bytes
-from dhfs_jax.formats.plant.job_table import job_fields
+from dhfs_jax.formats.plant.job_table import job_fields, job_notes
 from dhfs_jax.formats.plant.layout import ESSENTIAL, LENGTHS_OF_TIME, POINTS_IN_TIME, TABLES
+from dhfs_jax.formats.plant.operation_tables import OperationTable, fixed_rows, old_plan_rows, read_fixed, read_old_plan
 from dhfs_jax.formats.plant.plant_tables import Fields, Plant
-from dhfs_jax.formats.plant.rule_tables import read_downtime, read_fixed, read_resources, read_shifts, read_stages
+from dhfs_jax.formats.plant.rule_tables import read_downtime, read_resources, read_shifts, read_stages
 from dhfs_jax.formats.plant.setting_table import Settings
 from dhfs_jax.formats.plant.setup_table import read_setups
 from dhfs_jax.formats.plant.time_table import read_times
@@ -87,6 +88,9 @@ def _instance(tables: dict[str, Table], path: PathLike) -> Instance:
     fields |= plant.fields
     fields |= read_times(tables["times"], plant, tables["jobs"], fields["job_names"])
     fields |= _read_rule_tables(tables, plant, fields)
+    fixed = read_fixed(tables["fixed"], plant, fields["job_names"]) if "fixed" in tables else None
+    old_plan = read_old_plan(tables["old_plan"], plant, fields["job_names"]) if "old_plan" in tables else None
+    fields["job_notes"] = job_notes(tables["jobs"], tables, fields)
 
     if "failure_rate" in fields and not fields.get("repair_time"):
         raise machines.error(0, "failure_rate", 'the table "settings" must give shortest_repair and longest_repair')
@@ -95,7 +99,31 @@ def _instance(tables: dict[str, Table], path: PathLike) -> Instance:
     if fields["deadline"] is not None:
         _require_no_other_limits(tables.get("stages"), machines)
     with located(path):
-        return settings.instance(fields)
+        instance = Instance(**fields)
+    running_plan = _running_plan(instance, settings, fixed, old_plan)
+    with located(path):
+        return instance.replace(**running_plan) if running_plan else instance
+
+
+def _running_plan(
+    instance: Instance, settings: Settings, fixed: OperationTable | None, old_plan: OperationTable | None
+) -> Fields:
+    """Those of the fields for replanning that are given. They take the rest of the instance to read."""
+    now = settings.point_in_time("now", instance)
+    freeze = settings.point_in_time("freeze", instance)
+    if freeze is not None and old_plan is None:
+        raise settings.error(
+            "freeze",
+            'there is no table "old_plan" whose operations could be frozen. Add it, or delete this setting. '
+            "To freeze a plan that you give with --start, use --freeze",
+        )
+    fields = {
+        "now": now,
+        "fixed": None if fixed is None else fixed_rows(fixed, instance, now),
+        "old_plan": None if old_plan is None else old_plan_rows(old_plan, instance),
+        "freeze": freeze,
+    }
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def _settle_dates_and_units(tables: dict[str, Table], settings: Settings) -> Fields:
@@ -129,8 +157,6 @@ def _read_rule_tables(tables: dict[str, Table], plant: Plant, known: Fields) -> 
         fields |= read_downtime(tables["downtime"], plant)
     if "shifts" in tables:
         fields |= read_shifts(tables["shifts"], plant)
-    if "fixed" in tables:
-        fields |= read_fixed(tables["fixed"], plant, known["job_names"])
     return fields | read_resources(tables.get("stocks"), tables.get("needs"), plant)
 
 

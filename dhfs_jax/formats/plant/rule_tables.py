@@ -1,4 +1,4 @@
-"""Reads the small tables of the shop rules: stages, downtime, shifts, fixed operations, stocks and needs."""
+"""Reads the small tables of the shop rules: stages, downtime, shifts, stocks and needs."""
 
 import numpy as np
 
@@ -62,13 +62,6 @@ def _on_machines(table: Table, plant: Plant, windows_by_row: list[np.ndarray]) -
             require_within("table cells", sum(map(len, parts)) + len(places) * len(windows))
         parts.append(rows_for(places, windows))
     return np.concatenate(parts)
-
-
-def read_fixed(table: Table, plant: Plant, job_names: list[str]) -> Fields:
-    job = table.indices("job", job_names)
-    line, stage, machine = plant.machines_in(table)
-    table.require_unique("stage", zip(job, stage, strict=True))
-    return {"fixed": np.c_[job, line, stage, machine, table.numbers("start"), table.numbers("end")]}
 
 
 def read_resources(stocks: Table | None, needs: Table | None, plant: Plant) -> Fields:

@@ -1,13 +1,15 @@
 """Reads the table of settings."""
 
+from datetime import datetime
 from typing import Any
 
-from dhfs_jax.errors import located, require_known
+from dhfs_jax.errors import InputError, located, require_known
 from dhfs_jax.formats.files import require_version
 from dhfs_jax.formats.instance_json import VERSION
+from dhfs_jax.formats.tables.cells import readings
 from dhfs_jax.formats.tables.dates import time_in
 from dhfs_jax.formats.tables.headers import column_key, unit_named
-from dhfs_jax.formats.tables.moments import DAY_FIRST, MONTH_FIRST
+from dhfs_jax.formats.tables.moments import DAY_FIRST, MONTH_FIRST, moments_in
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.dates import MILLISECONDS
 from dhfs_jax.model.instance import Instance
@@ -15,7 +17,10 @@ from dhfs_jax.model.validation import DISPATCH_RULES
 
 _REPAIR = ("shortest_repair", "longest_repair")
 _CHOICES = {"dispatch": DISPATCH_RULES, "setup_by": ("job", "product_type"), "date_order": (DAY_FIRST, MONTH_FIRST)}
-_SETTINGS = ("format_version", "name", "objectives", *_CHOICES, *_REPAIR, "start", "time_unit", "power_unit", "now")
+_SETTINGS = (
+    *("format_version", "name", "objectives", *_CHOICES, *_REPAIR),
+    *("start", "time_unit", "power_unit", "now", "freeze"),
+)
 _SETTING_BY_KEY = {column_key(name): name for name in _SETTINGS}
 
 
@@ -54,15 +59,25 @@ class Settings:
         texts = {name: self.text(name) for name in ("name", "dispatch", "setup_by") if name in self.rows}
         return texts | {"objectives": objectives, "repair_time": repair or None}
 
-    def instance(self, fields: dict[str, Any]) -> Instance:
-        """Build the instance. The setting `now` may be a date, which takes the rest of the instance to read."""
-        if "now" not in self.rows:
-            return Instance(**fields)
-        fixed = fields.pop("fixed", None)
-        instance = Instance(**fields)
-        with located(self.table.at(self.rows["now"], "value")):
-            now = time_in(instance, self.text("now"))
-        return instance.replace(now=now, fixed=fixed)
+    def point_in_time(self, name: str, instance: Instance) -> float | None:
+        """The value of a setting such as `now`. It may be a date, which takes the rest of the instance to read."""
+        text = self.text(name)
+        if text is None:
+            return None
+        with located(self.table.at(self.rows[name], "value")):
+            return time_in(instance, self._meaning_of(text))
+
+    def _meaning_of(self, text: str) -> float | datetime | str:
+        """The number under either decimal mark, or the date in the order that is set. Any other text stays text."""
+        numbers = list(readings(text).values())
+        if len(numbers) == 1:
+            return numbers[0]
+        date_order = self.text("date_order")
+        return moments_in(text).get(date_order, text) if date_order else text
+
+    def error(self, name: str, message: str) -> InputError:
+        """An error that names the cell of a setting, for the caller to raise."""
+        return self.table.error(self.rows[name], "value", message)
 
 
 def _require_valid(name: str, value: str) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.files import PathLike
-from dhfs_jax.formats.plant.job_table import JOB_DATES, job_fields
+from dhfs_jax.formats.plant.job_table import JOB_DATA, JOB_DATES, job_fields
 from dhfs_jax.formats.plant.line_headers import is_measure, line_in
 from dhfs_jax.formats.plant.time_table import times_in
 from dhfs_jax.formats.tables.cells import Cell, Grid, Unusable, as_text, is_blank, readings
@@ -21,14 +21,13 @@ from dhfs_jax.formats.tables.dates import settle_times
 from dhfs_jax.formats.tables.header_search import SEARCHED_COLUMNS, TITLE_ROWS
 from dhfs_jax.formats.tables.headers import column_key, key_without_unit, unit_named, without_unit, words_of
 from dhfs_jax.formats.tables.moments import length_in
+from dhfs_jax.formats.tables.notes import take_notes
 from dhfs_jax.formats.tables.table import Table, notify_of_other_sheets
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import require_shop_within
-from dhfs_jax.model.rules.registry import JOB_COLUMNS
 
 # The keys under which the jobs' names may stand, the likeliest first.
 _JOB_HEADERS = ("job", "jobs", "task", "name", "part", "item", "lot", "product", "order", "id", "no", "nr")
-_JOB_DATA = (*(column.name for column in JOB_COLUMNS), "priority", "order", "product_type")
 # A header with one of these words is no stage's.
 _NO_STAGE = {
     *("total", "totals", "sum", "average", "mean", "quantity", "qty", "pcs", "pieces", "amount", "demand", "size"),
@@ -128,7 +127,7 @@ def _counts_rows(cells: list[str]) -> bool:
 
 def _stage_columns(table: Table, job_column: int | None) -> list[int]:
     """Return the positions of the columns that hold times, and are not headed as anything else."""
-    taken = {job_column, *(table.find(name) for name in _JOB_DATA if name in table)}
+    taken = {job_column, *(table.find(name) for name in JOB_DATA if name in table)}
     with_times = []
     with_numbers = []
     for column, header in enumerate(table.header):
@@ -205,6 +204,7 @@ def read_wide(table: Table, path: PathLike, *, chosen: bool) -> Instance:
         raise table.error(int(skips_all.argmax()), stage_columns[0], "this job would skip every stage")
 
     notify(f"{table.place}: read as a flow shop with a row per job, and the stages {', '.join(stage_names)}")
+    fields["job_notes"] = take_notes(table)
     table.notify_of_unread()
     with located(table.place):
         return Instance(

@@ -6,14 +6,18 @@ from typing import Any
 import numpy as np
 
 from dhfs_jax.formats.instance_json import version_for
+from dhfs_jax.formats.plant.job_table import JOB_DATA
 from dhfs_jax.formats.plant.layout import MACHINE_COLUMNS, POINTS_IN_TIME, STAGE_COLUMNS, TABLES, TIME_FIELDS
 from dhfs_jax.formats.plant.shift_table import by_day
 from dhfs_jax.formats.tables.cells import Columns
+from dhfs_jax.formats.tables.headers import may_name
+from dhfs_jax.formats.tables.notes import with_notes
 from dhfs_jax.model.dates import MILLISECONDS, is_dated, stamps
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.machines import existing_machines, machine_labels, machine_names
 from dhfs_jax.model.rules.common.rule import Kind
 from dhfs_jax.model.rules.common.windows import END, PLACE, START
+from dhfs_jax.model.rules.old_plan import GONE, open_operations
 from dhfs_jax.model.rules.setups import setup_table
 from dhfs_jax.model.schedule import COLUMNS, fixed_operations
 
@@ -21,10 +25,13 @@ _MOST_SECONDS_AS_A_DATE = 3e9  # about a century
 _NO_WINDOWS = np.zeros((0, 5))
 
 
-def instance_tables(instance: Instance) -> dict[str, Columns]:
-    """Every table, also the empty ones, so that the result serves as a template."""
+def instance_tables(instance: Instance, *, always_old_plan: bool = False) -> dict[str, Columns]:
+    """Every table, also the empty ones, so that the result serves as a template.
+
+    The exception is "old_plan", which people seldom type. If empty, it is left out, unless `always_old_plan` is true.
+    """
     tables: dict[str, Columns] = {
-        "jobs": instance.job_columns(),
+        "jobs": with_notes(instance.job_columns(), instance.job_notes, _has_meaning_in_jobs),
         "machines": _machines(instance),
         "times": _times(instance),
         "settings": _settings(instance),
@@ -39,9 +46,15 @@ def instance_tables(instance: Instance) -> dict[str, Columns]:
         "fixed": _fixed(instance),
         "shifts": _shifts(instance),
     }
+    if instance.old_plan is not None or always_old_plan:
+        tables["old_plan"] = _old_plan(instance)
     if not is_dated(instance):
         return tables
     return {name: _with_dates(instance, name, columns) for name, columns in tables.items()}
+
+
+def _has_meaning_in_jobs(header: str) -> bool:
+    return may_name(header, ("job", *JOB_DATA))
 
 
 def _filled(**columns: Any) -> dict[str, Any]:
@@ -100,9 +113,8 @@ def _settings(instance: Instance) -> Columns:
         "longest_repair": longest_repair,
     }
     # Version 1 does not know these, so they are written only where they are set.
-    values |= _filled(
-        start=instance.start, time_unit=instance.time_unit, power_unit=instance.power_unit, now=instance.now
-    )
+    values |= _filled(start=instance.start, time_unit=instance.time_unit, power_unit=instance.power_unit)
+    values |= _filled(now=instance.now, freeze=instance.freeze)
     return {"setting": list(values), "value": list(values.values())}
 
 
@@ -162,6 +174,13 @@ def _stages(instance: Instance) -> Columns:
 
 def _fixed(instance: Instance) -> Columns:
     named = fixed_operations(instance).named(instance)
+    return {name: named[name] for name in COLUMNS}
+
+
+def _old_plan(instance: Instance) -> Columns:
+    operations = open_operations(instance)
+    named = operations.named(instance)
+    named["machine"] = np.where(operations.machine == GONE, "", named["machine"].astype(object))
     return {name: named[name] for name in COLUMNS}
 
 

@@ -6,6 +6,7 @@ Columns are matched by their *key*, which is the header without case, spacing, a
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from dhfs_jax.formats.tables.cells import Cell, as_text
@@ -51,6 +52,7 @@ _SPELLINGS = {
     Unit("MW", "power", 10**6): "mw megawatt megawatts",
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_MARKED_NOTE = re.compile(r"job_note \(\s*(\S.*)\)", re.DOTALL)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -83,6 +85,22 @@ def key_without_unit(header: Cell) -> str:
         if len(words) > 1 and words[-1] in ("in", "per"):
             words.pop()
     return _key(words)
+
+
+def may_name(header: str, columns: Iterable[str]) -> bool:
+    """Tell whether a reader could take the header for that of one of these columns."""
+    return not {column_key(header), key_without_unit(header)}.isdisjoint(map(column_key, columns))
+
+
+def marked_as_note(name: str) -> str:
+    """Return a header that says that its column is only a note. Its key is no column's, whatever the name."""
+    return f"job_note ({name})"
+
+
+def note_marked_in(header: str) -> str | None:
+    """Return the note's name if the header is marked as a note's, and else None."""
+    match = _MARKED_NOTE.fullmatch(header)
+    return match[1].strip() if match else None
 
 
 def unit_named(text: Cell) -> Unit | None:

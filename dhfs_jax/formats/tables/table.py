@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from dhfs_jax.formats.files import PathLike, read_bytes
 from dhfs_jax.formats.tables.cells import Cell, Grid, Unusable, as_text, is_blank, readings
 from dhfs_jax.formats.tables.grids import grids_of
 from dhfs_jax.formats.tables.header_search import NumberedRows, header_candidates
-from dhfs_jax.formats.tables.headers import column_key, key_without_unit, unit_named, unit_of
+from dhfs_jax.formats.tables.headers import column_key, key_without_unit, note_marked_in, unit_named, unit_of
 from dhfs_jax.formats.tables.margins import is_row_of_totals, is_row_of_units, says_total
 from dhfs_jax.formats.tables.names import notify_of_look_alikes, without_decimals
 from dhfs_jax.model.limits import LARGEST_NUMBER, require_within
@@ -35,6 +36,7 @@ class Table:
         scales: by position, what a column's numbers are multiplied by to convert their unit.
         values: by position, the numbers that a column's texts stand for, such as its dates.
         signed: the positions of the columns whose numbers may lie before time 0.
+        carried: the positions of the columns that were not read, but are carried along as notes.
     """
 
     def __init__(self, path: PathLike, grid: Grid, header: list[Cell], rows: NumberedRows) -> None:
@@ -51,6 +53,7 @@ class Table:
         self.scales: dict[int, Fraction] = {}
         self.values: dict[int, dict[Cell, float]] = {}
         self.signed: set[int] = set()
+        self.carried: set[int] = set()
         self.row_numbers: list[int] = []
         self.rows: list[list[Cell]] = []
         self._read_columns: set[int] = set()
@@ -140,18 +143,30 @@ class Table:
         """Tell whether the column has neither a header nor a filled cell."""
         return not self.header[position] and all(row[position] == "" for row in self.rows)
 
+    def unread_columns(self) -> list[int]:
+        """Return the positions of the columns that have not been read so far."""
+        return [position for position in range(len(self.header)) if position not in self._read_columns]
+
     def notify_of_unread(self, *needless: str) -> None:
         """Name the columns that were not read, except the `needless` ones, which the package writes but never reads.
 
         A reader calls this when it is done with the table.
         """
-        unread = set(range(len(self.header))) - self._read_columns
+        unread = set(self.unread_columns())
         for name in needless:
             unread -= set(self._matches(name))
         ignored = {position for position in unread if not self.is_empty_column(position)} | self._filled_beyond_header
-        if ignored:
-            listed = ", ".join(map(self._label, sorted(ignored)))
-            notify(f"{self.place}: these columns were not read, and have no effect: {listed}")
+        if not ignored:
+            return
+        message = f"{self.place}: these columns were not read, and have no effect: {self._labels(ignored)}"
+        if self.carried == ignored:
+            message += ". They are only carried along, as notes on the jobs"
+        elif self.carried:
+            message += f". Of them, these are carried along as notes on the jobs: {self._labels(self.carried)}"
+        notify(message)
+
+    def _labels(self, positions: Iterable[int]) -> str:
+        return ", ".join(map(self._label, sorted(positions)))
 
     def cells(self, column: str | int) -> list[Cell]:
         """Return the column's cells, and count it as read. A cell whose value is not known is an error."""
@@ -287,8 +302,9 @@ class Table:
 
     @cached_property
     def _marks_shown(self) -> set[str]:
-        """The decimal marks of the table's unambiguous numbers."""
-        texts = {cell for row in self.rows for cell in row if isinstance(cell, str)}
+        """The decimal marks of the table's unambiguous numbers. A column that is marked as a note has no say."""
+        has_say = [note_marked_in(header) is None for header in self.header]
+        texts = {cell for row in self.rows for cell in compress(row, has_say) if isinstance(cell, str)}
         marks: set[str] = set()
         for by_mark in map(readings, texts):
             if len(by_mark) == 1:

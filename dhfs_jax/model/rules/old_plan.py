@@ -15,7 +15,7 @@ from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.fields import Changes, InstanceFields
 from dhfs_jax.model.rules.common.facts import Facts
 from dhfs_jax.model.rules.common.routes import visits
-from dhfs_jax.model.rules.common.rule import Field, Rule
+from dhfs_jax.model.rules.common.rule import Field, Rule, RuleTable
 from dhfs_jax.model.rules.common.violations import Violation, violation_at
 from dhfs_jax.model.schedule import Schedule
 
@@ -43,6 +43,7 @@ class OldPlan(Rule):
             version=3,
         ),
     )
+    tables = (RuleTable("old_plan", ("job", "stage", "machine", "start", "end"), points_in_time=("start", "end")),)
 
     def checked(self, instance: InstanceFields) -> Changes:
         """The rows are sorted by machine, and each machine's by time."""
