@@ -258,8 +258,16 @@ class Algorithm(PyTreeNode):
         """Return the algorithm for a user who has named a machine rule, which no solution may then override."""
         return self
 
-    def _replanning(self, price: ChangePrice, given: Sequence[Schedule]) -> Self:
-        """Return the algorithm for an instance with an old plan, whose changes have a price. `given` is the start."""
+    def _replanning(self, price: ChangePrice) -> Self:
+        """Return the algorithm for an instance with an old plan, whose changes have this price."""
+        return self
+
+    def _is_calm(self) -> bool:
+        """Tell whether its solutions can hold any plan, and it starts from the repaired old plan."""
+        return False
+
+    def _starting_from(self, problem: Problem, schedules: Sequence[Schedule]) -> Self:
+        """Return a calm algorithm that also starts from these whole schedules."""
         return self
 
     def _methods(self) -> list[str]:

@@ -20,9 +20,7 @@ from dhfs_jax.device.trees import take
 JOB_BITS = 16
 ANY_MACHINE = -1  # in `Population.machine`: the machine rule chooses
 UNTIL_DUE = -1  # in `Population.hold`: the job waits for its order's due date
-UNTIL_OLD_START = (
-    -2
-)  # in `Population.hold`, together with an `order`: the operation waits for its start in the old plan
+UNTIL_OLD_START = -2  # in `Population.hold`, together with an `order`: the operation waits for its old start
 
 Positions = Int[Array, "position individual"]
 PerJob = Int[Array, "job individual"]

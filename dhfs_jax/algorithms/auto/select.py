@@ -3,7 +3,6 @@
 The package's docstring defines the terms, and says which file to read next.
 """
 
-from collections.abc import Sequence
 from typing import Any, Self
 
 from dhfs_jax.algorithms.auto.beams.blocking import BlockingGuide
@@ -29,7 +28,6 @@ from dhfs_jax.evaluation.building.padding import can_pad, padded_shop, with_fill
 from dhfs_jax.evaluation.problem import Problem, with_old_plan
 from dhfs_jax.evaluation.replanning.price import ChangePrice
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.schedule import Schedule
 
 _BEAM_GUIDES = (OrderGuide, MakespanGuide, TardinessGuide, BlockingGuide)
 
@@ -39,14 +37,12 @@ class Auto(Method):
 
     Attributes:
         price: in replanning, what changes to the old plan cost.
-        given: in replanning, other schedules to start from.
     """
 
     price: ChangePrice | None = derived(None)
-    given: Sequence[Schedule] = derived(())
 
-    def _replanning(self, price: ChangePrice, given: Sequence[Schedule]) -> Self:
-        return self.replace(price=price, given=given)
+    def _replanning(self, price: ChangePrice) -> Self:
+        return self.replace(price=price)
 
     def decoding(self, instance: Instance, objectives: tuple[str, ...]) -> dict[str, Any]:
         """By default, each solution chooses its dispatch rule, and a job takes the machine on which it ends first."""
@@ -79,7 +75,7 @@ class Auto(Method):
         if pads:
             problem = _padded(problem)
         problem = with_old_plan(problem)
-        return Calm.of(self.replace(padding="yes" if pads else "no"), problem, budget, price, self.given), problem
+        return Calm.of(self.replace(padding="yes" if pads else "no"), problem, budget, price), problem
 
     def _places_every_operation(self, instance: Instance) -> bool:
         """Whether solutions can express any plan. Only a small plant gets every choice that this needs."""

@@ -91,7 +91,7 @@ def judged(evaluator: Evaluator, layout: Layout, price: ChangePrice, population:
     side_costs += CALM.weight_of_delay * jnp.log1p(delay / typical_operation)
     time_taken = (delay + setup_time) * layout.is_unplaced.any()
 
-    # A machine's operations have the same order by end as by start. But resources go to operations in the stage's order.
+    # A machine's operations have the same order by end as by start. But resources are dealt in the stage's order.
     time = operations.end if shop.resources is None else operations.start
     return Judged(
         costs=worst_if_invalid(shop, population, priced, breach if shop.can_breach else None),

@@ -10,7 +10,7 @@
 
 A job that goes to another line does so at all stages. Where waiting pays, some moves only change the job's holds.
 
-A move is first drawn as a few numbers for each stage. One pass of selects then writes all lanes' orders from the plan's.
+A move is first drawn as a few numbers for each stage. One pass of selects then writes all lanes' orders.
 """
 
 from typing import NamedTuple

@@ -86,14 +86,12 @@ class Calm(Method):
     default_prices: Any = None
 
     @classmethod
-    def of(
-        cls, options: Method, problem: Problem, budget: Limits, price: ChangePrice, given: Sequence[Schedule]
-    ) -> Self:
-        """Set the search up. It starts from the repaired old plan, and from the `given` schedules."""
+    def of(cls, options: Method, problem: Problem, budget: Limits, price: ChangePrice) -> Self:
+        """Set the search up for a problem and a budget."""
         default_prices = [default_price(problem.instance, name) for name in problem.objectives]
         method = cls.with_options_of(
             options,
-            rules=first_solutions(problem, given),
+            rules=first_solutions(problem),
             layout=Layout.of(problem),
             price=ChangePrice(*np.array(price, np.float32)),
             default_prices=ChangePrice(*np.array(default_prices, np.float32).T),
@@ -123,6 +121,14 @@ class Calm(Method):
             steps_in_time = CALM.operations_in_a_generation_on_gpu / operations
         steps = int(np.clip(min(steps_in_time, in_a_generation / (lanes * devices)), 1, CALM.most_steps))
         return self.replace(population=lanes * devices, chains=1, islands=devices, steps=self.steps or steps)
+
+    # What the run loop asks about a method. `Algorithm` says what each answer means.
+
+    def _is_calm(self) -> bool:
+        return True
+
+    def _starting_from(self, problem: Problem, schedules: Sequence[Schedule]) -> Self:
+        return self.replace(rules=first_solutions(problem, schedules))
 
     def _methods(self) -> list[str]:
         return ["repair", "calm annealing"]
