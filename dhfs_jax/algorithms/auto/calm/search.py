@@ -154,10 +154,12 @@ class Calm(Method):
         dice = Dice(key)
         state = self._in_its_round(run, state, dice)
         is_placing = state.round == _PLACING
+        # At the bound, only setups and delays are left to save. They weigh little, so the chain must be colder.
+        coldness = jnp.where(run.at_bound, CALM.coldness_at_the_bound, 1)
         aim = Aim(
-            weights=state.weights,
+            weights=state.weights * coldness,
             penalty_per_change=jnp.where(is_placing, _PENALTY_WHILE_PLACING, 0),
-            temperature=CALM.temperature.at(run.progress),
+            temperature=CALM.temperature.at(run.progress) / coldness,
         )
         focus = draw_focus(self.layout, state.plan.order, state.troubles, is_placing, dice, _FOCUS_DRAWS)
         evaluator = run.evaluator.replace(right_shift=False, names_all_machines=True)
@@ -208,7 +210,8 @@ class Calm(Method):
             number = (run.progress >= 1 - CALM.final_part).astype(jnp.int32)
         else:
             number = (run.progress * CALM.rounds).astype(jnp.int32)
-        number = jnp.where(self.layout.is_unplaced.any() & (run.progress < CALM.placing_part), _PLACING, number)
+        needs_no_changes = (run.progress < CALM.placing_part) | run.at_bound
+        number = jnp.where(self.layout.is_unplaced.any() & needs_no_changes, _PLACING, number)
 
         weights = self._weights(run, number, dice)
         best = place_of_least((weights[:, None] * _capped(run.archive.costs)).sum(0))

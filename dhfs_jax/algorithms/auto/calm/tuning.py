@@ -20,7 +20,8 @@ class MoveShares(NamedTuple):
 
 class CalmTuning(NamedTuple):
     # The course of a run.
-    temperature: Ramp = Ramp(3.0, 0.3)  # in changes
+    temperature: Ramp = Ramp(3.0, 0.15)  # in changes
+    coldness_at_the_bound: float = 6.0  # by which the temperature is divided once the objectives can gain nothing
     placing_part: float = 0.1  # the first share of the budget, in which only unplaced operations move, if there are any
     final_part: float = 0.05  # the last share, in which the chain goes on from the best plan so far
 
