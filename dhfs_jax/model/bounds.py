@@ -1,18 +1,22 @@
 """Cheap bounds on the objectives, which hold for every feasible schedule.
 
 A rule that this file does not know leaves the bounds valid, provided that it only delays work or adds to its cost.
+Work that has begun keeps no rule and no standard time, so it counts as it was.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.machines import existing_machines
 from dhfs_jax.model.rules.calendars import calendars, has_calendars, last_exception, week_of
-from dhfs_jax.model.rules.common.routes import open_lines
+from dhfs_jax.model.rules.common.routes import begun_stages, open_lines, visits
 from dhfs_jax.model.rules.common.windows import END, START, WEEK
 from dhfs_jax.model.rules.registry import rules_in_force
 from dhfs_jax.model.rules.transport import transport_times
 from dhfs_jax.model.schedule import fixed_operations
+from dhfs_jax.model.timeline import Timeline
 
 _NEVER_NEGATIVE = (
     "total_tardiness",
@@ -23,6 +27,15 @@ _NEVER_NEGATIVE = (
     "order_spread",
     "order_earliness_tardiness",
 )
+
+
+class _OpenWork(NamedTuple):
+    """The operations that have not begun, each on its quickest machine."""
+
+    time: np.ndarray  # [job, line, stage]. It is 0 for begun work, and NaN on a line that the job cannot take.
+    transport: np.ndarray  # [job, line, stage] on the way there, unless `release` includes it
+    release: np.ndarray  # [job] when its first open operation can start
+    is_left: np.ndarray  # [job, stage]: whether the job may still need a machine there
 
 
 def bounds(instance: Instance) -> dict[str, float]:
@@ -39,23 +52,25 @@ def _makespan(instance: Instance) -> float:
 
     A job's *head* at a stage is the least time before it can get there, and its *tail* the least time after it.
     """
-    on_quickest_machine = np.fmin.reduce(instance.processing_time, 3)
-    time = np.where(open_lines(instance)[..., None], on_quickest_machine, np.nan)  # [job, line, stage]
-    release = 0 if instance.release is None else instance.release[:, None]
-    through_stage = (time + transport_times(instance)).cumsum(2)
+    time, transport, release, is_left = _open_work(instance)
+    through_stage = (time + transport).cumsum(2)
     through_line = through_stage[:, :, -1:]
-    heads = np.nanmin(through_stage - time, 1) + release  # [job, stage]
+    heads = np.where(is_left, np.nanmin(through_stage - time, 1) + release[:, None], np.inf)  # [job, stage]
     tails = np.nanmin(through_line - through_stage, 1)
     work = np.nanmin(time, 1).sum(0)  # [stage]
 
-    longest_job = (np.nanmin(through_line, 1) + release).max()
-    candidates = [longest_job, _busiest_stage(instance, heads, work, tails)]
-    if has_calendars(instance):
-        for stage in range(instance.stages):
+    longest_job = (np.nanmin(through_line[:, :, 0], 1) + release)[is_left.any(1)].max(initial=0)
+    fixed = fixed_operations(instance)
+    is_pin = fixed.start >= (instance.now or 0)
+    after_fixed_work = (fixed.end + tails[fixed.job, fixed.stage] * is_pin).max(initial=0)
+    candidates = [longest_job, after_fixed_work]
+    tails = np.where(is_left, tails, np.inf)
+    bound_by_stage = _busy_stages(instance, heads, work, tails)
+    for stage in np.flatnonzero(is_left.any(0)).tolist():
+        candidates.append(bound_by_stage[stage])
+        if has_calendars(instance):
             work_done = _when_work_is_done(instance, stage, heads[:, stage].min(), work[stage])
             candidates.append(work_done + tails[:, stage].min())
-    if instance.now is not None:
-        candidates.append(_after_fixed_work(instance, time))
 
     bound = max(candidates)
     if _has_whole_times(instance):  # then so has some best schedule
@@ -63,8 +78,35 @@ def _makespan(instance: Instance) -> float:
     return float(bound)
 
 
-def _busiest_stage(instance: Instance, heads: np.ndarray, work: np.ndarray, tails: np.ndarray) -> float:
-    """If k machines of a stage are used, they have k different first jobs and k different last jobs.
+def _open_work(instance: Instance) -> _OpenWork:
+    has_begun = begun_stages(instance)
+    is_open_line = open_lines(instance)[..., None]
+    on_quickest_machine = np.fmin.reduce(instance.processing_time, 3)
+    time = np.where(is_open_line, np.where(has_begun[:, None], 0, on_quickest_machine), np.nan)
+    transport = transport_times(instance)
+    release = np.zeros(instance.jobs) if instance.release is None else instance.release
+    if instance.now is None:
+        return _OpenWork(time=time, transport=transport, release=release, is_left=~has_begun)
+
+    # A job that has begun is released anew when it arrives at its first open stage.
+    is_left = (visits(instance) & is_open_line).any(1) & ~has_begun
+    is_under_way = has_begun.any(1)
+    fixed = fixed_operations(instance)
+    begun = fixed.take(fixed.start < instance.now)
+    next_stage = is_left.argmax(1)
+    arrival = np.zeros(instance.jobs)
+    np.maximum.at(arrival, begun.job, begun.end + transport[begun.job, begun.line, next_stage[begun.job]])
+    is_in_release = is_under_way[:, None] & (np.arange(instance.stages) <= next_stage[:, None])
+    return _OpenWork(
+        time=time,
+        transport=np.where(is_in_release[:, None], 0, transport),
+        release=np.maximum(instance.now, np.where(is_under_way, arrival, release)),
+        is_left=is_left,
+    )
+
+
+def _busy_stages(instance: Instance, heads: np.ndarray, work: np.ndarray, tails: np.ndarray) -> np.ndarray:
+    """A bound for each stage. If k of its machines are used, they have k different first jobs and k last ones.
 
     Each machine waits for its first job's head, does its work, and is followed by its last job's tail. So
     k × makespan ≥ the k least heads + all the work + the k least tails. As k is unknown, the least bound counts.
@@ -74,7 +116,7 @@ def _busiest_stage(instance: Instance, heads: np.ndarray, work: np.ndarray, tail
     least_tails = np.sort(tails, 0).cumsum(0)
     bound = (least_heads + work + least_tails) / machines_used
     is_possible = machines_used <= instance.machines.sum(0)
-    return np.where(is_possible, bound, np.inf).min(0).max()
+    return np.where(is_possible, bound, np.inf).min(0)
 
 
 def _when_work_is_done(instance: Instance, stage: int, since: float, work: float) -> float:
@@ -97,18 +139,6 @@ def _when_work_is_done(instance: Instance, stage: int, since: float, work: float
     return float(np.interp(nearly_all_work, np.maximum.accumulate(up_time), moments, left=since))
 
 
-def _after_fixed_work(instance: Instance, time: np.ndarray) -> float:
-    """The latest end of a job that does its remaining operations without any wait. `time` is [job, line, stage]."""
-    fixed = fixed_operations(instance)
-    ready = np.full(instance.jobs, instance.now)
-    np.maximum.at(ready, fixed.job, fixed.end)
-    remaining_time = time.copy()
-    remaining_time[fixed.job, :, fixed.stage] *= 0  # NaN stays where a line cannot make the job
-    remaining_work = np.nanmin(remaining_time.sum(2), 1)
-    ends_of_unfinished_jobs = (ready + remaining_work)[remaining_work > 0]
-    return float(max(fixed.end.max(initial=0), ends_of_unfinished_jobs.max(initial=0)))
-
-
 def _has_whole_times(instance: Instance) -> bool:
     times = [instance.processing_time]
     for rule in rules_in_force(instance):
@@ -122,5 +152,9 @@ def _energy(instance: Instance, makespan: float) -> float:
     if instance.processing_power is not None:
         power = np.where(existing_machines(instance.machines), instance.processing_power, np.nan)
         on_cheapest_machine = np.fmin.reduce(instance.processing_time * power, 3)
-        total += np.nanmin(on_cheapest_machine.sum(2), 1).sum()
+        by_line = np.where(begun_stages(instance)[:, None], 0, on_cheapest_machine).sum(2)
+        total += np.nanmin(np.where(open_lines(instance), by_line, np.nan), 1).sum()
+        if instance.fixed is not None:
+            fixed = Timeline(instance, fixed_operations(instance))
+            total += (power[fixed.place] * fixed.duration)[fixed.has_begun].sum()
     return float(total)

@@ -1,20 +1,30 @@
 """Tests a schedule against an instance, in plain NumPy and with arithmetic of its own, not the kernels'.
 
 This file checks what holds in every flow shop. Each shop rule has its own check, in its module of `rules/`.
+
+An operation that has begun has its actual times, so no rule can find fault with it. Only what cannot have happened at
+all is reported for it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.measures import measure
-from dhfs_jax.model.rules.common.routes import visits
+from dhfs_jax.model.rules.calendars import WorkingHours
+from dhfs_jax.model.rules.common.facts import is_fixed
+from dhfs_jax.model.rules.common.routes import begun_stages, visits
 from dhfs_jax.model.rules.common.violations import Violation, violation_at, violations_where
+from dhfs_jax.model.rules.common.windows import Place
 from dhfs_jax.model.rules.registry import rules_in_force
 from dhfs_jax.model.schedule import Schedule, fixed_operations
 from dhfs_jax.model.timeline import Timeline
+
+# These constraints are reported for begun work too. It cannot break the first four, and may well end past a deadline.
+_KEPT_BY_BEGUN_WORK = frozenset({"end before start", "machine overlap", "precedence", "fixed operation", "deadline"})
 
 
 @dataclass(frozen=True)
@@ -54,11 +64,12 @@ def check(instance: Instance, schedule: Schedule) -> Verdict:
     violations += _flow_shop_violations(timeline)
     for rule in rules_in_force(instance):
         violations += rule.violations(timeline)
+    violations = _without_excused(instance, violations)
     return Verdict(tuple(violations), {} if violations else measure(timeline))
 
 
 def contradictions(instance: Instance) -> list[Violation]:
-    """What the instance's fixed operations break, however the other operations are planned."""
+    """What is impossible about the begun work, and what the pins break however the other operations are planned."""
     if instance.fixed is None:
         return []
     fixed = fixed_operations(instance)
@@ -70,7 +81,19 @@ def contradictions(instance: Instance) -> list[Violation]:
     violations += _flow_shop_violations(timeline)
     for rule in rules_in_force(instance):
         violations += rule.contradictions(timeline)
-    return violations
+    return _without_excused(instance, violations)
+
+
+def _without_excused(instance: Instance, violations: Iterable[Violation]) -> list[Violation]:
+    """Drop what the rules hold against operations that have begun."""
+    has_begun = begun_stages(instance)
+
+    def is_excused(violation: Violation) -> bool:
+        if violation.stage is None or violation.constraint in _KEPT_BY_BEGUN_WORK:
+            return False
+        return bool(has_begun[violation.job, violation.stage])
+
+    return [violation for violation in violations if not is_excused(violation)]
 
 
 def _unknown_places(instance: Instance, operations: Schedule) -> Iterator[Violation]:
@@ -88,7 +111,10 @@ def _unknown_places(instance: Instance, operations: Schedule) -> Iterator[Violat
 
 
 def _coverage(instance: Instance, operations: Schedule, *, whole: bool) -> Iterator[Violation]:
-    """Each job has one operation at each stage that it visits. If it need not be `whole`, routes may stop early."""
+    """Each job has one operation at each stage that it visits.
+
+    If the schedule need not be `whole`, only the stages before one that has begun must be there.
+    """
     found = np.zeros((instance.jobs, instance.stages), int)
     np.add.at(found, (operations.job, operations.stage), 1)
 
@@ -96,8 +122,8 @@ def _coverage(instance: Instance, operations: Schedule, *, whole: bool) -> Itera
     line_of_job[operations.job] = operations.line
     is_needed = visits(instance)[np.arange(instance.jobs), line_of_job]
     if not whole:
-        found_from_here_on = found[:, ::-1].cumsum(1)[:, ::-1]
-        is_needed &= found_from_here_on > 0
+        begun_from_here_on = begun_stages(instance)[:, ::-1].cumsum(1)[:, ::-1]
+        is_needed &= (found > 0) | (begun_from_here_on > 0)
 
     for job, stage in np.argwhere(found != is_needed).tolist():
         count = found[job, stage]
@@ -118,7 +144,9 @@ def _flow_shop_violations(timeline: Timeline) -> Iterator[Violation]:
 def _one_line_for_each_job(timeline: Timeline) -> Iterator[Violation]:
     instance = timeline.instance
     operations = timeline.operations
-    changes_line = ~timeline.is_first & (operations.line != operations.line[timeline.before])
+    one_of_its_lines = np.zeros(instance.jobs, int)
+    one_of_its_lines[operations.job] = operations.line
+    changes_line = operations.line != one_of_its_lines[operations.job]
     for job in np.unique(operations.job[changes_line]).tolist():
         lines = np.unique(operations.line[operations.job == job])
         labels = " and ".join(instance.line_labels[line] for line in lines)
@@ -126,14 +154,24 @@ def _one_line_for_each_job(timeline: Timeline) -> Iterator[Violation]:
 
 
 def _processing_times(timeline: Timeline) -> Iterator[Violation]:
+    instance = timeline.instance
     operations = timeline.operations
-    needed = timeline.duration
+    needed = timeline.standard_time
     yield from violations_where(timeline, np.isnan(needed), "eligibility", "the job cannot be processed there")
 
+    runs_backwards = timeline.has_begun & (operations.end < operations.start - timeline.tolerance)
+    text = "ends at {}, before it starts at {}"
+    yield from violations_where(timeline, runs_backwards, "end before start", text, operations.end, operations.start)
+
     worked = timeline.up_time(operations.start, operations.end)
-    for row in np.flatnonzero(np.abs(worked - needed) > timeline.tolerance):
+    misfits = np.flatnonzero(~timeline.has_begun & (np.abs(worked - needed) > timeline.tolerance))
+    is_pin = is_fixed(timeline)
+    for row in misfits:
         detail = f"works for {worked[row]:.15g}, but needs {needed[row]:.15g}"
-        yield violation_at("processing time", timeline.instance, operations, row, detail)
+        if is_pin[row]:
+            right_end = WorkingHours(instance).end_of(Place.of(operations, row), operations.start[row], needed[row])
+            detail += f". It has not begun, so its end should be {time_text(instance, right_end)}"
+        yield violation_at("processing time", instance, operations, row, detail)
 
 
 def _one_job_at_a_time(timeline: Timeline) -> Iterator[Violation]:

@@ -76,7 +76,7 @@ def machine_energy(timeline: Timeline) -> float:
         (instance.processing_power, timeline.duration),
         (instance.idle_power, gap - waiting_in_gap + blocked),
         (instance.waiting_power, waiting),
-        (instance.breakdown_power, timeline.downtime(gap_begins, timeline.leave)),
+        (instance.breakdown_power, timeline.downtime(gap_begins, timeline.leave) - timeline.overtime),
     )
     return sum((power[timeline.place] * time).sum() for power, time in powers_and_times if power is not None)
 
@@ -87,7 +87,8 @@ def _waiting_for_resources(timeline: Timeline) -> np.ndarray:
     if need is None:
         return np.zeros(len(timeline.duration))
     could_start = np.maximum(timeline.arrival, timeline.set_up)
-    return timeline.up_time(could_start, timeline.operations.start) * need[timeline.place].any(1)
+    waited = np.maximum(0, timeline.up_time(could_start, timeline.operations.start))  # begun work may have been early
+    return waited * need[timeline.place].any(1)
 
 
 def _without_rounding_noise(value: float) -> float:

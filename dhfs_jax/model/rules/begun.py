@@ -1,6 +1,9 @@
-"""Work that has begun: in a new plan for a running plant, the `fixed` operations stay, and others start from `now`."""
+"""Fixed work: in a new plan for a running plant, the `fixed` operations stay, and others start from `now`.
 
-from collections.abc import Iterable, Iterator
+A fixed operation that starts before `now` has *begun*, and has its actual times. A later one is a *pin*.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,9 +11,13 @@ from dhfs_jax.errors import InputError
 from dhfs_jax.model.arrays import checked_array, checked_rows
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.fields import Changes, InstanceFields
-from dhfs_jax.model.rules.common.facts import Facts
+from dhfs_jax.model.rules.calendars import WorkingHours
+from dhfs_jax.model.rules.common.facts import Facts, is_fixed, times_by_machine
+from dhfs_jax.model.rules.common.routes import visits
 from dhfs_jax.model.rules.common.rule import Field, Rule, RuleTable
 from dhfs_jax.model.rules.common.violations import Violation, violation_at, violations_where
+from dhfs_jax.model.rules.common.windows import Place
+from dhfs_jax.model.rules.transport import transport_times
 from dhfs_jax.model.schedule import fixed_operations
 
 # The columns of `fixed`.
@@ -52,25 +59,25 @@ class BegunWork(Rule):
         return [*super().times(instance), fixed.start, fixed.end]
 
     def latest_start(self, instance: InstanceFields) -> float:
-        return instance.now or 0
+        return fixed_operations(instance).end.max(initial=instance.now or 0)
 
     def add_facts(self, facts: Facts) -> None:
         now = facts.instance.now or 0
-        facts.earliest_setup = np.where(_is_fixed(facts), 0, now)
+        facts.earliest_setup = np.where(is_fixed(facts), 0, now)
 
     def violations(self, facts: Facts) -> Iterator[Violation]:
         start = facts.operations.start
-        is_fixed = _is_fixed(facts)
         now = np.full(len(start), facts.instance.now)
-        is_in_the_past = ~is_fixed & facts.starts_before(now)
+        is_in_the_past = ~is_fixed(facts) & facts.starts_before(now)
         yield from violations_where(
             facts, is_in_the_past, "now", "starts at {}, before the new plan does at {}", start, now
         )
         yield from _moved_operations(facts)
 
-    def contradictions(self, facts: Facts) -> Iterable[Violation]:
-        """There are none, because the fixed operations are where they must be."""
-        return ()
+    def contradictions(self, facts: Facts) -> Iterator[Violation]:
+        """A job must be able to finish on the line of its fixed operations, and to reach each of its pins in time."""
+        stranded = list(_stages_without_a_machine(facts))
+        yield from stranded or _pins_out_of_reach(facts)
 
 
 def _require_real_operations(instance: InstanceFields, rows: np.ndarray) -> None:
@@ -84,12 +91,58 @@ def _require_real_operations(instance: InstanceFields, rows: np.ndarray) -> None
         raise InputError("fixed: a job stands twice at one stage")
 
 
-def _is_fixed(facts: Facts) -> np.ndarray:
+def _stages_without_a_machine(facts: Facts) -> Iterator[Violation]:
     instance = facts.instance
-    fixed = fixed_operations(instance)
-    by_job_and_stage = np.zeros((instance.jobs, instance.stages), bool)
-    by_job_and_stage[fixed.job, fixed.stage] = True
-    return by_job_and_stage[facts.operations.job, facts.operations.stage]
+    operations = facts.operations
+    is_open = np.ones((instance.jobs, instance.stages), bool)
+    is_open[operations.job, operations.stage] = False
+    jobs, rows = np.unique(operations.job, return_index=True)
+    lines = operations.line[rows]
+    lacks_a_time = np.isnan(instance.processing_time[jobs, lines]).all(2) & is_open[jobs]
+    for index in np.flatnonzero(lacks_a_time.any(1)):
+        job = int(jobs[index])
+        message = (
+            f'job "{instance.job_names[job]}" is fixed on line {instance.line_labels[lines[index]]}, which has no time '
+            f"for it at stage {instance.stage_names[lacks_a_time[index].argmax()]}. Give it one"
+        )
+        yield Violation("eligibility", message, job)
+
+
+def _pins_out_of_reach(facts: Facts) -> Iterator[Violation]:
+    """Take each job to its pin as if it had the plant to itself, through the stages before it that are not fixed."""
+    instance = facts.instance
+    operations = facts.operations
+    pins = np.flatnonzero(facts.is_first & ~facts.has_begun)
+    if not len(pins):
+        return
+    hours = WorkingHours(instance)
+    is_visited = visits(instance)
+    transport = transport_times(instance)
+    for row in pins:
+        job, line, pinned_stage = operations.job[row], operations.line[row], operations.stage[row]
+        fixed_before = (operations.job == job) & (operations.stage < pinned_stage)
+        first_open_stage = operations.stage[fixed_before].max(initial=-1) + 1
+        open_stages = [stage for stage in range(first_open_stage, pinned_stage) if is_visited[job, line, stage]]
+        if not open_stages:
+            continue
+
+        ready = operations.end[fixed_before].max() if fixed_before.any() else facts.release[row]
+        since = max(ready, instance.now)
+        work = 0.0
+        for stage in open_stages:
+            times = times_by_machine(instance, job, line, stage)
+            arrival = max(ready + transport[job, line, stage], since)
+            ready = min(hours.end_of(Place(line, stage, machine), arrival, time) for machine, time in times.items())
+            work += min(times.values())
+        arrival = ready + transport[job, line, pinned_stage]
+        if operations.start[row] < arrival - facts.tolerance:
+            pinned_at, earliest, begin = (time_text(instance, time) for time in (operations.start[row], arrival, since))
+            needed = f"{work:.15g} {instance.time_unit or ''}".rstrip()
+            detail = (
+                f"it is pinned at {pinned_at}, but the job cannot be there before {earliest}: from {begin} on, "
+                f"its earlier stages need {needed} of work. Pin it later"
+            )
+            yield violation_at("pin", instance, operations, row, detail)
 
 
 def _moved_operations(facts: Facts) -> Iterator[Violation]:

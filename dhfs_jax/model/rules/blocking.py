@@ -6,7 +6,7 @@ import numpy as np
 
 from dhfs_jax.model.arrays import checked_flags
 from dhfs_jax.model.fields import Changes, InstanceFields
-from dhfs_jax.model.rules.common.facts import Facts, goes_on
+from dhfs_jax.model.rules.common.facts import Facts, has_further_stage, is_fixed
 from dhfs_jax.model.rules.common.routes import on_ways
 from dhfs_jax.model.rules.common.rule import Column, Field, Kind, Rule
 from dhfs_jax.model.rules.common.violations import Violation, violations_where
@@ -27,6 +27,8 @@ class Blocking(Rule):
 
     def add_facts(self, facts: Facts) -> None:
         facts.is_blocking = facts.instance.blocking[facts.operations.stage]
+        if facts.has_begun.any():
+            facts.is_set_aside |= facts.is_blocking & _was_taken_off_its_machine(facts)
 
     def violations(self, facts: Facts) -> Iterator[Violation]:
         is_blocked = facts.finds_machine_taken & ~facts.overlaps
@@ -35,9 +37,9 @@ class Blocking(Rule):
             facts, is_blocked, "blocking", text, facts.operations.start, facts.previous_job_left
         )
 
-    def contradictions(self, facts: Facts) -> Iterator[Violation]:
-        yield from self.violations(facts)
-        is_still_there = facts.is_blocking & goes_on(facts)
-        has_successor = np.roll(facts.follows, -1)
-        text = "the machine has its next job, but this one is not gone"
-        yield from violations_where(facts, is_still_there & has_successor, "blocking", text)
+
+def _was_taken_off_its_machine(facts: Facts) -> np.ndarray:
+    """Whether the machine has begun its next job, although nothing says that this one has gone on."""
+    machine_went_on = np.roll(facts.follows & facts.has_begun, -1)
+    job_went_on = np.isin(np.arange(len(facts.before)), facts.before[is_fixed(facts)])
+    return machine_went_on & has_further_stage(facts) & ~job_went_on

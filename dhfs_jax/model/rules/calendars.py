@@ -33,6 +33,7 @@ from dhfs_jax.model.rules.common.windows import (
 
 _SECONDS_IN_AN_HOUR = 3600
 _WINDOW_COLUMNS = 5  # line, stage, machine, start and end
+_ALWAYS_UP = Calendar(begin=np.zeros(0), end=np.zeros(0))
 
 
 class Calendars(Rule):
@@ -193,3 +194,50 @@ def calendars(instance: InstanceFields, until: float) -> dict[Place, Calendar]:
         spans = np.concatenate([source[place] for source in (once, weekly) if place in source], 1)
         found[place] = Calendar(*joined(spans))
     return found
+
+
+class WorkingHours:
+    """Answers for one machine and one time at once. The weekly shifts are unrolled as far as the questions reach."""
+
+    def __init__(self, instance: InstanceFields) -> None:
+        self._instance = instance
+        self._until = np.inf if instance.shifts is None else week_of(instance)
+        self._calendars = calendars(instance, self._until)
+
+    def still_down(self, place: Place, time: float) -> float:
+        """How much longer the machine is down."""
+        return self.next_up(place, time) - time
+
+    def next_up(self, place: Place, time: float) -> float:
+        """The first moment from `time` on at which the machine is up."""
+        while True:
+            moment = time + float(self._calendar(place, time).still_down(time))
+            if not self._extend_to(moment):
+                return moment
+
+    def up_time(self, place: Place, since: float, until: float) -> float:
+        """How long the machine can work between two times."""
+        calendar = self._calendar(place, max(since, until))
+        return until - since - float(calendar.lost_before(until) - calendar.lost_before(since))
+
+    def end_of(self, place: Place, since: float, work: float) -> float:
+        """When work ends that starts as soon as it can from `since` on, and pauses while the machine is down."""
+        while True:
+            calendar = self._calendar(place, since)
+            up_time = since - float(calendar.lost_before(since)) + work
+            # With a little less up time, rounding cannot carry the end across a stop.
+            end = max(since, up_time + float(calendar.lost_until(up_time * (1 - 1e-14))))
+            if not self._extend_to(end):
+                return end
+
+    def _calendar(self, place: Place, until: float) -> Calendar:
+        self._extend_to(until)
+        return self._calendars.get(place, _ALWAYS_UP)
+
+    def _extend_to(self, time: float) -> bool:
+        """Make the calendars complete up to `time`, and tell whether they had to grow."""
+        if time <= self._until:
+            return False
+        self._until = time + week_of(self._instance)
+        self._calendars = calendars(self._instance, self._until)
+        return True

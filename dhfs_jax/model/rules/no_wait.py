@@ -9,6 +9,7 @@ from dhfs_jax.model.rules.common.facts import Facts
 from dhfs_jax.model.rules.common.routes import on_ways
 from dhfs_jax.model.rules.common.rule import Column, Field, Kind, Rule
 from dhfs_jax.model.rules.common.violations import Violation, violations_where
+from dhfs_jax.model.rules.forced_waits import forced_waits
 
 
 class NoWait(Rule):
@@ -29,8 +30,13 @@ class NoWait(Rule):
         machines_stop = has_calendars(instance) or instance.failure_rate is not None
         return machines_stop or instance.fixed is not None
 
+    def add_facts(self, facts: Facts) -> None:
+        if facts.has_begun.any():
+            facts.is_set_aside |= forced_waits(facts.instance)[facts.operations.job, facts.operations.stage]
+
     def violations(self, facts: Facts) -> Iterator[Violation]:
         start = facts.operations.start
         waits = facts.on_the_way_here(facts.instance.no_wait) & (start > facts.arrival + facts.tolerance)
+        waits &= ~facts.is_set_aside[facts.before]
         text = "starts at {}, but arrives at {} and may not wait"
         yield from violations_where(facts, waits, "no wait", text, start, facts.arrival)

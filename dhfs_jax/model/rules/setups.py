@@ -17,6 +17,7 @@ from dhfs_jax.model.machines import existing_machines, machine_shape
 from dhfs_jax.model.rules.common.facts import Facts
 from dhfs_jax.model.rules.common.rule import Field, Rule, RuleTable
 from dhfs_jax.model.rules.common.violations import Violation, violations_where
+from dhfs_jax.model.rules.common.windows import Place
 
 _AXES_BY_MACHINE = 5  # of `setup_time`, where setups differ between lines or machines
 
@@ -84,6 +85,21 @@ class Setups(Rule):
 def setup_kinds(instance: InstanceFields) -> np.ndarray:
     """[job]: each job's index in the setup tables."""
     return np.arange(instance.jobs) if instance.setup_by == "job" else instance.product_type
+
+
+def setup_between(instance: InstanceFields, place: Place, previous_job: int | None, job: int) -> float:
+    """One machine's setup between two jobs. Without a previous job, it is the setup before the machine's first."""
+    if instance.setup_time is None:
+        return 0
+    if instance.setup_time.ndim == _AXES_BY_MACHINE:
+        lines, _, machines = instance.setup_time.shape[:3]
+        where: tuple[int, ...] = (place.line if lines > 1 else 0, place.stage, place.machine if machines > 1 else 0)
+    else:
+        where = (place.stage,)
+    kind = setup_kinds(instance)
+    if previous_job is None:
+        return float(instance.initial_setup[where][kind[job]])
+    return float(instance.setup_time[where][kind[previous_job], kind[job]])
 
 
 def setup_table(instance: InstanceFields) -> np.ndarray:

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from dhfs_jax.model.fields import InstanceFields
-from dhfs_jax.model.rules.common.routes import visits
+from dhfs_jax.model.rules.common.routes import begun_stages, previous_stages, visits
 from dhfs_jax.model.rules.common.windows import Calendar, Place
-from dhfs_jax.model.schedule import Schedule
+from dhfs_jax.model.schedule import Schedule, fixed_operations
 
 NO_ROW = -1
 
@@ -26,17 +26,20 @@ class Facts:
     Attributes:
         operations: the schedule, sorted by machine and then by time. So a machine's previous job is in the row above.
         place: the line, the stage and the machine, as an index into [line, stage, machine] arrays.
-        duration: the processing time that the instance asks for.
+        standard_time: the processing time that the instance asks for.
+        has_begun: whether the operation is fixed and starts before `now`. It then has its actual times.
         follows: whether the machine has had a job before this one.
         previous_job: that job. It has no meaning unless `follows` is true.
-        before: the row of the same job's previous operation, or NO_ROW.
-        is_first: whether this is the job's first operation.
-        is_last: whether this is the job's last operation in the schedule.
+        before: the row of the operation just before this one on the job's route, or NO_ROW if the schedule has none.
+        is_first: whether there is no such row. Among the fixed operations alone, a pin can be first in mid-route.
+        is_last: whether the schedule has no operation just after this one on the job's route.
         completion: the end of each job's last operation. This one has an entry for each job.
 
         release: when the job may start its first operation.
         travel: the least time from the end of the job's previous operation to the start of this one.
         is_blocking: whether the job keeps its machine until it sets out for its next operation.
+        is_set_aside: whether the job must wait after this begun operation, although no-wait or blocking forbids that.
+            It then waits as in a buffer.
         setup: the length of the setup before the operation.
         earliest_setup: the time before which that setup may not begin.
     """
@@ -45,23 +48,24 @@ class Facts:
         self.instance = instance
         self.operations = operations = schedule.by_machine()
         self.place = (operations.line, operations.stage, operations.machine)
-        timed_machine = operations.machine if instance.processing_time.shape[3] > 1 else 0
-        self.duration = instance.processing_time[operations.job, operations.line, operations.stage, timed_machine]
+        self.standard_time = standard_times(instance, operations)
+        self.has_begun = begun_stages(instance)[operations.job, operations.stage]
 
         has_machine_of_row_above = np.all([column[1:] == column[:-1] for column in self.place], axis=0)
         self.follows = np.r_[False, has_machine_of_row_above]
         self.previous_job = np.roll(operations.job, 1)
 
         count = len(operations.job)
-        self.before = _rows_of_previous_operations(operations)
+        self.before = _rows_of_previous_operations(instance, operations)
         self.is_first = self.before == NO_ROW
         self.is_last = ~np.isin(np.arange(count), self.before)
         self.completion = np.zeros(instance.jobs)
-        self.completion[operations.job[self.is_last]] = operations.end[self.is_last]
+        np.maximum.at(self.completion, operations.job[self.is_last], operations.end[self.is_last])
 
         self.release = np.zeros(count)
         self.travel = np.zeros(count)
         self.is_blocking = np.zeros(count, bool)
+        self.is_set_aside = np.zeros(count, bool)
         self.setup = np.zeros(count)
         self.earliest_setup = np.zeros(count)
         self._calendars: Mapping[Place, Calendar] = {}
@@ -87,6 +91,32 @@ class Facts:
         return 2e-6 * typical_time + last_bits * roundings
 
     @cached_property
+    def duration(self) -> np.ndarray:
+        """For how long the machine works on the job. That is the standard time, unless the operation has begun."""
+        if not self.has_begun.any():
+            return self.standard_time
+        worked = self.up_time(self.operations.start, self.operations.end) + self.overtime
+        took_standard_time = np.abs(worked - self.standard_time) <= self.tolerance
+        return np.where(self.has_begun & ~took_standard_time, worked, self.standard_time)
+
+    @cached_property
+    def overtime(self) -> np.ndarray:
+        """For how long a begun operation ran while its machine counts as down.
+
+        It ran in a stop in which it starts or ends. It paused in a stop that it spans, unless it lasts just its
+        standard time from start to end.
+        """
+        start = self.operations.start
+        end = self.operations.end
+        if not self.has_begun.any():
+            return np.zeros(len(start))
+        stopped = self.downtime(start, end)
+        at_the_edges = self.still_down(start) + self._ask_calendars(Calendar.already_down, end)
+        never_paused = np.abs(end - start - self.standard_time) <= self.tolerance
+        overtime = np.where(never_paused, stopped, np.minimum(stopped, at_the_edges))
+        return np.where(self.has_begun, overtime, 0)
+
+    @cached_property
     def arrival(self) -> np.ndarray:
         """When the job is there: at its release, or after its previous operation and the way from it."""
         return np.where(self.is_first, self.release, self.operations.end[self.before] + self.travel)
@@ -100,7 +130,11 @@ class Facts:
         has_previous = ~self.is_first
         set_out_for_this = self.operations.start - self.travel
         sets_out[self.before[has_previous]] = set_out_for_this[has_previous]
-        return np.where(self.is_blocking, np.maximum(end, sets_out), end)
+        leave = np.where(self.is_blocking & ~self.is_set_aside, np.maximum(end, sets_out), end)
+        # If the machine's next operation has in fact begun earlier, the job was not kept on the machine.
+        next_start = np.roll(self.operations.start, -1)
+        was_taken_off = np.roll(self.follows & self.has_begun, -1) & (next_start < leave - self.tolerance)
+        return np.where(was_taken_off, end, leave)
 
     @cached_property
     def previous_job_left(self) -> np.ndarray:
@@ -120,12 +154,13 @@ class Facts:
 
     @property
     def setup_start(self) -> np.ndarray:
-        """When the setup must begin at the latest."""
+        """When the setup must begin at the latest. A begun operation's setup took no more time than there was."""
         start = self.operations.start
         up_time = start - self._lost_before(start) - self.setup
         # Both ends of a window of downtime have the same up time. Adding the tolerance picks the later one.
         lost = self._ask_calendars(Calendar.lost_until, up_time + self.tolerance)
-        return np.where(self.setup > 0, up_time + lost, start)
+        latest = np.where(self.setup > 0, up_time + lost, start)
+        return np.where(self.has_begun, np.maximum(latest, self.previous_job_left), latest)
 
     # One fault should be reported once. With these tests, a rule leaves out the operations that already break a plainer
     # constraint. For example, an operation that overlaps another one is not reported for blocking as well.
@@ -182,18 +217,50 @@ class Facts:
         return dict(zip(places, map(slice, firsts, stops), strict=True))
 
 
-def _rows_of_previous_operations(operations: Schedule) -> np.ndarray:
+def standard_times(instance: InstanceFields, operations: Schedule) -> np.ndarray:
+    """The processing time that the instance asks for, or NaN where the machine has no time for the job."""
+    timed_machine = operations.machine if instance.processing_time.shape[3] > 1 else 0
+    return instance.processing_time[operations.job, operations.line, operations.stage, timed_machine]
+
+
+def times_by_machine(instance: InstanceFields, job: int, line: int, stage: int) -> dict[int, float]:
+    """The job's processing time on each of the stage's machines that can make it."""
+    times = np.resize(instance.processing_time[job, line, stage], instance.machines[line, stage])
+    return {machine: time for machine, time in enumerate(times.tolist()) if not np.isnan(time)}
+
+
+def is_fixed(facts: Facts) -> np.ndarray:
+    """Whether each operation has begun or is a pin."""
+    instance = facts.instance
+    fixed = fixed_operations(instance)
+    by_job_and_stage = np.zeros((instance.jobs, instance.stages), bool)
+    by_job_and_stage[fixed.job, fixed.stage] = True
+    return by_job_and_stage[facts.operations.job, facts.operations.stage]
+
+
+def _rows_of_previous_operations(instance: InstanceFields, operations: Schedule) -> np.ndarray:
     along_routes = np.lexsort((operations.stage, operations.job))
     earlier, later = along_routes[:-1], along_routes[1:]
     is_same_job = operations.job[earlier] == operations.job[later]
     before = np.full(len(along_routes), NO_ROW)
     before[later[is_same_job]] = earlier[is_same_job]
+    if instance.fixed is not None:  # pins need not be neighbours on their job's route
+        previous_stage = previous_stages(instance)[operations.job, operations.line, operations.stage]
+        before[operations.stage[before] < previous_stage] = NO_ROW
     return before
 
 
 def goes_on(facts: Facts) -> np.ndarray:
-    """In a part of a schedule: whether an operation is its job's last so far, but not the last of its route."""
+    """In a part of a schedule: whether the job has yet to go on from an operation, under the rules of that way.
+
+    So its next operation is not in this part, and it has not been set aside.
+    """
+    return facts.is_last & has_further_stage(facts) & ~facts.is_set_aside
+
+
+def has_further_stage(facts: Facts) -> np.ndarray:
+    """Whether the job visits a stage after each operation's."""
     operations = facts.operations
     is_visited = visits(facts.instance)[operations.job, operations.line]
     is_later = np.arange(facts.instance.stages) > operations.stage[:, None]
-    return facts.is_last & (is_visited & is_later).any(1)
+    return (is_visited & is_later).any(1)

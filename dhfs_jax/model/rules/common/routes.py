@@ -4,6 +4,7 @@ import numpy as np
 
 from dhfs_jax.model.arrays import unless_zero
 from dhfs_jax.model.fields import InstanceFields
+from dhfs_jax.model.schedule import fixed_operations
 
 NO_STAGE = -1
 
@@ -46,8 +47,16 @@ def coupled_stages(instance: InstanceFields) -> np.ndarray:
     return is_coupled
 
 
+def begun_stages(instance: InstanceFields) -> np.ndarray:
+    """[job, stage]: whether the operation has begun, which means that it is fixed and starts before `now`."""
+    has_begun = np.zeros((instance.jobs, instance.stages), bool)
+    fixed = fixed_operations(instance)
+    has_begun[fixed.job, fixed.stage] = fixed.start < (instance.now or 0)
+    return has_begun
+
+
 def open_lines(instance: InstanceFields) -> np.ndarray:
-    """[job, line]: the lines that can make the job. Once it has begun, that is only its own."""
+    """[job, line]: the lines that can make the job. If it has a fixed operation, that is only its own."""
     is_allowed = instance.eligible  # a new array, which may be changed
     if instance.fixed is not None:
         job, line = instance.fixed[:, :2].astype(int).T

@@ -106,9 +106,9 @@ class Rule:
         """
 
     def violations(self, facts: Facts) -> Iterable[Violation]:
-        """Where a whole schedule breaks the rule."""
+        """Where a whole schedule breaks the rule. The checker drops what this says about operations that have begun."""
         return ()
 
     def contradictions(self, facts: Facts) -> Iterable[Violation]:
-        """Where the work that has begun breaks the rule, whatever follows. `facts` covers only that work."""
+        """Where the fixed operations break the rule, however the others are planned. `facts` covers only those."""
         return self.violations(facts)

@@ -17,6 +17,7 @@ class Violation:
     constraint: str
     message: str
     job: int | None = field(default=None, repr=False, compare=False)
+    stage: int | None = field(default=None, repr=False, compare=False)  # if it is about one operation of the job
 
     def __str__(self) -> str:
         return f"{self.constraint}: {self.message}"
@@ -32,7 +33,7 @@ def violation_at(
     alone = operations.take(np.array([row]))
     (machine,) = machine_labels(instance, alone.line, alone.stage, alone.machine)
     message = f'job "{instance.job_names[job]}" on line {line}, stage {stage}, machine {machine}: {detail}'
-    return Violation(constraint, message, job)
+    return Violation(constraint, message, job, int(operations.stage[row]))
 
 
 def violations_where(

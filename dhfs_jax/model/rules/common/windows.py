@@ -11,6 +11,7 @@ import numpy as np
 from dhfs_jax.errors import InputError
 from dhfs_jax.model.limits import require_within
 from dhfs_jax.model.machines import existing_machines
+from dhfs_jax.model.schedule import Schedule
 
 WEEK = 168  # hours
 # The columns of a table of windows.
@@ -22,6 +23,10 @@ class Place(NamedTuple):
     line: int
     stage: int
     machine: int
+
+    @classmethod
+    def of(cls, operations: Schedule, row: int | np.integer) -> "Place":
+        return cls(int(operations.line[row]), int(operations.stage[row]), int(operations.machine[row]))
 
 
 class Calendar(NamedTuple):
@@ -45,6 +50,11 @@ class Calendar(NamedTuple):
         """How much longer the machine is down at a time. It is 0 if the machine is up."""
         end_of_latest_window = np.r_[-np.inf, self.end][self._windows_begun(time)]
         return np.maximum(0, end_of_latest_window - time)
+
+    def already_down(self, time: Any) -> np.ndarray:
+        """For how long the machine has been down at a time. It is 0 if the machine is up."""
+        begin_of_latest_window = np.r_[0, self.begin][self._windows_begun(time)]
+        return np.where(self.still_down(time) > 0, time - begin_of_latest_window, 0)
 
     def lost_before(self, time: Any) -> np.ndarray:
         """All downtime before a time."""
