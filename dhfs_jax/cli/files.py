@@ -19,17 +19,18 @@ from dhfs_jax.cli.terminal import (
     print_objectives,
     with_flow_rules,
 )
-from dhfs_jax.errors import InputError, require_known, require_seed
+from dhfs_jax.errors import InputError, notify, require_known, require_seed
 
 if TYPE_CHECKING:
     from dhfs_jax.model.checker import Verdict
+    from dhfs_jax.model.instance import Instance
 
 _VIOLATIONS_SHOWN = 50  # for each constraint of each schedule
 
 
 def check(
     input: Input,
-    schedules: Annotated[Path, Argument(help="A schedule table from any source.")],
+    schedules: Annotated[Path, Argument(help="A schedule table from any source, or a result.")],
     format: Format = None,
     instance: InstanceChoice = None,
     encoding: Encoding = None,
@@ -39,8 +40,7 @@ def check(
     """Name every broken constraint. The exit status is 1 if there is one."""
     shop = dhfs.read(input, format, instance=instance, encoding=encoding)
     shop = with_flow_rules(shop, blocking, no_wait)
-    given = dhfs.read_schedules(schedules, shop, encoding=encoding)
-    verdicts = {name: dhfs.check(shop, schedule) for name, schedule in given.items()}
+    verdicts = _verdicts(shop, schedules, encoding)
     feasible = {name: verdict.objectives for name, verdict in verdicts.items() if verdict.feasible}
     if feasible:
         objectives = list(next(iter(feasible.values())))
@@ -51,6 +51,24 @@ def check(
     print(f"{len(feasible)} of {len(verdicts)} schedules are feasible.")
     if len(feasible) < len(verdicts):
         raise Exit(1)
+
+
+def _verdicts(shop: "Instance", path: Path, encoding: str | None) -> dict[str, "Verdict"]:
+    """Check each schedule. One from a replanning has begun work, of which the plant's own files know nothing."""
+    from dhfs_jax.formats.results.begun_work import as_replanned, time_of_replanning
+    from dhfs_jax.formats.results.saved_plan import read_saved_plan
+    from dhfs_jax.formats.results.schedule_table import schedules_of
+    from dhfs_jax.model.dates import time_text
+
+    plan = read_saved_plan(path, encoding)
+    schedules = schedules_of(plan, shop)
+    verdicts = {name: dhfs.check(shop, schedule) for name, schedule in schedules.items()}
+    basis = plan.record.basis
+    now = time_of_replanning(basis, shop)
+    if basis is None or now <= (shop.now or 0) or all(verdicts.values()):
+        return verdicts
+    notify(f"{path}: it was replanned at {time_text(shop, now)}, so the work before then counts with its actual times")
+    return {name: dhfs.check(as_replanned(shop, schedule, basis), schedule) for name, schedule in schedules.items()}
 
 
 def _print_violations(solution: str, verdict: "Verdict") -> None:

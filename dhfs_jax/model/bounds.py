@@ -90,7 +90,7 @@ def _open_work(instance: Instance) -> _OpenWork:
 
     # A job that has begun is released anew when it arrives at its first open stage.
     is_left = (visits(instance) & is_open_line).any(1) & ~has_begun
-    is_under_way = has_begun.any(1)
+    is_under_way = has_begun.sum(1) > 0
     fixed = fixed_operations(instance)
     begun = fixed.take(fixed.start < instance.now)
     next_stage = is_left.argmax(1)

@@ -8,18 +8,15 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from dhfs_jax.errors import InputError, located
-from dhfs_jax.formats.encodings import decode
-from dhfs_jax.formats.files import PathLike, read_bytes, require_version, write_file, write_files
+from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.formats.files import PathLike, require_version, write_file, write_files
 from dhfs_jax.formats.instance_json import json_lines, json_text, parse_json, read_json, validated
-from dhfs_jax.formats.results.schedule_table import read_schedules
+from dhfs_jax.formats.results.saved_plan import RESULT_FORMAT, RESULT_VERSION, read_saved_plan, text_in
+from dhfs_jax.formats.results.schedule_table import read_operations, rows_by_solution
 from dhfs_jax.formats.tables.cells import Columns
 from dhfs_jax.formats.tables.grids import csv_text
 from dhfs_jax.formats.tables.workbook import workbook_bytes
 from dhfs_jax.model.instance import Instance
-
-FORMAT = "dhfs-result"
-VERSION = 2  # version 1 has no dates, no dispatch list and no count of moved operations
 
 _FILE_NAMES = ("front.csv", "schedules.csv", "dispatch.csv", "instance.json", "report.html", "run.json")
 
@@ -102,34 +99,26 @@ def write_workbook(path: PathLike, contents: Contents) -> None:
 def read_folder(path: PathLike) -> dict[str, Any]:
     """Return the fields of the `Result` in a folder, by name."""
     run_file = Path(path, "run.json")
-    record = parse_json(_text(run_file), run_file)
+    record = parse_json(text_in(run_file), run_file)
     with located(run_file):
-        require_version(record.get("format_version"), VERSION)
+        require_version(record.get("format_version"), RESULT_VERSION)
         run = validated(_Run, record)
         front = validated(list[list[float]], record.get("front"))
 
     instance_file = Path(path, "instance.json")
-    instance = read_json(_text(instance_file), instance_file)
-    schedules = list(read_schedules(Path(path, "schedules.csv"), instance).values())
+    plan = read_saved_plan(path)
+    instance = plan.instance or read_json(text_in(instance_file), instance_file)  # which names the missing file
+    operations, corrections = read_operations(plan, instance)
+    schedules = [operations.take(rows) for rows in rows_by_solution(plan.table).values()]
     if len(schedules) != len(front) or {len(row) for row in front} != {len(run.objectives)}:
         raise InputError(
             f"{path}: run.json has {len(front)} solutions, which do not fit the {len(schedules)} in schedules.csv"
         )
+    if corrections.has_other_machine.any() or (corrections.times != corrections.issued_times).any():
+        notify(f"{path}: the result has the corrected schedules, but the values from before the corrections")
     environment = {name: record.get(name) for name in ("versions", "device")}
     return dict(run, instance=instance, values=np.array(front), schedules=schedules, environment=environment)
 
 
-def balanced_solution(path: PathLike) -> int:
-    """Return the number of a result folder's balanced solution, counted from 1."""
-    run_file = Path(path, "run.json")
-    with located(run_file):
-        record = parse_json(_text(run_file), run_file)
-        return validated(int, record.get("balanced_solution"))
-
-
 def _run_record(contents: Contents) -> dict[str, Any]:
-    return {"format": FORMAT, "format_version": VERSION} | contents.facts
-
-
-def _text(file: Path) -> str:
-    return decode(read_bytes(file, limited=False), file)
+    return {"format": RESULT_FORMAT, "format_version": RESULT_VERSION} | contents.facts

@@ -11,6 +11,7 @@ import numpy as np
 
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.readable import with_unit
+from dhfs_jax.formats.results.basis import basis_of, plan_digests
 from dhfs_jax.formats.results.dispatch_list import dispatch_columns
 from dhfs_jax.formats.results.schedule_table import schedule_columns
 from dhfs_jax.formats.tables.cells import Columns
@@ -245,6 +246,8 @@ class Result:
             "missed_deadlines": self.missed_deadlines,
             "bounds": self.bounds,
             "balanced_solution": self.balanced + 1,
+            "basis": basis_of(self.instance).model_dump(),
+            "plan_digests": plan_digests(self.instance, self.schedules[self.balanced]),
             "front": self.values.tolist(),
         }
 

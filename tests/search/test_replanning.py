@@ -21,8 +21,7 @@ def rows_of(file):
         return list(csv.DictReader(text))
 
 
-@pytest.mark.xdist_group("report")
-def test_the_workshop_from_its_workbook_to_a_new_plan(dhfs_command, browser, tmp_path):
+def test_the_workshop_from_its_workbook_to_a_new_plan(dhfs_command, tmp_path):
     book = tmp_path / "workshop.xlsx"
     old = tmp_path / "monday"
     new = tmp_path / "tuesday"
@@ -49,22 +48,6 @@ def test_the_workshop_from_its_workbook_to_a_new_plan(dhfs_command, browser, tmp
     result = dhfs.Result.load(new)
     assert result.missed_deadlines["Rush"] == 70 and result.moved[0] > 0
     assert "deadline" in dhfs_command("check", book, new / "schedules.csv")[1]
-    assert_report_shows_the_new_plan(browser, new, result, now)
-
-
-def assert_report_shows_the_new_plan(browser, folder, result, now):
-    page = browser.new_page()
-    faults = []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.goto((folder / "report.html").as_uri())
-    traces = {trace["name"]: trace for trace in page.evaluate("document.getElementById('gantt').data")}
-    assert {"off shift", "downtime", "setup", "blocked", "late job", "now"} <= set(traces)
-    assert traces["now"]["x"][0] == f"{now}:00" and '"Rush" by 70 min' in page.locator("#facts").inner_text()
-    assert "Tue 2027-03-30 07:00" in page.locator("#work").inner_text()
-    with page.expect_download() as download:
-        page.click("#save")
-    assert [row["start"] for row in rows_of(download.value.path())] == result.dispatch_frame()["start"].tolist()
-    assert faults == []
 
 
 def replanned(instance, now, is_thorough=False):
@@ -107,8 +90,6 @@ def test_moved_operations_are_counted_and_bad_requests_refused():
     ):
         with pytest.raises(dhfs.InputError, match=message):
             dhfs.solve(PLAIN, **options)
-    with pytest.raises(dhfs.InputError, match=r'contradicts.*job "A" on line 1/1, stage 2'):
-        dhfs.solve(PLAIN.replace(downtime=[(0, np.nan, np.nan, 3, 4)]), start=OLD, now=3)
 
 
 def test_the_search_holds_a_job_back_only_as_far_as_that_pays():

@@ -1,25 +1,34 @@
 """schedules.csv: a row per operation, for one schedule or many. It has no limit of size: whatever is saved, opens."""
 
 from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from dhfs_jax.errors import notify
 from dhfs_jax.formats.files import PathLike, read_bytes
 from dhfs_jax.formats.plant.places import line_indices, lines_of, machine_index, machine_indices
+from dhfs_jax.formats.results.corrections import Corrected, Corrections
+from dhfs_jax.formats.results.saved_plan import SavedPlan, read_saved_plan, table_of_schedules
+from dhfs_jax.formats.results.time_columns import DATE_COLUMNS
 from dhfs_jax.formats.tables.cells import Columns
-from dhfs_jax.formats.tables.dates import settle_dates_for
 from dhfs_jax.formats.tables.grids import grids_of
-from dhfs_jax.formats.tables.table import Table, find_table
-from dhfs_jax.formats.tables.units import settle_units
-from dhfs_jax.model.dates import MILLISECONDS
+from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.limits import LARGEST_NUMBER
 from dhfs_jax.model.machines import machine_names
+from dhfs_jax.model.rules.calendars import WorkingHours
+from dhfs_jax.model.rules.common.facts import times_by_machine
+from dhfs_jax.model.rules.common.windows import Place
 from dhfs_jax.model.schedule import Schedule
 
-_TIME_COLUMNS = ("start", "end")
-_DATE_COLUMNS = ("start_at", "end_at")
+_LENGTH_TOLERANCE = 1e-3  # the share by which a length that was read from dates may miss the standard time
+
+
+class Reading(NamedTuple):
+    """The operations in a table's rows, and what a planner has corrected in them."""
+
+    operations: Schedule
+    corrections: Corrected
 
 
 def read_schedules(path: PathLike, instance: Instance, *, encoding: str | None = None) -> dict[str, Schedule]:
@@ -40,34 +49,54 @@ def read_schedules(path: PathLike, instance: Instance, *, encoding: str | None =
         InputError: if the file cannot be read, lacks a column, has a name that the instance does not know, or has a
             time that is neither a number nor a date of the instance.
     """
-    return schedules_in(schedule_table(path, encoding), instance)
+    return schedules_of(read_saved_plan(path, encoding), instance)
 
 
 def schedule_table(path: PathLike, encoding: str | None = None) -> Table:
     """Return the file's table of operations, before its names are matched with an instance."""
-    grids = grids_of(read_bytes(path, limited=False), path, encoding, limited=False)
-    named_sheets = [grid for grid in grids if grid.sheet == "schedules"]
-    return find_table(path, named_sheets or grids, ("job", *_TIME_COLUMNS))
+    return table_of_schedules(path, grids_of(read_bytes(path, limited=False), path, encoding, limited=False))
 
 
-def schedules_in(table: Table, instance: Instance, job: np.ndarray | None = None) -> dict[str, Schedule]:
-    """Return the table's schedules, by the name of their solution.
+def schedules_in(table: Table, instance: Instance) -> dict[str, Schedule]:
+    """Return the schedules of a table of which nothing else is known, by the name of their solution."""
+    return schedules_of(SavedPlan(table), instance)
+
+
+def schedules_of(plan: SavedPlan, instance: Instance) -> dict[str, Schedule]:
+    """Return a saved plan's schedules, by the name of their solution."""
+    operations = read_operations(plan, instance).operations
+    return {name: operations.take(rows) for name, rows in rows_by_solution(plan.table).items()}
+
+
+def read_operations(plan: SavedPlan, instance: Instance, job: np.ndarray | None = None) -> Reading:
+    """Match the table's rows with the instance, and take the planner's corrections.
 
     Replanning gives each row's `job` itself, as its table is of an older plant. A machine that is gone then gets −1.
     """
+    table = plan.table
+    balanced_rows = rows_by_solution(table).get(str(plan.record.balanced_solution), np.zeros(0, int))
+    corrections = Corrections(plan, instance, balanced_rows)
     line = line_indices(table, lines_of(instance))
     if "stage" in table or instance.stages > 1:
         stage = table.indices("stage", instance.stage_names)
     else:
         stage = np.zeros(len(table), int)
     machine = _machines(table, instance, line, stage, may_be_gone=job is not None)
-    if job is None:
-        job = table.indices("job", instance.job_names)
-    start, end = _times(table, instance)
-    operations = Schedule(job=job, line=line, stage=stage, machine=machine, start=start, end=end)
-    rows_by_solution = _rows_by_solution(table)
-    table.notify_of_unread(*_DATE_COLUMNS)
-    return {name: operations.take(rows) for name, rows in rows_by_solution.items()}
+    jobs = table.indices("job", instance.job_names) if job is None else job
+    calendars = cache(lambda: (WorkingHours(instance), WorkingHours(instance.replace(downtime=None))))
+
+    def has_standard_length(row: int, start: float, end: float) -> bool:
+        """The machine's downtime may be newer than the plan, so the length counts with it and without."""
+        place = Place(line[row], stage[row], machine[row])
+        standard_time = times_by_machine(instance, jobs[row], place.line, place.stage).get(place.machine)
+        if jobs[row] < 0 or standard_time is None:
+            return False
+        lengths = [hours.up_time(place, start, end) for hours in calendars()]
+        return bool(np.isclose(lengths, standard_time, rtol=_LENGTH_TOLERANCE).any())
+
+    corrected = corrections.corrected(has_standard_length)
+    table.notify_of_unread(*DATE_COLUMNS)
+    return Reading(operations=Schedule(jobs, line, stage, machine, *corrected.times), corrections=corrected)
 
 
 def _machines(
@@ -84,49 +113,13 @@ def _machines(
     return machine_indices(table, line, stage, names, cells, must_exist=False)
 
 
-def _rows_by_solution(table: Table) -> dict[str, np.ndarray]:
+def rows_by_solution(table: Table) -> dict[str, np.ndarray]:
     if "solution" not in table:
         return {"1": np.arange(len(table))}
     solution, names = table.groups("solution")
     sorted_rows = np.argsort(solution, kind="stable")
     ends = np.cumsum(np.bincount(solution))
     return dict(zip(names, np.split(sorted_rows, ends[:-1]), strict=True))
-
-
-def _times(table: Table, instance: Instance) -> np.ndarray:
-    """Return the operations' times, as [start or end, row]."""
-    time_columns = [(table, name) for name in _TIME_COLUMNS]
-    date_columns = [(table, name) for name in _DATE_COLUMNS if name in table and instance.start is not None]
-    settle_units("time", time_columns)
-    settle_dates_for(instance, time_columns + date_columns)
-    times = np.array([table.numbers(name, least=-LARGEST_NUMBER) for name in _TIME_COLUMNS])
-    if len(date_columns) < len(_DATE_COLUMNS):
-        return times
-    return _shifted_to_dates(times, table, instance)
-
-
-def _shifted_to_dates(times: np.ndarray, table: Table, instance: Instance) -> np.ndarray:
-    """Shift all times alike, if the dates beside them show that they count from another time 0 than the instance's.
-
-    The dates are written only to the second. So they give the shift, and the numbers keep their finer digits.
-    """
-    second = 1000 / MILLISECONDS[str(instance.time_unit)]  # in the instance's unit
-    seconds_per_unit = 1 / second
-    dates = np.array([table.numbers(name, blank=np.nan) for name in _DATE_COLUMNS])
-    offsets = dates - times
-    if not (np.abs(offsets) > second).any():
-        return times
-    shift = float(np.rint(np.nanmedian(offsets) / second)) / seconds_per_unit
-    misfits = np.argwhere(np.abs(offsets - shift) > second)
-    if len(misfits):
-        column, row = misfits[0]
-        message = f'it does not fit the number in "{_TIME_COLUMNS[column]}". Mend one, or delete the columns of dates'
-        raise table.error(row, _DATE_COLUMNS[column], message)
-    notify(f"{table.place}: its numbers count from another time 0 than the instance's, so its dates were used")
-    # A time that misses a whole second only by the rounding error of the shift is put on that second.
-    shifted = times + shift
-    on_second = np.rint(shifted / second) / seconds_per_unit
-    return np.where(np.abs(on_second - times - shift) < 1e-6 * second, on_second, shifted)
 
 
 def schedule_columns(instance: Instance, schedules: Sequence[Schedule]) -> Columns:

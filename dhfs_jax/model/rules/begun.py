@@ -127,7 +127,7 @@ def _pins_out_of_reach(facts: Facts) -> Iterator[Violation]:
             continue
 
         ready = operations.end[fixed_before].max() if fixed_before.any() else facts.release[row]
-        since = max(ready, instance.now)
+        since = max(ready, instance.now or 0)
         work = 0.0
         for stage in open_stages:
             times = times_by_machine(instance, job, line, stage)

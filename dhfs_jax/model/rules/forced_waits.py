@@ -51,7 +51,7 @@ def forced_waits(instance: InstanceFields) -> np.ndarray:
     going_on: list[_Departure] = []
     for row in rows[np.argsort(operations.end[rows], kind="stable")]:
         departure = _Departure(operations.end[row], operations.job[row], operations.line[row], operations.stage[row])
-        waits_already = plant.arrival_after(departure) < instance.now - fixed.tolerance
+        waits_already = plant.arrival_after(departure) < (instance.now or 0) - fixed.tolerance
         if waits_already or not plant.may_have_room_for([*going_on, departure]):
             must_wait[departure.job, departure.stage] = True
         else:

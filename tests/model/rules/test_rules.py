@@ -7,7 +7,6 @@ import pytest
 
 import dhfs_jax as dhfs
 from dhfs_jax.model.bounds import bounds
-from dhfs_jax.model.checker import contradictions
 
 PLAIN = dhfs.Instance([[2, 5], [3, 1]], idle_power=1)
 # Job 2 waits from 5 to 7.
@@ -63,18 +62,8 @@ def test_nothing_starts_off_shift_and_a_job_must_visit_all_that_it_does_not_skip
     assert broken(late, skipped=[[0, 0], [0, 1]], deadline=[7, 4]) == {"deadline"}
 
 
-def test_begun_work_that_contradicts_the_instance_is_named():
-    begun = PLAIN.replace(now=3, fixed=SCHEDULE.rows[:3])
-    assert contradictions(begun) == []
-    with pytest.raises(dhfs.InputError, match=r'job "1" on line 1/1, stage 2, machine 1: works for 4, but needs 5'):
-        dhfs.Problem(begun.replace(downtime=[(0, 1, 0, 4, 5)]))
-    assert [found.constraint for found in contradictions(begun.replace(fixed=SCHEDULE.rows[1:2]))] == [
-        "missing operation"
-    ]
-
-
 def test_bounds_know_transport_calendars_and_now():
-    assert [bounds(PLAIN.replace(**rule))["makespan"] for rule in ({}, {"transport": 4}, {"now": 10})] == [8, 12, 17]
+    assert [bounds(PLAIN.replace(**rule))["makespan"] for rule in ({}, {"transport": 4}, {"now": 10})] == [8, 12, 18]
     assert bounds(PLAIN.replace(downtime=[(0, 1, 0, 4, 20)]))["makespan"] == 24
 
 

@@ -81,14 +81,8 @@ class Facts:
 
     @cached_property
     def tolerance(self) -> float:
-        """Times that differ by less count as equal.
-
-        It allows for tables that were rounded to six decimals, and for the last bits of large times.
-        """
-        typical_time = min(1.0, float(np.nanmean(self.instance.processing_time)))
-        last_bits = 1e-15 * float(np.abs(self.operations.end).max())
-        roundings = 8 if self._calendars else 1  # converting to up time and back rounds several more times
-        return 2e-6 * typical_time + last_bits * roundings
+        """Times that differ by less count as equal."""
+        return tolerance_for(self.instance, self.operations, has_calendars=bool(self._calendars))
 
     @cached_property
     def duration(self) -> np.ndarray:
@@ -215,6 +209,14 @@ class Facts:
         stops = [*firsts[1:], len(self.follows)]
         places = map(Place, *(column[firsts].tolist() for column in self.place))
         return dict(zip(places, map(slice, firsts, stops), strict=True))
+
+
+def tolerance_for(instance: InstanceFields, operations: Schedule, *, has_calendars: bool) -> float:
+    """It allows for tables that were rounded to six decimals, and for the last bits of large times."""
+    typical_time = min(1.0, float(np.nanmean(instance.processing_time)))
+    last_bits = 1e-15 * float(np.abs(operations.end).max(initial=0))
+    roundings = 8 if has_calendars else 1  # converting to up time and back rounds several more times
+    return 2e-6 * typical_time + last_bits * roundings
 
 
 def standard_times(instance: InstanceFields, operations: Schedule) -> np.ndarray:
