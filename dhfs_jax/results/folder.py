@@ -18,6 +18,7 @@ from dhfs_jax.formats.tables.grids import csv_text
 from dhfs_jax.formats.tables.workbook import workbook_bytes
 from dhfs_jax.model.instance import Instance
 
+_LONGEST_CELL = 32_000  # characters. Excel holds 32,767.
 _FILE_NAMES = ("front.csv", "schedules.csv", "dispatch.csv", "instance.json", "report.html", "run.json")
 
 
@@ -84,16 +85,26 @@ def write_folder(path: PathLike, contents: Contents, report_page: str) -> None:
 
 def write_workbook(path: PathLike, contents: Contents) -> None:
     record = {name: value for name, value in _run_record(contents).items() if name not in ("history", "front")}
-    cells = [value if isinstance(value, str | int | float) else json.dumps(value) for value in record.values()]
+    entries = [(name, cell) for name, value in record.items() for cell in _cells_for(value)]
     sheets: dict[str, Columns] = {
         "front": contents.front,
         "schedules": contents.schedules,
-        "run": {"field": list(record), "value": cells},
+        "run": {"field": [name for name, _ in entries], "value": [cell for _, cell in entries]},
         "dispatch": contents.dispatch,
     }
     with located(path):
         workbook = workbook_bytes(sheets)
     write_file(path, workbook)
+
+
+def _cells_for(value: Any) -> list[Any]:
+    """Anything but a text or a number is written as JSON. That takes several rows if it is too long for a cell."""
+    if isinstance(value, str | int | float):
+        return [value]
+    text = json.dumps(value)
+    if len(text) > _LONGEST_CELL:
+        text = json.dumps(value, separators=(",", ":")).replace(" ", "\\u0020")  # a cell loses its outer spaces
+    return [text[first : first + _LONGEST_CELL] for first in range(0, len(text), _LONGEST_CELL)]
 
 
 def read_folder(path: PathLike) -> dict[str, Any]:

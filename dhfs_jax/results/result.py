@@ -213,7 +213,8 @@ class Result:
             path: A folder that `save` or `dhfs solve --out` has written.
 
         Returns:
-            The result that was saved there. Its schedules are not checked again.
+            The result that was saved there. Its schedules are not checked again. If they were edited there, the result
+            has the edited schedules and the old values, and a notice says so.
 
         Raises:
             InputError: If a file is missing or damaged, or was written in a later version of the format.

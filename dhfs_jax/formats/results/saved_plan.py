@@ -92,7 +92,9 @@ def _in_folder(folder: Path, table: Table, encoding: str | None) -> SavedPlan:
 
 def _in_workbook(file: PathLike, table: Table, grids: Sequence[Grid]) -> SavedPlan:
     (run_sheet,) = _sheets(grids, "run")
-    entries: dict[Any, Any] = {row[0]: row[1] for row in run_sheet.rows if len(row) > 1}
+    entries: dict[Any, Any] = {}
+    for name, cell, *_ in (row for row in run_sheet.rows if len(row) > 1):
+        entries[name] = f"{entries[name]}{cell}" if name in entries else cell  # a long text goes on in the next row
     if entries.get("format") != RESULT_FORMAT:
         return SavedPlan(table)
     place = f'{file}, sheet "run"'

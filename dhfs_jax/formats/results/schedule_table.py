@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from dhfs_jax.formats.results.saved_plan import SavedPlan, read_saved_plan, tabl
 from dhfs_jax.formats.results.time_columns import DATE_COLUMNS
 from dhfs_jax.formats.tables.cells import Columns
 from dhfs_jax.formats.tables.grids import grids_of
+from dhfs_jax.formats.tables.names import without_decimals
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.machines import machine_names
@@ -37,8 +39,10 @@ def read_schedules(path: PathLike, instance: Instance, *, encoding: str | None =
     The table has the columns job, factory, line, stage, machine, start and end. A column of places that has only one
     possible value may be absent. The schedules are not checked against the shop's rules: `check` does that.
 
+    Where a date in start_at or end_at does not fit its number, the one that was edited counts, and a notice says so.
+
     Args:
-        path: a CSV file or a workbook. In a workbook, the sheet "schedules" is read if there is one.
+        path: a CSV file, a workbook or a result folder. A workbook's sheet "schedules" is read if there is one.
         instance: the instance whose jobs and machines the table names.
         encoding: the encoding of text that is not Unicode, such as "cp1251". By default it is found from the content.
 
@@ -116,10 +120,13 @@ def _machines(
 def rows_by_solution(table: Table) -> dict[str, np.ndarray]:
     if "solution" not in table:
         return {"1": np.arange(len(table))}
-    solution, names = table.groups("solution")
+    spelling, spellings = table.groups("solution")
+    plain_names = [without_decimals(normalize("NFKC", name)) for name in spellings]  # "1.0" is the solution 1
+    index_of = {name: index for index, name in enumerate(dict.fromkeys(plain_names))}
+    solution = np.array([index_of[name] for name in plain_names])[spelling]
     sorted_rows = np.argsort(solution, kind="stable")
     ends = np.cumsum(np.bincount(solution))
-    return dict(zip(names, np.split(sorted_rows, ends[:-1]), strict=True))
+    return dict(zip(index_of, np.split(sorted_rows, ends[:-1]), strict=True))
 
 
 def schedule_columns(instance: Instance, schedules: Sequence[Schedule]) -> Columns:

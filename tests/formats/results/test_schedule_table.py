@@ -19,7 +19,7 @@ PLANNED = [0, 60.5, 60.5, 90.5, 100, 145]
 @pytest.fixture
 def read(tmp_path):
     def times_and_notices(text, instance=SHOP):
-        (tmp_path / "plan.csv").write_text(text)
+        (tmp_path / "plan.csv").write_text(text, encoding="utf-8")
         with warnings.catch_warnings(record=True) as notices:
             warnings.simplefilter("always")
             schedule = dhfs.read_schedules(tmp_path / "plan.csv", instance)["1"]
@@ -62,3 +62,8 @@ def test_a_result_of_an_earlier_version_shows_no_correction(version):
         warnings.simplefilter("error")
         result = dhfs.Result.load(Path(__file__).parents[2] / "fixtures" / f"version_{version}" / "result")
     assert len(result.schedules) == len(result.values)
+
+
+def test_a_solutions_number_may_be_spelled_in_any_way(read):
+    lines = zip(["solution", "1.0", "１", "1.0"], TABLE.splitlines(), strict=True)
+    assert read("\n".join(map(",".join, lines)))[0] == PLANNED

@@ -336,3 +336,10 @@ def test_an_edited_folder_loads_and_replans_and_its_result_passes_the_check(dhfs
     assert status == 1 and "works for 130, but needs 90" in output
     status, _, said = dhfs_command("check", tmp_path / "shop.json", tmp_path / "new.xlsx")
     assert status == 0 and "counts with its actual times" in said
+
+
+def test_a_record_that_is_too_long_for_a_cell_is_read_back(tmp_path, monkeypatch):
+    monkeypatch.setattr("dhfs_jax.results.folder._LONGEST_CELL", 7)
+    first = Replanned(result_of(), 160, stopped(PAINT, 100, 220))
+    first.result().save(tmp_path / "first.xlsx")
+    assert Replanned(tmp_path / "first.xlsx", 170, stopped(PAINT, 100, 220)).prepared[2:] == (True, True)
