@@ -11,6 +11,7 @@ import numpy as np
 
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.readable import with_unit
+from dhfs_jax.formats.results.basis import basis_of, plan_digests
 from dhfs_jax.formats.results.dispatch_list import dispatch_columns
 from dhfs_jax.formats.results.schedule_table import schedule_columns
 from dhfs_jax.formats.tables.cells import Columns
@@ -212,7 +213,8 @@ class Result:
             path: A folder that `save` or `dhfs solve --out` has written.
 
         Returns:
-            The result that was saved there. Its schedules are not checked again.
+            The result that was saved there. Its schedules are not checked again. If they were edited there, the result
+            has the edited schedules and the old values, and a notice says so.
 
         Raises:
             InputError: If a file is missing or damaged, or was written in a later version of the format.
@@ -245,6 +247,8 @@ class Result:
             "missed_deadlines": self.missed_deadlines,
             "bounds": self.bounds,
             "balanced_solution": self.balanced + 1,
+            "basis": basis_of(self.instance).model_dump(),
+            "plan_digests": plan_digests(self.instance, self.schedules[self.balanced]),
             "front": self.values.tolist(),
         }
 
