@@ -53,7 +53,7 @@ def solve(
         list[str] | None, Option(help="mean, quantile:LEVEL or cvar:LEVEL, or OBJECTIVE=one of these.")
     ] = None,
     time_range: Annotated[float | None, Option(help="For scenarios: each time varies by up to this share.")] = None,
-    start: Annotated[Path | None, Option(help="An earlier result folder or schedule table to start from.")] = None,
+    start: Annotated[Path | None, Option(help="An earlier result or schedule table to start from.")] = None,
     checkpoint: Annotated[Path | None, Option(help="Keep the search in this file, and resume from it.")] = None,
     quiet: Quiet = False,
     instance: InstanceChoice = None,
@@ -62,6 +62,13 @@ def solve(
     no_wait: NoWait = False,
     now: Annotated[str | None, Option(help="Replan: what --start began before this time or date stays.")] = None,
     solution: Annotated[int | None, Option(help="For --now: the running one. Default: the balanced one.")] = None,
+    change_cost: Annotated[
+        float | None,
+        Option(help="For --now: what a change must gain in the first objective. 0 replans freely. Default: by scale."),
+    ] = None,
+    freeze: Annotated[
+        str | None, Option(help="For --now: old operations before this time or date keep their machine and order.")
+    ] = None,
 ) -> None:
     """Search for the best trade-offs, and write checked schedules. The exit status is 1 if a deadline is missed."""
     collect_garbage_rarely()
@@ -93,6 +100,8 @@ def solve(
         progress=not quiet,
         now=now,
         solution=solution,
+        change_cost=change_cost,
+        freeze=freeze,
     )
     try:
         if out is not None:

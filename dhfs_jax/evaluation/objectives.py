@@ -203,11 +203,10 @@ def resolve_objectives(
 
     Where none are chosen, they are the instance's own, or else the makespan.
     """
-    if not isinstance(instance, Instance):
-        raise InputError(f"expected an Instance, found {type(instance).__name__}. Read a file with dhfs.read")
+    require_instance(instance)
     if objectives is None:
         objectives = instance.objectives or ["makespan"]
-    chosen = tuple(_resolve(instance, objective) for objective in _listed(objectives))
+    chosen = tuple(_resolve(instance, objective) for objective in listed_objectives(objectives))
     names = [objective.name for objective in chosen]
     has_repeats = len(set(names)) < len(names)
     if has_repeats or not 1 <= len(names) <= MOST_OBJECTIVES:
@@ -216,10 +215,16 @@ def resolve_objectives(
     return chosen
 
 
-def _listed(objectives: ObjectiveLike | Iterable[ObjectiveLike]) -> Iterable[ObjectiveLike]:
+def require_instance(given: object) -> None:
+    if not isinstance(given, Instance):
+        raise InputError(f"expected an Instance, found {type(given).__name__}. Read a file with dhfs.read")
+
+
+def listed_objectives(objectives: ObjectiveLike | Iterable[ObjectiveLike]) -> list[ObjectiveLike]:
+    """Return one objective, several, or a string of names with commas, as a list. Nothing is checked."""
     if isinstance(objectives, str):
         return [name.strip() for name in objectives.split(",")]
-    return objectives if isinstance(objectives, Iterable) else [objectives]
+    return list(objectives) if isinstance(objectives, Iterable) else [objectives]
 
 
 def _resolve(instance: Instance, objective: ObjectiveLike) -> BuiltIn | Objective:

@@ -301,7 +301,7 @@ def _require_consistent_begun_work(instance: Instance) -> None:
     violations = contradictions(instance)
     if violations:
         first = violations[0]
-        raise InputError(f"work that has begun contradicts the instance ({first.constraint}): {first.message}")
+        raise InputError(f"the fixed operations cannot all be kept ({first.constraint}): {first.message}")
 
 
 def _variants(instance: Instance, scenarios: int, seed: int | tuple[int, ...]) -> list[Instance]:

@@ -24,6 +24,7 @@ _NEVER_NEGATIVE = (
     "max_tardiness",
     "tardy_jobs",
     "setup_time",
+    "changes",
     "order_spread",
     "order_earliness_tardiness",
 )

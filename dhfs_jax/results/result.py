@@ -56,7 +56,8 @@ class Result:
         compile_seconds: How long it took to compile the search, or to load it from the cache.
         stopped_by: Why the search ended. "budget" means that the budget was spent, "bound" that no better schedule
             exists, and "interrupt" that Ctrl-C was pressed. "precision" means that the search, which works in 32 bits,
-            could not tell its best schedule from the bound, though the exact values differ.
+            could not tell its best schedule from the bound, though the exact values differ. "unchanged" means that
+            nothing had happened to the plan that was to be replanned, so no search ran.
         history: The course of the search, as lists of equal length under the keys "seconds", "evaluations", "best"
             (a value for each objective) and "hypervolume" (scaled within this run, so not comparable with another).
         environment: The versions of the software and the devices that made the result.

@@ -34,6 +34,15 @@ class Budget:
         """The limit that is given, under its name."""
         return {name: value for name, value in asdict(self).items() if value is not None}
 
+    def split(self, share: float) -> tuple["Budget", "Budget"]:
+        """Return a share of the budget, and the rest. Neither is less than the least budget."""
+        ((name, limit),) = self.given.items()
+        if name == "time_limit":
+            return Budget(time_limit=share * limit), Budget(time_limit=(1 - share) * limit)
+        least = 1 if name == "evaluations" else 0
+        first = int(share * limit)
+        return Budget(**{name: max(least, first)}), Budget(**{name: max(least, limit - first)})
+
     def in_generations(self, evaluations_at_start: int, evaluations_per_generation: int) -> int:
         """Return how many whole generations fit, given how many evaluations the start and each generation take."""
         if self.generations is not None:

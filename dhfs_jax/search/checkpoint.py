@@ -70,6 +70,11 @@ class Checkpoint:
         options = self.stored.header.get("identity", {}).get("options", {})  # where version 1 has them
         return {name: options[name] for name in ("population", "chains") if name in options}
 
+    @property
+    def knows_no_old_plan(self) -> bool:
+        """Whether the file holds a run without a price on changes, as every replanning in an older file is."""
+        return self.stored is not None and "change_cost" not in self.stored.header.get("identity", {})
+
     def bind(self, plan: Plan, seed: int) -> None:
         """Take this run as the file's owner, or refuse it if the file holds another run."""
         identity = _identity(plan, seed)

@@ -1,38 +1,28 @@
-"""`solve`, and the steps of one run: plan, compile, search, check and report."""
+"""`solve`, which turns a user's arguments into a plan, and runs it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 from datetime import datetime
-from time import perf_counter
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 from dhfs_jax.algorithms.base import Algorithm
 from dhfs_jax.algorithms.registry import build_algorithm
-from dhfs_jax.device.tuning import in_32_bits
 from dhfs_jax.errors import InputError, notify, require_count, require_seed
-from dhfs_jax.evaluation.objectives import ObjectiveLike, resolve_objectives
+from dhfs_jax.evaluation.objectives import ObjectiveLike, listed_objectives, require_instance
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.schedule import Schedule
-from dhfs_jax.progress import progress_bar
 from dhfs_jax.results.result import Result, missed_text
 from dhfs_jax.search.checkpoint import Checkpoint
-from dhfs_jax.search.compiling import compile_plan
-from dhfs_jax.search.first_answer import FirstAnswer
-from dhfs_jax.search.front import Decoded, checked_front, decoded_front
-from dhfs_jax.search.logbook import Logbook, environment
-from dhfs_jax.search.loop import run_search
-from dhfs_jax.search.plan import Plan, make_plan
-from dhfs_jax.search.replanning import count_moved, replanning
-from dhfs_jax.search.warm_start import Start, WarmStart, warm_start
+from dhfs_jax.search.plan import make_plan
+from dhfs_jax.search.replanning import replanning
+from dhfs_jax.search.replanning.runs import run_replanning
+from dhfs_jax.search.replanning.settings import time_of_replanning, with_freeze
+from dhfs_jax.search.running import run_plan
+from dhfs_jax.search.warm_start import Start
 
 Objectives = ObjectiveLike | Iterable[ObjectiveLike]
-
-_BOUND_TOLERANCE = 1e-12  # the share of a bound by which a checked value may miss it, and still count as optimal
 
 
 def solve(
@@ -57,6 +47,8 @@ def solve(
     progress: bool = False,
     now: float | str | datetime | None = None,
     solution: int | None = None,
+    change_cost: float | None = None,
+    freeze: float | str | datetime | None = None,
 ) -> Result:
     """Search for the schedules with the best trade-offs between the objectives.
 
@@ -99,9 +91,14 @@ def solve(
         devices: How many of this machine's devices the search may use. The default is all.
         progress: Whether to show a progress bar and the first schedule's values on standard error.
         now: The time from which to replan, as a number or a date. The operations of `start` that began before it
-            stay as they are.
+            keep their actual times. The others are repaired first, and then change only where that pays.
         solution: In replanning, which of the schedules in `start` is running, counted from 1. The default is the
             balanced one.
+        change_cost: In replanning, what a change must gain in the first objective. An operation has changed if it has
+            another machine, or another of the old plan's operations before it. The default follows from the
+            instance's scale, and keeps the old plan if nothing has happened. 0 replans freely.
+        freeze: In replanning, a time or a date. The old operations that start before it keep their machine and their
+            order, and may only start later.
 
     Returns:
         A `Result` with the front: schedules of which none is as good as another in every objective. With one objective,
@@ -111,32 +108,35 @@ def solve(
     Raises:
         InputError: If an argument is invalid, the instance lacks an objective's data, the algorithm cannot take the
             instance, the search needs too much memory, or the checkpoint is of another run. Also if no schedule was
-            found that keeps the instance's no-wait rules.
+            found that keeps the instance's no-wait rules, its pins and the freeze.
     """
     require_seed(seed)
     if population is not None:
         require_count("population", population, 1, 10**9)
+    require_instance(instance)
+    objectives = None if objectives is None else listed_objectives(objectives)
+    now = time_of_replanning(
+        instance, objectives, has_start=start is not None, now=now, change_cost=change_cost, freeze=freeze
+    )
     if solution is not None and now is None:
         raise InputError("solution: it only matters in replanning. Give `now` (--now) too")
+    checkpoint_file = None if checkpoint is None else Checkpoint(checkpoint)
 
-    old_plan = None
+    replanned = None
     if now is not None:
-        resolve_objectives(instance, objectives)  # refuses bad arguments before the old plan is read
         is_restricted = bool(machine_rule or options)
         is_thorough = not is_restricted and _places_every_operation(algorithm, instance)
-        instance, old_plan = replanning(instance, start, now, solution, is_thorough=is_thorough)
-        start = old_plan
+        replanned = replanning(instance, start, now, solution, is_thorough=is_thorough)
+        instance = replanned.instance
+        if checkpoint_file is not None and checkpoint_file.knows_no_old_plan:
+            instance = instance.replace(old_plan=None)  # so that the run goes on as it began, which was freely
+    instance = with_freeze(instance, freeze)
 
-    all_options = dict(options or {})
-    if population is not None:
-        all_options["population"] = population
-    checkpoint_file = None if checkpoint is None else Checkpoint(checkpoint)
-    plan = make_plan(
+    plan_for = partial(
+        make_plan,
         instance,
-        objectives,
-        algorithm,
-        all_options,
-        limits={"time_limit": time_limit, "evaluations": evaluations, "generations": generations},
+        algorithm=algorithm,
+        options=dict(options or {}) | ({} if population is None else {"population": population}),
         dispatch=dispatch,
         machine_rule=machine_rule,
         right_shift=right_shift,
@@ -144,105 +144,33 @@ def solve(
         risk=risk,
         scenario_seed=seed,
         devices=devices,
+    )
+    plan = plan_for(
+        objectives,
+        limits={"time_limit": time_limit, "evaluations": evaluations, "generations": generations},
         stored_sizes=None if checkpoint_file is None else checkpoint_file.sizes,
+        change_cost=change_cost,
     )
     if checkpoint_file is not None:
         checkpoint_file.bind(plan, int(seed))
 
-    result = run_plan(plan, int(seed), start, checkpoint_file, progress)
+    if replanned is None:
+        result = run_plan(plan, int(seed), start, checkpoint_file, progress)
+    else:
+        result = run_replanning(
+            plan,
+            replanned,
+            int(seed),
+            checkpoint_file,
+            progress,
+            has_default_price=change_cost is None,
+            free_planner=lambda objectives, budget: plan_for(objectives, limits=budget.given, change_cost=0),
+        )
     if result.missed_deadlines:
         notify(missed_text(instance, result.missed_deadlines))
-    if old_plan is not None:
-        result = replace(result, moved=tuple(count_moved(old_plan, schedule) for schedule in result.schedules))
     return result
 
 
 def _places_every_operation(algorithm: str | Algorithm, instance: Instance) -> bool:
     _, built = build_algorithm(algorithm, {})
     return built._places_every_operation(instance)
-
-
-@in_32_bits
-def run_plan(
-    plan: Plan, seed: int, start: Start | None = None, checkpoint: Checkpoint | None = None, progress: bool = False
-) -> Result:
-    """Compile a plan, search until it ends, and check what was found. Ctrl-C during compilation gives a result too."""
-    if start is None:
-        earlier = WarmStart(population=plan.algorithm._placeholder_start(), feasible=[])
-    else:
-        earlier = warm_start(plan.problem, start)
-    first_answer = FirstAnswer(plan, is_printed=progress)
-
-    with progress_bar(plan.settings["algorithm"], progress) as show_progress:
-        show_progress(0, "compiling")
-        began_at = perf_counter()
-        try:
-            compiled = compile_plan(plan, seed, earlier.population, first_answer.prepare)
-        except KeyboardInterrupt:
-            return result_of(
-                plan,
-                seed,
-                first_answer.decoded(),
-                logbook=Logbook(evaluations=1),
-                stopped_by="interrupt",
-                compile_seconds=perf_counter() - began_at,
-                earlier=earlier.feasible,
-            )
-        compile_seconds = perf_counter() - began_at
-
-        ended = run_search(plan, compiled, checkpoint, show_progress)
-
-        show_progress(1, "checking")
-        decoded = decoded_front(plan, ended.search.archive)
-        if first_answer.competes:
-            decoded = decoded._replace(schedules=decoded.schedules + first_answer.decoded().schedules)
-        return result_of(
-            plan,
-            seed,
-            decoded,
-            logbook=ended.logbook,
-            stopped_by=ended.stopped_by,
-            compile_seconds=compile_seconds,
-            earlier=earlier.feasible,
-        )
-
-
-def result_of(
-    plan: Plan,
-    seed: int,
-    decoded: Decoded,
-    *,
-    logbook: Logbook,
-    stopped_by: str,
-    compile_seconds: float,
-    earlier: Sequence[Schedule] = (),
-) -> Result:
-    """Check a search's schedules, and report the best of them and of the `earlier` ones."""
-    problem = plan.problem
-    front = checked_front(plan, decoded, seed, earlier)
-    if stopped_by == "bound" and not _has_optimal_solution(plan, front.values):
-        stopped_by = "precision"
-        notify("the search ended, as 32 bits cannot tell its best schedule from the bound. It is not proven optimal")
-    return Result(
-        instance=problem.instance,
-        objectives=problem.objectives,
-        maximised=tuple((problem.signs < 0).tolist()),
-        values=front.values,
-        schedules=front.schedules,
-        settings=plan.settings,
-        seed=seed,
-        evaluations=logbook.evaluations,
-        generations=logbook.generation,
-        search_seconds=logbook.seconds,
-        compile_seconds=compile_seconds,
-        stopped_by=stopped_by,
-        history=logbook.history(problem.signs, plan.offsets),
-        environment=environment(plan.algorithm.devices(problem)),
-    )
-
-
-def _has_optimal_solution(plan: Plan, values: np.ndarray) -> bool:
-    """Tell whether a row of the checked [solution, objective] values meets the bound in every objective."""
-    shortfall = (values - plan.ideal) * plan.problem.signs
-    meets_bound = shortfall <= _BOUND_TOLERANCE * np.abs(plan.ideal)
-    return bool(meets_bound.all(axis=1).any())

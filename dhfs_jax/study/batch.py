@@ -29,7 +29,7 @@ from dhfs_jax.search.front import decoded_front
 from dhfs_jax.search.generations import Chunk, Search, advance, begin, key_of
 from dhfs_jax.search.logbook import Logbook
 from dhfs_jax.search.plan import Plan
-from dhfs_jax.search.solver import result_of, run_plan
+from dhfs_jax.search.running import result_of, run_plan
 from dhfs_jax.study.runs import Run
 
 Unchecked = Callable[[], Result]  # a search that has ended: calling it checks its front, on the host

@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float, Int
 from dhfs_jax.evaluation.population import JOB_BITS
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.rules.old_plan import GONE, open_operations, previous_jobs, starts_frozen
+from dhfs_jax.model.rules.old_plan import frozen_among, open_operations, previous_jobs
 from dhfs_jax.model.schedule import Schedule, fixed_operations
 
 NOT_OLD = -2  # in place of a machine or a previous job: the old plan has no such operation, or it is fixed
@@ -82,8 +82,7 @@ def old_plan_tables(instance: Instance, shop: Shop) -> OldPlanTables:
     if shop.pins is not None:
         before, after = _neighbouring_starts(movable, as_fixed.take(keeps_machine))
         between_pins = BetweenPins(before=time_table(before, -np.inf), after=time_table(after, np.inf))
-    # An operation whose machine is gone cannot stay as it is, so a freeze does not hold it.
-    is_frozen = starts_frozen(instance, movable.start) & (movable.machine != GONE)
+    is_frozen = frozen_among(instance, movable)
     tables: Any = OldPlanTables(
         line=line,  # type: ignore[arg-type]
         machine=table(movable.machine, NOT_OLD, np.int32),  # type: ignore[arg-type]

@@ -15,7 +15,6 @@ TABLES = {
     "product_types": ("product_type",),
     "stages": ("stage",),
     **{table.name: table.required for table in RULE_TABLES},
-    "fixed": ("job", "stage", "machine", "start"),  # its ends can be computed
 }
 ESSENTIAL = ("jobs", "machines", "times")
 

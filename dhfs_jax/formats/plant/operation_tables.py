@@ -15,7 +15,7 @@ from dhfs_jax.formats.plant.plant_tables import Plant
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.rules.calendars import calendars
+from dhfs_jax.model.rules.calendars import WorkingHours
 from dhfs_jax.model.rules.common.facts import Facts
 from dhfs_jax.model.rules.common.routes import visits
 from dhfs_jax.model.rules.common.windows import Place
@@ -23,7 +23,6 @@ from dhfs_jax.model.rules.old_plan import GONE
 from dhfs_jax.model.schedule import Schedule
 
 # Work that overruns the start of a stop by this share of its time has only a rounding error left, and does not pause.
-_ROUNDING = 1e-14
 
 
 class OperationTable(NamedTuple):
@@ -128,19 +127,9 @@ def _with_standard_ends(fixed: OperationTable, instance: Instance) -> OperationT
 
 def _ends_of_work(instance: Instance, operations: Schedule, duration: np.ndarray) -> np.ndarray:
     """When each operation has had its `duration` of work, if it pauses whenever its machine stops."""
-    rows_by_machine: dict[Place, list[int]] = {}
-    for row, place in enumerate(map(Place, operations.line, operations.stage, operations.machine)):
-        rows_by_machine.setdefault(place, []).append(row)
-
+    hours = WorkingHours(instance)
     start = operations.start
-    end = start + duration
-    known_until = -1.0
-    while end.max() > known_until:  # shifts repeat without end, so calendars are known only up to some time
-        known_until = 2 * float(end.max())
-        for place, calendar in calendars(instance, known_until).items():
-            rows = rows_by_machine.get(place, [])
-            up_time = start[rows] - calendar.lost_before(start[rows]) + duration[rows]
-            end[rows] = up_time + calendar.lost_until(up_time - _ROUNDING * end[rows])
+    end = [hours.end_of(Place.of(operations, row), start[row], duration[row]) for row in range(len(start))]
     # Fifteen digits drop the rounding error of the sums, so that 0.1 and 0.2 make 0.3.
     return np.maximum(start, [float(f"{time:.15g}") for time in end])
 

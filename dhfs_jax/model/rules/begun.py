@@ -42,7 +42,7 @@ class BegunWork(Rule):
             version=2,
         ),
     )
-    tables = (RuleTable("fixed", ("job", "stage", "machine", "start", "end"), points_in_time=("start", "end")),)
+    tables = (RuleTable("fixed", ("job", "stage", "machine", "start"), points_in_time=("start", "end")),)
 
     def checked(self, instance: InstanceFields) -> Changes:
         """The rows are put in order of time. Whether they keep the other rules is for `contradictions` to say."""

@@ -71,7 +71,7 @@ class OldPlan(Rule):
         instance = facts.instance
         comparison = compare_with_old_plan(instance, facts.operations)
         old, new = comparison.old, comparison.new
-        is_frozen = starts_frozen(instance, old.start)
+        is_frozen = frozen_among(instance, old)
         for row in np.flatnonzero(is_frozen & comparison.has_other_machine):
             yield violation_at("freeze", instance, new, row, "it is frozen, and was planned on another machine")
         for row in np.flatnonzero(is_frozen & comparison.is_changed & ~comparison.has_other_machine):
@@ -119,9 +119,11 @@ def open_operations(instance: InstanceFields) -> Schedule:
     return Schedule(*np.nan_to_num(instance.old_plan, nan=GONE).T)
 
 
-def starts_frozen(instance: InstanceFields, old_start: np.ndarray) -> np.ndarray:
-    """Tell for each start of the old plan whether its operation is frozen."""
-    return old_start < (-np.inf if instance.freeze is None else instance.freeze)
+def frozen_among(instance: InstanceFields, old: Schedule) -> np.ndarray:
+    """Tell which of the old plan's operations are frozen. One whose machine is gone cannot stay, and so is not."""
+    if instance.freeze is None:
+        return np.zeros(len(old.job), bool)
+    return (old.start < instance.freeze) & (old.machine != GONE)
 
 
 def compare_with_old_plan(instance: InstanceFields, schedule: Schedule) -> Comparison:

@@ -144,5 +144,5 @@ def test_a_schedule_is_read_by_its_dates_where_time_zero_has_moved(read, tmp_pat
     with pytest.warns(dhfs.Notice, match="another time 0"):
         np.testing.assert_array_equal(dhfs.read_schedules(file, instance)["1"].rows[0, 4:], [1, 3])
     file.write_text(f"{header}A,N,Cut,Saw,1,3,2027-03-29 07:00,2027-03-29 19:00")
-    with pytest.raises(dhfs.InputError, match="does not fit the number"):
-        dhfs.read_schedules(file, instance)
+    with pytest.warns(dhfs.Notice, match="corrections were taken"):
+        assert dhfs.read_schedules(file, instance)["1"].end.tolist() == [13]

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.replanning.tables import in_ticks
 from dhfs_jax.model.rules.common.routes import visits
-from dhfs_jax.model.rules.old_plan import GONE, open_operations, starts_frozen
+from dhfs_jax.model.rules.old_plan import GONE, frozen_among, open_operations
 from dhfs_jax.model.schedule import fixed_operations
 
 
@@ -49,7 +49,7 @@ class Layout(NamedTuple):
         for placed in (old, fixed):
             is_unplaced[:, placed.job] &= is_movable[:, placed.line, placed.job]
         is_frozen = np.zeros_like(is_unplaced)
-        is_frozen[old.stage, old.job] = starts_frozen(instance, old.start) & (old.machine != GONE)
+        is_frozen[old.stage, old.job] = frozen_among(instance, old)
         old_completion = np.full(instance.jobs, -np.inf)
         np.maximum.at(old_completion, old.job, in_ticks(shop, old.end))
         quickest_machine = np.nan_to_num(instance.processing_time, nan=np.inf).argmin(3).transpose(2, 1, 0)
