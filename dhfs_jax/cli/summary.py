@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING
 from dhfs_jax.cli.terminal import SolutionRow, counted, print_objectives
 
 if TYPE_CHECKING:
+    from dhfs_jax.model.timeline import Timeline
     from dhfs_jax.results.result import Result
 
 _ROWS_SHOWN = 10
+_LATE_ORDERS_SHOWN = 5
+_CAUSES_SHOWN = 2
 _NOTABLE_LATE_GAIN = 0.01  # from this `Result.late_gain` on, the user is told that more time would help
 _ENDINGS = {"bound": " It met its bound, so it is optimal.", "interrupt": " The search was interrupted."}
 
@@ -46,15 +49,57 @@ def _print_front(result: "Result") -> None:
 
 def _print_balanced_solution(result: "Result") -> None:
     from dhfs_jax.model.dates import time_text
+    from dhfs_jax.model.rules.old_plan import count_changes
+    from dhfs_jax.model.timeline import Timeline
 
     instance = result.instance
     schedule = result.schedules[result.balanced]
     name = f"Solution {result.balanced + 1}"
     if instance.start is not None:
         print(f"{name} ends at {time_text(instance, schedule.end.max())}.")
+    _print_late_orders(name, Timeline(instance, schedule))
+    if instance.old_plan is not None:
+        changes = count_changes(instance, schedule)
+        open_count = len(instance.old_plan)
+        print(
+            f"{name}: {changes} of {counted(open_count, 'open operation')} changed machine or order "
+            f"({changes / open_count:.1%})."
+        )
     if result.moved and instance.now is not None:
         begun = (schedule.start < instance.now).sum()
         print(
-            f"{name}: {result.moved[result.balanced]} operations moved. "
+            f"{name}: {result.moved[result.balanced]} operations moved to another machine or time. "
             f"{begun} began before {time_text(instance, instance.now)}, and stay."
         )
+
+
+def _print_late_orders(name: str, timeline: "Timeline") -> None:
+    """Name the latest few, each with the largest parts of its time from release to completion."""
+    import numpy as np
+
+    from dhfs_jax.formats.readable import with_unit
+    from dhfs_jax.results.orders import order_names, orders_of
+    from dhfs_jax.results.stops import Stops
+    from dhfs_jax.results.time_spent import causes_of, time_spent
+
+    instance = timeline.instance
+    orders = orders_of(timeline)
+    orders_due = int(np.isfinite(orders.due).sum())
+    late = orders.latest_first
+    if not len(late):
+        if orders_due:
+            print(f"{name}: no order is late.")
+        return
+
+    def length(time: float) -> str:
+        return with_unit(instance, "makespan", time)
+
+    verb = "is" if len(late) == 1 else "are"
+    which = f". The {_LATE_ORDERS_SHOWN} latest:" if len(late) > _LATE_ORDERS_SHOWN else ":"
+    print(f"{name}: {len(late)} of {counted(orders_due, 'order')} {verb} late{which}")
+    spent = time_spent(timeline, Stops(instance, timeline.completion.max()))
+    for order in late[:_LATE_ORDERS_SHOWN]:
+        causes = causes_of(timeline, spent, orders.job[order])[:_CAUSES_SHOWN]
+        parts = ", ".join(f"{length(cause.time)} {cause.text}" for cause in causes)
+        most_time = f"; most of its time: {parts}" if parts else ""
+        print(f"  {order_names(instance)[order]} by {length(orders.lateness[order])}{most_time}")

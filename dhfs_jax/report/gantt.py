@@ -10,6 +10,8 @@ from dhfs_jax.model.rules.calendars import off_hours, stoppages
 from dhfs_jax.model.rules.common.windows import Place
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.model.timeline import Timeline
+from dhfs_jax.results.orders import order_of_jobs
+from dhfs_jax.results.time_spent import setup_starts, stage_label
 
 PALETTE = (
     *("#77aadd", "#99ddff", "#44bb99", "#bbcc33", "#eedd88", "#ee9966"),
@@ -51,7 +53,10 @@ class Chart:
     """What all Gantt charts of an instance share. There is a row for each machine, by factory, line and stage.
 
     Attributes:
+        row_of_machine: [line, stage, machine] the machine's row.
         line: [row] the line of the row's machine.
+        stage: [row] its stage.
+        machine: [row] its index in that stage.
         labels: [row] the row's label.
         line_labels: [line] the line's label.
         colour: [job] an index into `PALETTE`. The jobs of an order share one.
@@ -68,14 +73,13 @@ class Chart:
             for stage, count in enumerate(instance.machines[line])
             for machine in range(count)
         ]
-        self._row_of_machine = np.zeros((instance.lines, instance.stages, instance.machines.max()), int)
+        self.row_of_machine = np.zeros((instance.lines, instance.stages, instance.machines.max()), int)
         for row, place in enumerate(places):
-            self._row_of_machine[place] = row
-        self.line = np.array([line for line, _, _ in places])
+            self.row_of_machine[place] = row
+        self.line, self.stage, self.machine = np.array(places).T
         self.line_labels = _line_labels(instance)
         self.labels = [self._row_label(*place) for place in places]
-        colour_group = np.arange(instance.jobs) if instance.order is None else instance.order
-        self.colour = colour_group % len(PALETTE)
+        self.colour = order_of_jobs(instance) % len(PALETTE)
         self.due_date = due_dates(instance)
         self.time_label = "time" if instance.time_unit is None else f"time ({instance.time_unit})"
 
@@ -86,7 +90,7 @@ class Chart:
         if instance.lines > 1 or instance.stages == 1:
             parts.append(self.line_labels[line])
         if instance.stages > 1:
-            parts.append(_with_prefix("stage ", instance.stage_names[stage]))
+            parts.append(stage_label(instance.stage_names[stage]))
         if instance.machine_names:
             parts.append(_with_prefix("M", instance.machine_names[line][stage][machine]))
         elif instance.machines.max() > 1:
@@ -97,7 +101,7 @@ class Chart:
         """Turn each machine's [start or end, window] into one array of (row, start, end)."""
         parts = [np.zeros((0, 3))]
         for place, (starts, ends) in windows.items():
-            rows = np.full(len(starts), self._row_of_machine[place])
+            rows = np.full(len(starts), self.row_of_machine[place])
             parts.append(np.column_stack([rows, starts, ends]))
         return np.concatenate(parts)
 
@@ -111,23 +115,17 @@ class Chart:
         windows = self._on_rows(off_hours(self.instance, until))
         return windows[windows[:, 1] < until]
 
-    def work(self, schedule: Schedule) -> np.ndarray:
-        """Return for each line how long its machines work on average."""
-        times = self.instance.processing_time
-        machine = schedule.machine % times.shape[3]  # the axis has length 1 where machines are alike
-        durations = times[schedule.job, schedule.line, schedule.stage, machine]
-        work_per_line = np.bincount(schedule.line, weights=durations, minlength=self.instance.lines)
-        return work_per_line / self.instance.machines.sum(axis=1)
-
     def bars(self, schedule: Schedule) -> Bars:
-        timeline = Timeline(self.instance, schedule)
+        return self.bars_of(Timeline(self.instance, schedule))
+
+    def bars_of(self, timeline: Timeline) -> Bars:
         operations = timeline.operations
         return Bars(
             job=operations.job,
-            row=self._row_of_machine[timeline.place],
+            row=self.row_of_machine[timeline.place],
             start=operations.start,
             end=operations.end,
-            setup_start=timeline.setup_start,
+            setup_start=setup_starts(timeline),
             leave=timeline.leave,
             late=late_jobs(timeline)[operations.job],
             is_last=timeline.is_last,

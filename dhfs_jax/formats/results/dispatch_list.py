@@ -4,11 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from dhfs_jax.formats.results.replanning_marks import marks_of
 from dhfs_jax.formats.tables.cells import Columns
 from dhfs_jax.model.dates import stamps
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.model.timeline import Timeline
+
+# The list's own headers, in dispatch.csv and in the report.
+_OWN_HEADERS = (
+    *("factory", "line", "stage", "machine", "position", "job", "order", "product_type", "setup_from", "start", "end"),
+    *("blocked_until", "due", "late", "begun", "pinned", "changed", "marks"),
+)
 
 
 def due_dates(instance: Instance) -> np.ndarray:
@@ -52,8 +59,38 @@ def dispatch_columns(instance: Instance, schedule: Schedule) -> Columns:
     if not np.isnan(due).all():
         columns["due"] = _shown(instance, due[operations.job])
         columns["late"] = np.where(late_jobs(timeline)[operations.job], "late", "")
+    columns |= _replanning_columns(timeline)
+    for header, texts in note_columns(instance).items():
+        columns[header] = np.array(texts, object)[operations.job]
+    return columns
+
+
+def note_columns(instance: Instance) -> dict[str, list[str]]:
+    """Return the instance's `job_notes`. A header that reads like an earlier one of the list gets "(note)" after it."""
+    taken = set(map(_as_read, _OWN_HEADERS))
+    columns = {}
+    for header, texts in (instance.job_notes or {}).items():
+        while _as_read(header) in taken:
+            header += " (note)"
+        taken.add(_as_read(header))
+        columns[header] = list(texts)
+    return columns
+
+
+def _as_read(header: str) -> str:
+    return header.casefold().replace("_", " ")
+
+
+def _replanning_columns(timeline: Timeline) -> dict[str, np.ndarray]:
+    instance = timeline.instance
+    marks = marks_of(timeline)
+    columns = {}
     if instance.now is not None:
-        columns["begun"] = np.where(operations.start < instance.now, "begun", "")
+        columns["begun"] = np.where(marks.begun, "begun", "")
+    if marks.pinned.any():
+        columns["pinned"] = np.where(marks.pinned, "pinned", "")
+    if instance.old_plan is not None:
+        columns["changed"] = np.select([marks.changed, marks.new], ["changed", "new"], "")
     return columns
 
 

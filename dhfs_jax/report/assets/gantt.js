@@ -1,147 +1,179 @@
 "use strict";
-// The Gantt chart. A *span* is anything with a row, a start and an end. A *trace* is Plotly's word for a series.
-const JOB_BAR = 0.76; // heights, as shares of a row
-const THIN_BAR = 0.4;
-const MOST_LABELLED_OPERATIONS = 600;
+// Draws the Gantt chart: its axis, its rows, the calendar behind the bars, the overview and the legend.
+const AXIS_HEIGHT = 38;
+const OVERVIEW_HEIGHT = 26;
+const HATCHING = "repeating-linear-gradient(135deg, var(--downtime) 0 2px, #fff 2px 4px)";
+const SHADE = "#dfe3ea";
 
-function tooltip({ job, row, start, end, late }) {
-  const lines = [`job ${data.jobs[job]}`, data.rows[row], `${timeText(start)} to ${timeText(end)}`];
-  if (data.orders) lines.push(`order ${data.orders[job]}`);
-  if (data.due[job] !== null) lines.push(`due ${timeText(data.due[job])}${late ? ", late" : ""}`);
-  return lines.map(escaped).join("<br>");
+const spansOf = (windows) => windows.map(([row, start, end]) => ({ row, start, end }));
+const offShift = spansOf(data.offShift);
+const downtime = spansOf(data.downtime);
+const isReplanned = Boolean(data.now || data.oldPlan);
+
+function uprights(xs, top, bottom, attributes) {
+  return svg("path", { d: xs.map((x) => `M${Math.round(x) + 0.5} ${top}V${bottom}`).join(""), ...attributes });
 }
 
-function barTrace(name, spans, style) {
-  return {
-    type: "bar",
-    orientation: "h",
-    name,
-    y: spans.map(({ row }) => row),
-    base: spans.map(({ start }) => onAxis(start)),
-    x: spans.map(({ start, end }) => lengthOnAxis(end - start)),
-    hovertext: spans.map(({ start, end }) => `${name}: ${timeText(start)} to ${timeText(end)}`),
-    hoverinfo: "text",
-    ...style,
-  };
+// The part of a drawing that lies right of the machines' labels. It cuts off whatever sticks out.
+const plotArea = (layout, height, ...children) => svg("svg", { x: layout.left, width: layout.width, height }, children);
+
+function axisDrawing(layout, { ticks, headings }) {
+  const fits = ({ x, text }) => x + 4 + widthOf(text) <= layout.width;
+  const area = plotArea(
+    layout,
+    AXIS_HEIGHT,
+    uprights(headings.map(({ x }) => x), 2, AXIS_HEIGHT, { stroke: "#aab2bf" }),
+    uprights(ticks.map(({ x }) => x), 22, AXIS_HEIGHT, { stroke: "#c9cfd8" }),
+    headings.map(({ x, text }) => svg("text", { class: "period", x: Math.max(0, x) + 5, y: 14 }, text)),
+    ticks.filter(fits).map(({ x, text }) => svg("text", { class: "tick", x: x + 4, y: 32 }, text)),
+  );
+  return svg("svg", { class: "axis", width: layout.fullWidth, height: AXIS_HEIGHT }, area);
 }
 
-function thinTrace(name, spans, color) {
-  return barTrace(name, spans, { width: THIN_BAR, marker: { color } });
+// Each machine's label, and a rule above each stage and, darker, above each line.
+function rowsLayer(layout) {
+  const rule = (y, stroke) => svg("path", { d: `M0 ${y}H${layout.fullWidth}`, stroke });
+  const rows = layout.rows.map((row, index) => {
+    const y = layout.yOf(row);
+    const text = shortened(layout.labels[row], layout.left - 8, 12);
+    const label = svg("text", { class: "machine", x: 0, y: y + layout.rowHeight / 2 + 4 }, text);
+    if (text !== data.rows[row]) label.append(svg("title", {}, data.rows[row]));
+    if (!index || data.rowLine[row] !== data.rowLine[row - 1]) return [label, rule(y + 0.5, "#aab2bf")];
+    return [label, data.rowStage[row] === data.rowStage[row - 1] ? null : rule(y + 0.5, cssColour("rule"))];
+  });
+  return [rows, rule(layout.height - 0.5, "#aab2bf")];
 }
 
-function jobTrace(name, operations, edge, isLabelled) {
-  return barTrace(name, operations, {
-    width: JOB_BAR,
-    marker: { color: operations.map(({ job }) => data.colours[job]), line: edge },
-    hovertext: operations.map(tooltip),
-    text: isLabelled ? operations.map(({ job }) => escaped(data.jobs[job])) : undefined,
-    textposition: "inside",
-    insidetextanchor: "middle",
-    textangle: 0,
+function gridLayer(layout, { ticks, headings }) {
+  const past = isReplanned ? clamp(layout.xOf(data.now), 0, layout.width) : 0;
+  const frozen = data.freeze === null ? 0 : clamp(layout.xOf(data.freeze), 0, layout.width) - past;
+  return [
+    svg("rect", { width: past, height: layout.height, fill: "#5b657512" }),
+    svg("rect", { x: past, width: Math.max(0, frozen), height: layout.height, fill: "#087f9918" }),
+    uprights(ticks.map(({ x }) => x), 0, layout.height, { stroke: "#1d243012" }),
+    uprights(headings.map(({ x }) => x), 0, layout.height, { stroke: "#1d243030" }),
+  ];
+}
+
+// Stops lie over the bars, so that a pause in an operation shows.
+function stopsLayer(layout) {
+  const hatching = svg(
+    "pattern",
+    { id: "hatching", width: 5, height: 5, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" },
+    svg("rect", { width: 5, height: 5, fill: "#fff", opacity: 0.7 }),
+    svg("rect", { width: 1.6, height: 5, fill: cssColour("downtime"), opacity: 0.75 }),
+  );
+  const folds = layout.timescale.folds.map(({ start }) => layout.xOf(start)).filter((x) => x > 0 && x < layout.width);
+  const areSparse = folds.length < layout.width / 40;
+  return svg(
+    "g",
+    { "pointer-events": "none" },
+    hatching,
+    spansPath(layout, offShift, WHOLE_ROW, { class: "off-shift", fill: SHADE, opacity: 0.72 }),
+    spansPath(layout, downtime, BAR, { class: "downtime", fill: "url(#hatching)" }),
+    areSparse ? uprights(folds, 0, layout.height, { class: "fold", stroke: cssColour("faint"), "stroke-dasharray": "2 3" }) : null,
+  );
+}
+
+// Upright lines with a word each: the present, the end of the freeze, and the selected job's dates.
+function momentsLayer(layout) {
+  const moments = [
+    { text: "now", time: isReplanned ? data.now : null, colour: "now" },
+    { text: "frozen until", time: data.freeze, colour: "freeze", dashes: "6 3" },
+    { text: "due", time: state.job === null ? null : data.due[state.job], colour: "late", dashes: "6 3" },
+  ];
+  const lines = moments.filter(({ time }) => time !== null).map((moment) => ({ ...moment, x: layout.xOf(moment.time) }));
+  let freeFrom = 0;
+  const inView = lines.filter(({ x }) => x >= 0 && x <= layout.width).sort((first, second) => first.x - second.x);
+  return inView.map(({ text, x, colour, dashes }) => {
+    const width = widthOf(text, 12);
+    const textX = Math.max(freeFrom, Math.min(x - width / 2, layout.width - width));
+    freeFrom = textX + width + 6;
+    const style = { stroke: cssColour(colour), "stroke-width": 2, "stroke-dasharray": dashes, "pointer-events": "none" };
+    const word = svg("text", { class: "flag", x: textX, y: layout.height + 14, style: `fill: ${cssColour(colour)}` }, text);
+    return [uprights([x], 0, layout.height + 3, style), word];
   });
 }
 
-function operationTraces(operations) {
-  const hasLength = ({ start, end }) => end > start;
-  const setups = operations.map(({ row, setup, start }) => ({ row, start: setup, end: start })).filter(hasLength);
-  const blocked = operations.map(({ row, end, leave }) => ({ row, start: end, end: leave })).filter(hasLength);
-  const onTime = operations.filter((operation) => !operation.late);
-  const late = operations.filter((operation) => operation.late);
-  const isLabelled = operations.length <= MOST_LABELLED_OPERATIONS;
-  const plainEdge = { color: "#fff", width: isLabelled ? 0.6 : 0 };
-  const lateEdge = { color: data.marks.late, width: isLabelled ? 1.8 : 0.5 };
-  return [
-    thinTrace("setup", setups, data.marks.setup),
-    thinTrace("blocked", blocked, data.marks.blocked),
-    jobTrace(`coloured by ${data.orders ? "order" : "job"}`, onTime, plainEdge, isLabelled),
-    jobTrace("late job", late, lateEdge, isLabelled),
+function plotDrawing(layout, labels) {
+  const operations = state.plan.operations.filter(({ row, setup, leave }) => isInView(layout, { row, start: setup, end: leave }));
+  const dimmed = barLayers(layout, operations.filter(({ job }) => isDimmed(job)));
+  const bright = barLayers(layout, operations.filter(({ job }) => !isDimmed(job)));
+  const routes = (jobsOfOrder[selectedOrder()] ?? []).map((job) => routeLayer(layout, state.plan.routes[job]));
+  const height = layout.height + (isReplanned || hasDueDates ? 18 : 0);
+  const area = plotArea(
+    layout,
+    height,
+    gridLayer(layout, labels),
+    svg("g", { class: "dimmed" }, dimmed.shapes, dimmed.labels),
+    bright.shapes,
+    stopsLayer(layout),
+    routes,
+    bright.labels,
+    momentsLayer(layout),
+  );
+  return svg("svg", { class: "plot", width: layout.fullWidth, height }, rowsLayer(layout), area);
+}
+
+// The whole plan in a strip, with its late and changed operations, and a frame around the part in view.
+function overviewDrawing(layout) {
+  const whole = wholePlan();
+  const xOfPlace = (place) => ((place - whole.from) / (whole.to - whole.from)) * layout.width;
+  const [from, to] = [whole.from, whole.to].map((place) => view.timescale.timeAt(place));
+  const axis = { ...layout, from, to, xOf: (time) => xOfPlace(view.timescale.placeOf(time)) };
+  const marks = (mark, top) => {
+    const pixels = state.plan.operations.filter((operation) => operation[mark]).map(({ end }) => Math.round(axis.xOf(end)));
+    return uprights([...new Set(pixels)], top, top + 4, { stroke: cssColour(mark), "stroke-width": 2 });
+  };
+  const { ticks, headings } = timeLabels(axis);
+  const periods = headings.filter(({ text }) => text);
+  const labels = (periods.length > 1 ? periods : ticks).filter(({ x, text }) => x + 4 + widthOf(text) <= layout.width);
+  const frame = { x: xOfPlace(view.from) + 0.5, y: 0.5, width: Math.max(3, xOfPlace(view.to) - xOfPlace(view.from) - 1) };
+  const area = plotArea(
+    layout,
+    OVERVIEW_HEIGHT,
+    svg("rect", { width: layout.width, height: OVERVIEW_HEIGHT, rx: 4, fill: "#eef0f4" }),
+    uprights(labels.map(({ x }) => x), 0, OVERVIEW_HEIGHT, { stroke: "#fff" }),
+    labels.map(({ x, text }) => svg("text", { x: Math.max(0, x) + 4, y: 17 }, text)),
+    marks("changed", 1),
+    marks("late", OVERVIEW_HEIGHT - 5),
+    svg("rect", { ...frame, height: OVERVIEW_HEIGHT - 1, rx: 3, fill: "#2459b322", stroke: cssColour("accent") }),
+  );
+  return svg("svg", { width: layout.fullWidth, height: OVERVIEW_HEIGHT }, svg("text", { y: 17 }, "overview"), area);
+}
+
+function showLegend() {
+  const occurs = (test) => state.plan.operations.some(test);
+  const entries = [
+    [occurs(({ setup, start }) => setup < start), "setup", cssColour("setup")],
+    [occurs(({ leave, end }) => leave > end), "blocked", cssColour("blocked")],
+    [downtime.length, "downtime", HATCHING],
+    [offShift.length, "off shift", SHADE],
+    [view.timescale.folds.length, "folded rest", "repeating-linear-gradient(var(--faint) 0 2px, #fff 2px 4px)", "upright"],
+    [occurs(({ late }) => late), "late job", cssColour("late"), "stripe"],
+    [occurs(({ changed }) => changed), "changed", cssColour("changed"), "stripe"],
+    [state.plan.newJobs.length, "new job", cssColour("new"), "stripe"],
+    [occurs(({ pinned }) => pinned), "pinned", cssColour("ink"), "round"],
   ];
+  const marks = entries.filter(([isNeeded]) => isNeeded).map(([, ...entry]) => entry);
+  fill("legend", [...chosenColouring().legend, ...marks].map((entry) => legendEntry(...entry)));
 }
 
-function calendarTraces(isShown) {
-  const spansOf = (windows) => windows.map(([row, start, end]) => ({ row, start, end })).filter(isShown);
-  const shading = { color: data.marks.off, opacity: 0.8, line: { width: 0 } };
-  return [
-    barTrace("off shift", spansOf(data.offShift), { width: 1, marker: shading, hoverinfo: "skip" }),
-    thinTrace("downtime", spansOf(data.downtime), data.marks.down),
-  ];
+function enableViewButtons() {
+  const whole = wholePlan();
+  const slack = 1e-6 * viewLength();
+  const isAtStart = view.from <= whole.from + slack;
+  const isAtEnd = view.to >= whole.to - slack;
+  element("earlier").disabled = isAtStart;
+  element("later").disabled = isAtEnd;
+  element("overview").hidden = isAtStart && isAtEnd;
 }
 
-// A triangle at each job's due date, just above the row of its last operation.
-function dueDateTrace(operations) {
-  const marked = operations.filter(({ job, last }) => last && data.due[job] !== null);
-  return {
-    mode: "markers",
-    name: "due date",
-    x: marked.map(({ job }) => onAxis(data.due[job])),
-    y: marked.map(({ row }) => row - 0.42),
-    hovertext: marked.map(tooltip),
-    hoverinfo: "text",
-    marker: { symbol: "triangle-down", size: 7, color: marked.map(({ late }) => (late ? data.marks.late : "#222")) },
-  };
-}
-
-function nowTrace(rows) {
-  return {
-    mode: "lines",
-    name: "now",
-    x: data.now === null ? [] : [onAxis(data.now), onAxis(data.now)],
-    y: [rows[0] - 1, rows.at(-1) + 1],
-    line: { color: data.marks.now, width: 2 },
-    hoverinfo: "name",
-  };
-}
-
-function rulesBetweenLines(rows) {
-  const firstRows = rows.slice(1).filter((row) => data.rowLine[row] !== data.rowLine[row - 1]);
-  const line = { color: "#99a", width: 1 };
-  return firstRows.map((row) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: row - 0.5, y1: row - 0.5, line }));
-}
-
-function timeAxis(operations) {
-  const earliest = operations.reduce((time, { setup }) => Math.min(time, setup), Infinity);
-  const latest = operations.reduce((time, { end }) => Math.max(time, end), 0);
-  // The axis starts at time 0, unless more than half of it would then be empty.
-  const origin = earliest > latest / 2 ? earliest : 0;
-  const range = [origin, latest + 0.01 * (latest - origin)].map(onAxis);
-  if (!data.clock) return { title: { text: escaped(data.timeLabel) }, range };
-  if (!data.clock.dated) return { type: "date", tickformat: "%H:%M", range };
-  // Ticks show the time of day only while they are less than a day apart.
-  const tickformatstops = [
-    { dtickrange: [null, 23 * HOUR], value: "%H:%M<br>%a %e %b" },
-    { dtickrange: [23 * HOUR, null], value: "%a %e %b<br>%Y" },
-  ];
-  return { type: "date", tickformatstops, range };
-}
-
-function machineAxis(rows) {
-  return {
-    tickvals: rows,
-    ticktext: rows.map((row) => escaped(data.rows[row])),
-    range: [rows.at(-1) + 0.6, rows[0] - 0.6],
-    automargin: true,
-    showgrid: false,
-    zeroline: false,
-  };
-}
-
-function drawGantt(allOperations) {
-  const line = element("line").selectedIndex - 1; // the first choice is "all"
-  const rows = indices(data.rows).filter((row) => line < 0 || data.rowLine[row] === line);
-  const isShown = ({ row }) => row >= rows[0] && row <= rows.at(-1);
-  const operations = allOperations.filter(isShown);
-  const traces = [...operationTraces(operations), ...calendarTraces(isShown), dueDateTrace(operations), nowTrace(rows)];
-  const pixelsPerRow = rows.length > 12 ? 22 : 46;
-  const layout = {
-    ...baseLayout,
-    legend,
-    shapes: rulesBetweenLines(rows),
-    showlegend: true,
-    barmode: "overlay",
-    uniformtext: { minsize: 9, mode: "hide" },
-    height: 90 + rows.length * pixelsPerRow,
-    xaxis: timeAxis(allOperations),
-    yaxis: machineAxis(rows),
-  };
-  Plotly.react("gantt", traces.filter((trace) => trace.x.length), layout, plotConfig);
+function drawGantt() {
+  const layout = ganttLayout();
+  const labels = timeLabels(layout);
+  fill("gantt", axisDrawing(layout, labels), plotDrawing(layout, labels));
+  fill("overview", overviewDrawing(layout));
+  showLegend();
+  enableViewButtons();
 }

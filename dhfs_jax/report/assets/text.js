@@ -1,37 +1,45 @@
 "use strict";
-// The page's data, and how its numbers, times and names are shown. `_page_data` in page.py says what `data` holds.
-const element = (id) => document.getElementById(id);
+// The page's data, and how its numbers, times and names are shown. page_data.py says what `data` holds.
 const data = JSON.parse(element("data").textContent);
-const indices = (list) => Array.from(list, (_, index) => index);
 
-// What all charts share.
-const plotConfig = {
-  responsive: true,
-  displaylogo: false,
-  showSendToCloud: false,
-  modeBarButtonsToRemove: ["select2d", "lasso2d"],
-};
-const baseLayout = {
-  margin: { l: 60, r: 16, t: 30, b: 46 },
-  font: { family: "system-ui, sans-serif" },
-  hovermode: "closest",
-};
-const legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
-const BLUE = "#4477aa";
-
-const HOUR = 36e5; // in milliseconds
+const SECOND = 1000; // in milliseconds
+const MINUTE = 60 * SECOND;
+const HOUR = 60 * MINUTE;
 const DAY = 24 * HOUR;
-const END_OF_YEAR_9999 = 253402300799e3;
+const FURTHEST_DATES = [Date.parse("0001-01-01T00:00:00Z"), Date.parse("9999-12-31T23:59:59Z")];
+
+const numberFormats = new Map(); // making one is slow
 
 function numberText(value, digits = 5) {
   if (value === null) return "none";
-  const needsNoDecimals = Math.abs(value) >= 10 ** digits;
-  const format = needsNoDecimals ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
-  return value.toLocaleString("en", format);
+  const key = Math.abs(value) >= 10 ** digits ? "whole" : digits;
+  if (!numberFormats.has(key)) {
+    const format = key === "whole" ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
+    numberFormats.set(key, new Intl.NumberFormat("en", format));
+  }
+  return numberFormats.get(key).format(value);
 }
 
-// Plotly reads some HTML in its labels, and users' names must stay text.
-const escaped = (text) => text.replace(/[&<>$%]/g, (mark) => `&#${mark.charCodeAt(0)};`);
+const counted = (count, noun) => `${numberText(count)} ${noun}${count === 1 ? "" : "s"}`;
+const withUnit = (value) => `${numberText(value, 6)} ${data.timeUnit ?? ""}`.trim();
+const titledWithUnit = (title) => (data.timeUnit ? `${title} (${data.timeUnit})` : title);
+
+// Rounding never turns "nearly all" into 100%, or "a few" into 0%.
+function percentText(share) {
+  const percent = Number((100 * share).toFixed(6));
+  if (percent > 99.9 && percent < 100) return "99.9%";
+  if (percent > 0 && percent < 0.1) return "<0.1%";
+  return `${Number(percent.toFixed(1))}%`;
+}
+
+// A length of time. Many minutes or seconds read better with hours: "26 h 5 min".
+function lengthText(length) {
+  const milliseconds = Math.round(length * data.unitMilliseconds);
+  if (!["min", "s"].includes(data.timeUnit) || milliseconds < HOUR) return withUnit(length);
+  const minutes = Number(((milliseconds % HOUR) / MINUTE).toFixed(2));
+  const hours = `${numberText(Math.floor(milliseconds / HOUR))} h`;
+  return minutes ? `${hours} ${minutes} min` : hours;
+}
 
 // A text such as "makespan 12.5 min" for each of a solution's objectives.
 function objectiveTexts(solution) {
@@ -41,30 +49,66 @@ function objectiveTexts(solution) {
   });
 }
 
-function axisTitle(objective) {
-  const direction = data.maximised[objective] ? "more" : "less";
-  return { text: `${escaped(data.titles[objective])}, ${direction} is better` };
-}
+// The plant's clock has no time zone, so its dates are kept as UTC.
+const millisecondsOf = (time) => data.clock.zero + time * data.unitMilliseconds;
+const timeOf = (milliseconds) => (milliseconds - data.clock.zero) / data.unitMilliseconds;
+const dateOf = (time) => new Date(clamp(SECOND * Math.round(millisecondsOf(time) / SECOND), ...FURTHEST_DATES));
+const stampOf = (time) => dateOf(time).toISOString().slice(0, 19).replace("T", " ");
 
-// The date of a time of the instance, to the second. The plant's clock has no time zone, so it is kept as UTC.
-function dateOf(time) {
-  const seconds = Math.round((data.clock.zero + time * data.clock.unit) / 1000);
-  return new Date(Math.min(END_OF_YEAR_9999, 1000 * seconds));
+// A date's parts as text: "Tue", "30", "Mar", "2027" and "06:00".
+function partsOf(date) {
+  const [weekday, day, month, year, clock] = date.toUTCString().replace(",", "").split(" ");
+  return { weekday, day: String(Number(day)), month, year, clock: clock.replace(/:00$/, "") };
 }
-
-// Where the instance has a clock, a time axis takes dates as text, and lengths in milliseconds.
-const onAxis = (time) => (data.clock ? dateOf(time).toISOString().slice(0, 19).replace("T", " ") : time);
-const lengthOnAxis = (length) => length * (data.clock ? data.clock.unit : 1);
 
 // A time for people: a number, "Tue 2027-03-30 06:00", or "06:00 +1d" where the clock has no date.
 function timeText(time) {
   if (!data.clock) return numberText(time, 6);
-  const dateAndTime = onAxis(time).replace(/:00$/, "");
-  if (data.clock.dated) {
-    const weekday = dateOf(time).toUTCString().slice(0, 3);
-    return `${weekday} ${dateAndTime}`;
-  }
-  const clockTime = dateAndTime.slice(11);
+  const { weekday, clock } = partsOf(dateOf(time));
+  if (data.clock.dated) return `${weekday} ${stampOf(time).slice(0, 10)} ${clock}`;
   const daysLater = Math.floor(dateOf(time) / DAY);
-  return daysLater ? `${clockTime} +${daysLater}d` : clockTime;
+  return daysLater ? `${clock} ${daysLater > 0 ? "+" : ""}${daysLater}d` : clock;
+}
+
+// The same without the year, where room is short: "Tue 30 Mar 06:00".
+function shortTimeText(time) {
+  if (!data.clock?.dated) return timeText(time);
+  const { weekday, day, month, clock } = partsOf(dateOf(time));
+  return `${weekday} ${day} ${month} ${clock}`;
+}
+
+function latenessText(lateness) {
+  if (lateness === null) return "no due date";
+  return lateness > 0 ? `${lengthText(lateness)} late` : "on time";
+}
+
+// A name that is only a number needs a word to say what it numbers.
+const named = (noun, name) => (/^\d+$/.test(name) ? `${noun} ${name}` : name);
+const typeOf = (job) => (data.types ? data.types[data.jobType[job]] : "");
+
+// Lines such as "Customer: Acme", with what is known of a job beside its times.
+function jobDetails(job) {
+  const details = [{ header: "Product type", text: typeOf(job) }];
+  details.push(...data.notes.map(({ header, texts }) => ({ header, text: texts[job] })));
+  return details.filter(({ text }) => text).map(({ header, text }) => `${header}: ${text}`);
+}
+
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = `100px ${getComputedStyle(document.body).fontFamily}`;
+const measuredWidths = new Map();
+
+// In pixels, at a font size.
+function widthOf(text, size = 11) {
+  if (!measuredWidths.has(text)) measuredWidths.set(text, ruler.measureText(text).width / 100);
+  return size * measuredWidths.get(text);
+}
+
+// Cuts out the middle of a text that is too wide, as names tend to differ at their ends.
+function shortened(text, width, size) {
+  const letters = Array.from(text);
+  let short = text;
+  for (let half = Math.min(40, Math.floor(letters.length / 2)); half > 0 && widthOf(short, size) > width; half--) {
+    short = `${letters.slice(0, half).join("")}…${letters.slice(-half).join("")}`;
+  }
+  return short;
 }
