@@ -5,13 +5,16 @@ const THIN_BAR = { top: 0.33, height: 0.34 };
 const WHOLE_ROW = { top: 0, height: 1 };
 const STRIPE_ABOVE = { top: 0.07, height: 0.13 };
 const STRIPE_BELOW = { top: 0.8, height: 0.13 };
+const LETTERS_KEPT = 3; // of a word that a short name cuts into
 const LEAST_WIDTH_FOR_UPRIGHT_TEXT = 12; // pixels
 
 // A narrow bar shows its job's name without the beginning that all names share: "017" for "SO-24017".
 const shortJobNames = (() => {
   const names = data.jobs.map((name) => Array.from(name));
   let shared = 0;
-  while (names.every((name) => name.length > shared + 3 && name[shared] === names[0][shared])) shared++;
+  while (names.every((name) => name.length > shared + 1 && name[shared] === names[0][shared])) shared++;
+  const isTooShort = (name) => name.length < shared + LETTERS_KEPT;
+  while (shared && /[\p{L}\p{N}]/u.test(names[0][shared - 1]) && names.some(isTooShort)) shared--;
   return names.map((name) => name.slice(shared).join(""));
 })();
 
@@ -27,7 +30,8 @@ const isInView = (layout, { row, start, end }) => layout.hasRow(row) && end >= l
 // Many spans as one path, which is far quicker than an element for each.
 function spansPath(layout, spans, band, attributes, leastWidth = 0) {
   const boxes = spans.filter((span) => isInView(layout, span)).map((span) => boxOf(layout, span, band));
-  const outline = ({ x, y, width, height }) => `M${x.toFixed(1)} ${y}h${Math.max(leastWidth, width).toFixed(1)}v${height}H${x.toFixed(1)}z`;
+  const outline = ({ x, y, width, height }) =>
+    `M${x.toFixed(1)} ${y}h${Math.max(leastWidth, width).toFixed(1)}v${height}H${x.toFixed(1)}z`;
   const outlines = boxes.filter(({ width }) => leastWidth || width > 0.05).map(outline);
   return outlines.length ? svg("path", { d: outlines.join(""), ...attributes }) : null;
 }
@@ -47,7 +51,8 @@ function bar(layout, operation, colouring) {
   const { x, y, width, height } = boxOf(layout, operation, BAR);
   const gap = width > 4 ? 1 : 0;
   const size = { width: Math.max(1, width - gap), height, rx: width > 8 ? 2 : null };
-  return svg("rect", { class: "bar", "data-job": data.jobs[operation.job], x, y, ...size, fill: colouring.of(operation) });
+  const fill = colouring.of(operation);
+  return svg("rect", { class: "bar", "data-job": data.jobs[operation.job], x, y, ...size, fill });
 }
 
 // The longest form of the name that fits along the bar, or else across it.
@@ -66,7 +71,8 @@ function barLabel(layout, operation) {
 
 function pin(layout, operation) {
   const { x, y, width, height } = boxOf(layout, operation, BAR);
-  const outline = svg("rect", { x, y, width: Math.max(1, width - 1), height, rx: 2, fill: "none", stroke: cssColour("ink") });
+  const size = { width: Math.max(1, width - 1), height, rx: 2 };
+  const outline = svg("rect", { x, y, ...size, fill: "none", stroke: cssColour("ink") });
   const head = svg("circle", { cx: x + 1, cy: y + 1, r: 4, fill: cssColour("ink"), stroke: "#fff" });
   return svg("g", { class: "pinned" }, outline, head);
 }
@@ -104,10 +110,12 @@ function barLayers(layout, operations) {
 function routeLayer(layout, route) {
   const ink = { fill: "none", stroke: cssColour("ink"), "stroke-width": 1.5 };
   const point = (time, row) => `${clamp(layout.xOf(time), -1e5, 1e5)} ${layout.yOf(row) + layout.rowHeight / 2}`;
-  const links = route.slice(1).map((next, index) => `M${point(route[index].leave, route[index].row)}L${point(next.start, next.row)}`);
+  const link = (from, to) => `M${point(from.leave, from.row)}L${point(to.start, to.row)}`;
+  const links = route.slice(1).map((next, index) => link(route[index], next));
+  const dashed = { ...ink, stroke: cssColour("changed"), "stroke-dasharray": "4 3" };
   const oldPlaces = route.filter(({ old }) => old).map(({ old }) => old);
   return [
-    spansPath(layout, oldPlaces, BAR, { ...ink, class: "old-place", stroke: cssColour("changed"), "stroke-dasharray": "4 3" }),
+    spansPath(layout, oldPlaces, BAR, { ...dashed, class: "old-place" }),
     spansPath(layout, route, BAR, { ...ink, class: "on-route" }, 2),
     svg("path", { ...ink, d: links.join(""), "stroke-width": 1, "pointer-events": "none" }),
   ];

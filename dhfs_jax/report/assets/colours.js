@@ -7,8 +7,9 @@ const MOST_TYPES_IN_LEGEND = 24;
 
 const cssColour = (name) => `var(--${name})`;
 const fromPalette = (index) => data.palette[index % data.palette.length];
-// Neighbours in the palette are alike, so the first few types take every fifth colour.
-const typeColour = (type) => fromPalette(5 * type);
+// There are often only a few types, so they take the palette's most different colours first.
+const BY_CONTRAST = [0, 5, 2, 4, 7, 6, 1, 3, 11, 10, 9, 8];
+const typeColour = (type) => fromPalette(BY_CONTRAST[type % BY_CONTRAST.length]);
 
 const byJob = { name: "job", of: ({ job }) => fromPalette(job), legend: [] };
 const byOrder = { name: "order", of: ({ job }) => fromPalette(data.jobOrder[job]), legend: [] };
@@ -55,6 +56,10 @@ function markBadges(marks) {
 }
 
 function causesBar(causes) {
-  const piece = ({ text, part, time }) => ({ size: time, colour: cssColour(part), title: `${text}: ${lengthText(time)}` });
+  const piece = ({ text, part, time }) => ({
+    size: time,
+    colour: cssColour(part),
+    title: `${text}: ${lengthText(time)}`,
+  });
   return stackedBar(causes.map(piece));
 }

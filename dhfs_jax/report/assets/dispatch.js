@@ -22,7 +22,7 @@ function dispatchColumns(showTime, showMarks) {
 }
 
 function csvTime(time) {
-  if (!data.clock) return Number(time.toPrecision(15));
+  if (!data.clock) return Number(Number(time.toFixed(9)).toPrecision(15)); // without the noise of rounding
   return data.clock.dated ? stampOf(time) : timeText(time);
 }
 
@@ -43,25 +43,43 @@ function saveDispatchList() {
   html("a", { href, download: `dispatch-${state.plan.solution + 1}.csv` }).click();
 }
 
-function showDispatchLists(rows) {
-  const { byRow, solution } = state.plan;
-  const columns = dispatchColumns(timeText, markBadges);
-  const tables = rows.map((row) => {
-    const table = tableOf(columns, byRow[row]);
-    table.createCaption().textContent = data.values.length > 1 ? `${data.rows[row]}, solution ${solution + 1}` : data.rows[row];
-    return table;
-  });
-  fill("work", tables);
+// A phone has room for only a few columns, so those that matter most come first.
+function columnsForNarrowScreens() {
+  const columns = dispatchColumns(shortTimeText, markBadges);
+  const comesFirst = ({ name }) => ["position", "job", "start", "end"].includes(name);
+  const [position, ...first] = columns.filter(comesFirst);
+  return [{ ...position, name: "no." }, ...first, ...columns.filter((column) => !comesFirst(column))];
 }
 
-function showChosenDispatchList() {
+function dispatchTable(row, columns, operations) {
+  const table = tableOf(columns, operations);
+  const solution = data.values.length > 1 ? `, solution ${state.plan.solution + 1}` : "";
+  table.createCaption().textContent = data.rows[row] + solution;
+  return table;
+}
+
+// The list is scrolled to the last operation that has begun.
+function showChosenDispatchList({ showsAll = false } = {}) {
+  const row = element("machine").selectedIndex;
+  const work = state.plan.byRow[row];
+  const begun = work.filter((operation) => operation.begun).length;
+  const shown = showsAll ? work : work.slice(0, begun + MOST_ROWS_AT_FIRST);
+  const columns = isNarrow() ? columnsForNarrowScreens() : dispatchColumns(timeText, markBadges);
+  const table = dispatchTable(row, columns, shown);
+  const more = showAllButton(work.length, () => showChosenDispatchList({ showsAll: true }));
   document.body.classList.remove("lists");
-  showDispatchLists([element("machine").selectedIndex]);
+  fill("work", table, shown.length < work.length ? more : null);
+  if (showsAll) return;
+  element("work").scrollTop = begun > 1 ? table.tBodies[0].rows[begun - 1].offsetTop - table.tHead.offsetHeight : 0;
 }
 
 // While it is printed, the page holds the lists of all machines that have work, and nothing else.
 function printDispatchLists() {
-  showDispatchLists(indices(data.rows).filter((row) => state.plan.byRow[row].length));
+  const { byRow } = state.plan;
+  const columns = dispatchColumns(timeText, markBadges);
+  const busyRows = indices(data.rows).filter((row) => byRow[row].length);
+  const tables = busyRows.map((row) => dispatchTable(row, columns, byRow[row]));
+  fill("work", tables);
   document.body.classList.add("lists");
   window.print();
 }

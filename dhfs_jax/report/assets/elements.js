@@ -1,15 +1,18 @@
 "use strict";
 // Makes elements and tables. A string always becomes a text node, so users' text is never read as markup.
 const MOST_ROWS_AT_FIRST = 200; // a longer table has a button that shows the rest
+const MOST_LETTERS_ON_ONE_LINE = 30; // of a table's cell
 
 const element = (id) => document.getElementById(id);
+const narrowScreen = matchMedia("(max-width: 600px)"); // as in board.css
+const isNarrow = () => narrowScreen.matches;
 const indices = (list) => Array.from(list, (_, index) => index);
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 const least = (numbers) => numbers.reduce((first, second) => Math.min(first, second), Infinity);
 const greatest = (numbers) => numbers.reduce((first, second) => Math.max(first, second), -Infinity);
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 
-// A function among the attributes is a handler, such as `onclick`. Lists of children are flattened, and null is left out.
+// A function among the attributes is a handler, such as `onclick`. Lists of children are flattened. Null is left out.
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "function") node[name] = value;
@@ -34,20 +37,28 @@ const legendEntry = (text, colour, shape) => html("span", {}, swatch(colour, sha
 // One bar that is divided among parts, each with a `size`, a `colour` and a `title`.
 function stackedBar(parts) {
   const whole = sum(parts.map(({ size }) => size));
-  const piece = ({ size, colour, title }) => html("i", { title, style: `flex: ${size / whole}; background: ${colour}` });
+  const piece = ({ size, colour, title }) =>
+    html("i", { title, style: `flex: ${size / whole}; background: ${colour}` });
   return html("div", { class: "stack" }, parts.filter(({ size }) => size > 0).map(piece));
+}
+
+function wrapped(content) {
+  const isLongText = typeof content === "string" && content.length > MOST_LETTERS_ON_ONE_LINE;
+  return isLongText ? html("div", { class: "long" }, content) : content;
 }
 
 // A column has a `name`, a function `cell` of a record, and perhaps a CSS class as its `kind`.
 function tableOf(columns, records, rowAttributes = () => ({})) {
   const header = columns.map(({ name, kind }) => html("th", { class: kind, scope: "col" }, name));
-  const cellsOf = (record) => columns.map(({ cell, kind }) => html("td", { class: kind }, cell(record)));
+  const cellsOf = (record) => columns.map(({ cell, kind }) => html("td", { class: kind }, wrapped(cell(record))));
   const rows = records.map((record) => html("tr", rowAttributes(record), cellsOf(record)));
   return html("table", {}, html("thead", {}, html("tr", {}, header)), html("tbody", {}, rows));
 }
 
 const withoutEmptyColumns = (columns, records) =>
   columns.filter(({ cell }) => records.some((record) => cell(record) !== ""));
+
+const showAllButton = (count, onclick) => html("button", { class: "more", onclick }, `Show all ${numberText(count)}`);
 
 const naturally = new Intl.Collator("en", { numeric: true });
 
@@ -79,7 +90,7 @@ class SortableTable {
       this.showsAll = true;
       this.redraw();
     };
-    const more = html("button", { class: "more", onclick: showAll }, `Show all ${numberText(records.length)}`);
+    const more = showAllButton(records.length, showAll);
     fill(this.id, table, shown.length < records.length ? more : null);
   }
 

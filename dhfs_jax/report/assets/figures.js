@@ -8,10 +8,12 @@ function figure(title, value, remark, kind) {
 function orderFigures({ figures, orders }) {
   const { orders_due: due, late_orders: late } = figures;
   if (!due) return figure("Orders", numberText(orders.length), "no due dates, so none is late");
-  const ofWhich = `${numberText(due - late)} of ${counted(due, "order")}${due < orders.length ? " with a due date" : ""}`;
+  const restriction = due < orders.length ? " with a due date" : "";
+  const ofWhich = `${numberText(due - late)} of ${counted(due, "order")}${restriction}`;
   const worst = orders.reduce((first, second) => ((second.lateness ?? 0) > (first.lateness ?? 0) ? second : first));
   const link = linkButton(named("order", data.orders[worst.index]), () => goTo(worst.job));
-  const latest = late ? ["latest: ", link, `, ${lengthText(worst.lateness)}`] : "every due date is met";
+  const lateness = html("span", { class: "length-of-time" }, `by ${lengthText(worst.lateness)}`);
+  const latest = late ? ["latest: ", link, " ", lateness] : "every due date is met";
   return [
     figure("On time", percentText(1 - late / due), ofWhich, late ? null : "good"),
     figure("Late orders", numberText(late), latest, late ? "late" : null),
@@ -53,7 +55,8 @@ function changeFigure({ changes }) {
 function showFigures() {
   const { plan } = state;
   const { figures, solution } = plan;
-  fill("figures", orderFigures(plan), setupFigure(figures), endFigure(plan), bottleneckFigure(figures), changeFigure(plan));
+  const ofEveryPlan = [orderFigures(plan), setupFigure(figures), endFigure(plan), bottleneckFigure(figures)];
+  fill("figures", ofEveryPlan, changeFigure(plan));
   const parts = objectiveTexts(solution);
   if (data.moved.length) parts.push(`${counted(data.moved[solution], "operation")} moved to another machine or time`);
   element("chosen").textContent = parts.join(" · ");

@@ -3,6 +3,7 @@
 const AXIS_HEIGHT = 38;
 const OVERVIEW_HEIGHT = 26;
 const HATCHING = "repeating-linear-gradient(135deg, var(--downtime) 0 2px, #fff 2px 4px)";
+const DOTS = "repeating-linear-gradient(var(--faint) 0 2px, #fff 2px 4px)";
 const SHADE = "#dfe3ea";
 
 const spansOf = (windows) => windows.map(([row, start, end]) => ({ row, start, end }));
@@ -61,9 +62,10 @@ function stopsLayer(layout) {
     "pattern",
     { id: "hatching", width: 5, height: 5, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" },
     svg("rect", { width: 5, height: 5, fill: "#fff", opacity: 0.7 }),
-    svg("rect", { width: 1.6, height: 5, fill: cssColour("downtime"), opacity: 0.75 }),
+    svg("rect", { width: 1.6, height: 5, fill: cssColour("downtime"), opacity: 0.5 }),
   );
   const folds = layout.timescale.folds.map(({ start }) => layout.xOf(start)).filter((x) => x > 0 && x < layout.width);
+  const dotted = { class: "fold", stroke: cssColour("faint"), "stroke-dasharray": "2 3" };
   const areSparse = folds.length < layout.width / 40;
   return svg(
     "g",
@@ -71,32 +73,34 @@ function stopsLayer(layout) {
     hatching,
     spansPath(layout, offShift, WHOLE_ROW, { class: "off-shift", fill: SHADE, opacity: 0.72 }),
     spansPath(layout, downtime, BAR, { class: "downtime", fill: "url(#hatching)" }),
-    areSparse ? uprights(folds, 0, layout.height, { class: "fold", stroke: cssColour("faint"), "stroke-dasharray": "2 3" }) : null,
+    areSparse ? uprights(folds, 0, layout.height, dotted) : null,
   );
 }
 
 // Upright lines with a word each: the present, the end of the freeze, and the selected job's dates.
 function momentsLayer(layout) {
   const moments = [
-    { text: "now", time: isReplanned ? data.now : null, colour: "now" },
-    { text: "frozen until", time: data.freeze, colour: "freeze", dashes: "6 3" },
-    { text: "due", time: state.job === null ? null : data.due[state.job], colour: "late", dashes: "6 3" },
+    { text: "now", time: isReplanned ? data.now : null, colour: cssColour("now") },
+    { text: "frozen until", time: data.freeze, colour: cssColour("freeze"), dashes: "6 3" },
+    { text: "due", time: state.job === null ? null : data.due[state.job], colour: cssColour("late"), dashes: "6 3" },
   ];
-  const lines = moments.filter(({ time }) => time !== null).map((moment) => ({ ...moment, x: layout.xOf(moment.time) }));
+  const known = moments.filter(({ time }) => time !== null);
+  const lines = known.map((moment) => ({ ...moment, x: layout.xOf(moment.time) }));
   let freeFrom = 0;
   const inView = lines.filter(({ x }) => x >= 0 && x <= layout.width).sort((first, second) => first.x - second.x);
   return inView.map(({ text, x, colour, dashes }) => {
     const width = widthOf(text, 12);
     const textX = Math.max(freeFrom, Math.min(x - width / 2, layout.width - width));
     freeFrom = textX + width + 6;
-    const style = { stroke: cssColour(colour), "stroke-width": 2, "stroke-dasharray": dashes, "pointer-events": "none" };
-    const word = svg("text", { class: "flag", x: textX, y: layout.height + 14, style: `fill: ${cssColour(colour)}` }, text);
+    const style = { stroke: colour, "stroke-width": 2, "stroke-dasharray": dashes, "pointer-events": "none" };
+    const word = svg("text", { class: "flag", x: textX, y: layout.height + 14, style: `fill: ${colour}` }, text);
     return [uprights([x], 0, layout.height + 3, style), word];
   });
 }
 
 function plotDrawing(layout, labels) {
-  const operations = state.plan.operations.filter(({ row, setup, leave }) => isInView(layout, { row, start: setup, end: leave }));
+  const isShown = ({ row, setup, leave }) => isInView(layout, { row, start: setup, end: leave });
+  const operations = state.plan.operations.filter(isShown);
   const dimmed = barLayers(layout, operations.filter(({ job }) => isDimmed(job)));
   const bright = barLayers(layout, operations.filter(({ job }) => !isDimmed(job)));
   const routes = (jobsOfOrder[selectedOrder()] ?? []).map((job) => routeLayer(layout, state.plan.routes[job]));
@@ -122,13 +126,15 @@ function overviewDrawing(layout) {
   const [from, to] = [whole.from, whole.to].map((place) => view.timescale.timeAt(place));
   const axis = { ...layout, from, to, xOf: (time) => xOfPlace(view.timescale.placeOf(time)) };
   const marks = (mark, top) => {
-    const pixels = state.plan.operations.filter((operation) => operation[mark]).map(({ end }) => Math.round(axis.xOf(end)));
+    const marked = state.plan.operations.filter((operation) => operation[mark]);
+    const pixels = marked.map(({ end }) => Math.round(axis.xOf(end)));
     return uprights([...new Set(pixels)], top, top + 4, { stroke: cssColour(mark), "stroke-width": 2 });
   };
   const { ticks, headings } = timeLabels(axis);
   const periods = headings.filter(({ text }) => text);
   const labels = (periods.length > 1 ? periods : ticks).filter(({ x, text }) => x + 4 + widthOf(text) <= layout.width);
-  const frame = { x: xOfPlace(view.from) + 0.5, y: 0.5, width: Math.max(3, xOfPlace(view.to) - xOfPlace(view.from) - 1) };
+  const frameWidth = xOfPlace(view.to) - xOfPlace(view.from);
+  const frame = { x: xOfPlace(view.from) + 0.5, y: 0.5, width: Math.max(3, frameWidth - 1) };
   const area = plotArea(
     layout,
     OVERVIEW_HEIGHT,
@@ -139,7 +145,8 @@ function overviewDrawing(layout) {
     marks("late", OVERVIEW_HEIGHT - 5),
     svg("rect", { ...frame, height: OVERVIEW_HEIGHT - 1, rx: 3, fill: "#2459b322", stroke: cssColour("accent") }),
   );
-  return svg("svg", { width: layout.fullWidth, height: OVERVIEW_HEIGHT }, svg("text", { y: 17 }, "overview"), area);
+  const title = widthOf("overview") + 4 < layout.left ? svg("text", { y: 17 }, "overview") : null;
+  return svg("svg", { width: layout.fullWidth, height: OVERVIEW_HEIGHT }, title, area);
 }
 
 function showLegend() {
@@ -149,7 +156,7 @@ function showLegend() {
     [occurs(({ leave, end }) => leave > end), "blocked", cssColour("blocked")],
     [downtime.length, "downtime", HATCHING],
     [offShift.length, "off shift", SHADE],
-    [view.timescale.folds.length, "folded rest", "repeating-linear-gradient(var(--faint) 0 2px, #fff 2px 4px)", "upright"],
+    [view.timescale.folds.length, "folded rest", DOTS, "upright"],
     [occurs(({ late }) => late), "late job", cssColour("late"), "stripe"],
     [occurs(({ changed }) => changed), "changed", cssColour("changed"), "stripe"],
     [state.plan.newJobs.length, "new job", cssColour("new"), "stripe"],

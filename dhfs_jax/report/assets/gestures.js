@@ -31,7 +31,9 @@ function spanAt({ clientX, clientY, pointerType }, spansIn) {
   const row = layout.rows[Math.floor((clientY - plot.top) / layout.rowHeight)];
   if (row === undefined || x < 0) return undefined;
   const spans = spansIn(row);
-  const distances = spans.map(({ start, end, setup = start, leave = end }) => Math.max(layout.xOf(setup) - x, x - layout.xOf(leave)));
+  const distanceTo = ({ start, end, setup = start, leave = end }) =>
+    Math.max(layout.xOf(setup) - x, x - layout.xOf(leave));
+  const distances = spans.map(distanceTo);
   const nearest = least(distances);
   return nearest <= (REACH[pointerType] ?? REACH.mouse) ? spans[distances.indexOf(nearest)] : undefined;
 }
@@ -43,7 +45,7 @@ function hover(event) {
   const stop = spanAt(event, (row) => downtime.filter((span) => span.row === row));
   element("gantt").classList.toggle("pointing", Boolean(operation));
   if (operation) showTooltip(operationLines(operation), event);
-  else if (stop) showTooltip(["Downtime", data.rows[stop.row], `${timeText(stop.start)} to ${timeText(stop.end)}`], event);
+  else if (stop) showTooltip(downtimeLines(stop), event);
   else hideTooltip();
 }
 

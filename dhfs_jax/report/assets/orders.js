@@ -29,9 +29,10 @@ function latenessColumns() {
 
 function orderColumns() {
   const name = ({ index }) => data.orders[index];
-  const isNew = ({ index }) => jobsOfOrder[index].every((job) => state.plan.routes[job].some((operation) => operation.new));
+  const isNewJob = (job) => state.plan.routes[job].some((operation) => operation.new);
+  const badge = ({ index }) => (jobsOfOrder[index].every(isNewJob) ? [" ", markBadges(["new"])] : null);
   return [
-    { name: "Order", cell: (order) => [linkButton(name(order)), isNew(order) ? [" ", markBadges(["new"])] : null], key: name },
+    { name: "Order", cell: (order) => [linkButton(name(order)), badge(order)], key: name },
     hasDueDates && latenessColumns(),
     { name: "End", cell: ({ end }) => timeText(end), key: ({ end }) => end },
     data.hasOrders && jobTextColumn("Jobs", (job) => data.jobs[job]),
@@ -52,8 +53,9 @@ function showOrders() {
   });
   orderTable.show(orderColumns(), shown, rowAttributes);
   const count = counted(orders.length, "order");
+  const found = `The search finds ${numberText(shown.length)} of ${count}. `;
   if (state.matches === null) fill("order-count", `${count}. Click one to see its route, or a header to sort.`);
-  else fill("order-count", `The search finds ${numberText(shown.length)} of ${count}. `, linkButton("Clear it", clearSearch));
+  else fill("order-count", found, linkButton("Clear it", clearSearch));
 }
 
 function markSelectedOrder() {

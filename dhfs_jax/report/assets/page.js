@@ -11,8 +11,16 @@ function fillMenu(id, labels, chosen, onchange) {
 
 function drawToWidth() {
   drawGantt();
-  showUtilisation();
   if (hasFront) drawFront();
+}
+
+function showTables() {
+  showOrders();
+  showRoute();
+  showUtilisation();
+  showChosenDispatchList();
+  if (data.oldPlan) showChanges();
+  if (hasLines) showLoads();
 }
 
 async function choose(solution) {
@@ -23,11 +31,7 @@ async function choose(solution) {
   const showedWholePlan = !isFirst && element("overview").hidden;
   state.plan = plan;
   showFigures();
-  showOrders();
-  showRoute();
-  showChosenDispatchList();
-  if (data.oldPlan) showChanges();
-  if (hasLines) showLoads();
+  showTables();
   applyFolding();
   if (isFirst) showFirstView();
   else if (showedWholePlan) showWholePlan();
@@ -47,7 +51,8 @@ function hideWhatThePlantLacks() {
 
 function setUpMenus() {
   const solutionLabel = (solution) => `${solution + 1}${solution === data.balanced ? " (balanced)" : ""}`;
-  fillMenu("solution", indices(data.values).map(solutionLabel), data.balanced, () => choose(element("solution").selectedIndex));
+  const onSolution = () => choose(element("solution").selectedIndex);
+  fillMenu("solution", indices(data.values).map(solutionLabel), data.balanced, onSolution);
   fillMenu("colour", colourings.map(({ name }) => name), 0, drawGantt);
   fillMenu("line", ["all", ...data.lines], data.rows.length > MOST_MACHINES_AT_FIRST ? 1 : 0, drawGantt);
   fillMenu("machine", data.rows, 0, showChosenDispatchList);
@@ -83,6 +88,7 @@ function listenToPage() {
   element("front").onpointerleave = hideTooltip;
   document.addEventListener("keydown", ({ key }) => key === "Escape" && select(null));
   window.onafterprint = showChosenDispatchList;
+  narrowScreen.onchange = () => document.body.classList.contains("lists") || showTables();
   window.onscroll = hideTooltip;
   // A phone also reports a resize whenever its address bar slides away.
   let drawnWidth = element("gantt").clientWidth;

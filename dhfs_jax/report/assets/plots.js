@@ -54,16 +54,18 @@ function frontShading(across, up) {
   const [low, high] = [least(values), greatest(values)];
   const shade = (value) => `hsl(212 62% ${78 - 58 * ((value - low) / (high - low) || 0)}%)`;
   const ends = [low, high].map((value) => legendEntry(numberText(value, data.digits[third]), shade(value), "round"));
-  return { colourOf: (solution) => shade(values[solution]), legend: html("div", { class: "legend" }, `${data.titles[third]}:`, ends) };
+  const legend = html("div", { class: "legend" }, `${data.titles[third]}:`, ends);
+  return { colourOf: (solution) => shade(values[solution]), legend };
 }
 
 function drawFront() {
   const chosenAxes = ["across", "up"].map((id) => element(id).selectedIndex);
   const across = objectiveAxis(chosenAxes[0]);
-  const up = data.objectives.length > 1 ? objectiveAxis(chosenAxes[1]) : { title: "solution", values: indices(data.values).map((index) => index + 1) };
+  const byNumber = { title: "solution", values: indices(data.values).map((index) => index + 1) };
+  const up = data.objectives.length > 1 ? objectiveAxis(chosenAxes[1]) : byNumber;
   const { drawing, xOf, yOf } = plotFrame(element("front").clientWidth, 230, across, up);
   const { colourOf, legend } = frontShading(...chosenAxes);
-  const centres = indices(data.values).map((solution) => ({ cx: xOf(across.values[solution]), cy: yOf(up.values[solution]) }));
+  const centres = across.values.map((value, solution) => ({ cx: xOf(value), cy: yOf(up.values[solution]) }));
   const star = centres[data.balanced];
   const solutionAt = ({ clientX, clientY }) => {
     const { left, top } = drawing.getBoundingClientRect();
@@ -78,10 +80,12 @@ function drawFront() {
       else showTooltip([`Solution ${solution + 1}`, ...objectiveTexts(solution)], event);
     },
   };
+  const point = { class: "point", r: 5, stroke: "#fff" };
+  const ring = { r: 11, fill: "none", stroke: cssColour("ink"), "stroke-width": 2, "pointer-events": "none" };
   filled(drawing, handlers, [
-    centres.map((centre, solution) => svg("circle", { ...centre, class: "point", r: 5, fill: colourOf(solution), stroke: "#fff" })),
+    centres.map((centre, solution) => svg("circle", { ...centre, ...point, fill: colourOf(solution) })),
     svg("path", { d: STAR, transform: `translate(${star.cx} ${star.cy})`, fill: "#ee9944", "pointer-events": "none" }),
-    svg("circle", { ...centres[state.plan.solution], r: 11, fill: "none", stroke: cssColour("ink"), "stroke-width": 2, "pointer-events": "none" }),
+    svg("circle", { ...centres[state.plan.solution], ...ring }),
   ]);
   fill("front", drawing, legend);
 }
@@ -92,7 +96,8 @@ function convergencePlot(width, { title, values, bound = null }) {
   const up = { title: bound === null ? title : `${title}, and its lower bound`, values: [...values, bound] };
   const { drawing, xOf, yOf } = plotFrame(width, 190, across, up);
   const known = indices(values).filter((index) => values[index] !== null);
-  const steps = known.map((index, count) => `${count ? "H" : "M"}${xOf(seconds[index])}${count ? "V" : " "}${yOf(values[index])}`);
+  const corners = known.map((index) => ({ x: xOf(seconds[index]), y: yOf(values[index]) }));
+  const steps = corners.map(({ x, y }, index) => (index ? `H${x}V${y}` : `M${x} ${y}`));
   const line = { fill: "none", stroke: cssColour("work"), "stroke-width": 2, "stroke-linecap": "round" };
   drawing.append(svg("path", { ...line, d: known.length ? `${steps.join("")}h0` : "" }));
   if (bound !== null) {

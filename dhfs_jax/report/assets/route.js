@@ -4,17 +4,24 @@ const lengthOrBlank = (length) => (length > 0 ? lengthText(length) : "");
 
 function routeTable(operations) {
   const hasSeveralJobs = new Set(operations.map(({ job }) => job)).size > 1;
-  const lengthColumn = (name, lengthOf) => ({ name, kind: "number", cell: ({ spent }) => lengthOrBlank(lengthOf(spent)) });
+  const lengthColumn = (name, lengthOf) => ({
+    name,
+    kind: "number",
+    cell: ({ spent }) => lengthOrBlank(lengthOf(spent)),
+  });
   const columns = [
     { name: "Job", cell: ({ job }) => (hasSeveralJobs ? linkButton(data.jobs[job]) : "") },
-    { name: "Machine", cell: ({ row }) => data.rows[row] },
+    { name: "Machine", cell: ({ row }) => machineText(row) },
     { name: "Start", cell: ({ start }) => shortTimeText(start) },
     { name: "End", cell: ({ end }) => shortTimeText(end) },
     lengthColumn("Waiting", ({ waiting, blocked }) => waiting + blocked),
     lengthColumn("Work", ({ work }) => work),
     { name: "Marks", cell: (operation) => markBadges(marksOf(operation).filter((mark) => mark !== "late")) },
   ];
-  const asChoice = ({ job }) => ({ class: job === state.job ? "clickable selected" : "clickable", onclick: () => select(job) });
+  const asChoice = ({ job }) => ({
+    class: job === state.job ? "clickable selected" : "clickable",
+    onclick: () => select(job),
+  });
   return tableOf(withoutEmptyColumns(columns, operations), operations, hasSeveralJobs ? asChoice : undefined);
 }
 
@@ -51,5 +58,6 @@ function showRoute() {
     html("button", { onclick: () => select(null) }, "Close"),
   );
   const steps = html("div", { id: "steps", class: "scroller" }, routeTable(selectedOperations()));
-  fill("route", heading, html("p", {}, routeFacts(state.job)), html("div", { class: "route" }, steps, timeSpentPanel(state.job)));
+  const panels = html("div", { class: "route" }, steps, timeSpentPanel(state.job));
+  fill("route", heading, html("p", {}, routeFacts(state.job)), panels);
 }

@@ -3,10 +3,11 @@
 const MOST_MATCHES_NAMED = 8;
 
 // Neither capitals nor accents count.
-const simplified = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
+const simplified = (text) => text.normalize("NFD").replace(/[\u0300-\u036f]/g, "").toLowerCase().trim();
 
 function searchedTexts(job) {
-  return [data.jobs[job], data.orders[data.jobOrder[job]], typeOf(job), ...data.notes.map(({ texts }) => texts[job])];
+  const names = [named("job", data.jobs[job]), named("order", data.orders[data.jobOrder[job]])];
+  return [...names, typeOf(job), ...data.notes.map(({ texts }) => texts[job])];
 }
 
 let haystacks = null; // one text for each job, made at the first search
@@ -21,9 +22,11 @@ const ordersOfJobs = (jobs) => [...new Set(jobs.map((job) => data.jobOrder[job])
 
 // The job that a query means beyond doubt, or null: by an order's whole name, a job's whole name, or the only match.
 function jobMeantBy(query, matches) {
-  const order = data.orders.findIndex((name) => simplified(name) === query);
+  const indexAmong = (names, noun) =>
+    names.findIndex((name) => [name, named(noun, name)].map(simplified).includes(query));
+  const order = indexAmong(data.orders, "order");
   if (order >= 0) return state.plan.orders[order].job;
-  const job = data.jobs.findIndex((name) => simplified(name) === query);
+  const job = indexAmong(data.jobs, "job");
   if (job >= 0) return job;
   return ordersOfJobs(matches).length === 1 ? matches[0] : null;
 }

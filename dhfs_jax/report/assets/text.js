@@ -84,6 +84,7 @@ function latenessText(lateness) {
 
 // A name that is only a number needs a word to say what it numbers.
 const named = (noun, name) => (/^\d+$/.test(name) ? `${noun} ${name}` : name);
+const machineText = (row) => (isNarrow() ? data.shortRows : data.rows)[row];
 const typeOf = (job) => (data.types ? data.types[data.jobType[job]] : "");
 
 // Lines such as "Customer: Acme", with what is known of a job beside its times.

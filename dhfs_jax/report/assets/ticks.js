@@ -1,7 +1,9 @@
 "use strict";
 // Chooses the labels of an axis, so that they never overlap.
 const LABEL_GAP = 12; // the least pixels between two labels
-const SHARE_THAT_MUST_FIT = 0.75; // of a step's ticks. Folds bring some ticks close together, and those are dropped.
+// Folds bring some ticks close together, and those are dropped. These say when a step is too fine all the same.
+const CLOCK_TICKS = { leastPixels: 50, shareThatMustFit: 0.75 };
+const DATE_TICKS = { leastPixels: 20, shareThatMustFit: 0.9 };
 const MOST_TICKS = 3000;
 
 // About `count` round numbers, each with a text that tells it from the next.
@@ -18,7 +20,11 @@ function roundTicks(low, high, count) {
 
 // A step of the calendar numbers its periods: `indexAt` a date in milliseconds, and `startOf` an index.
 function evenStep(length, offset = 0) {
-  return { length, indexAt: (date) => Math.floor((date - offset) / length), startOf: (index) => offset + index * length };
+  return {
+    length,
+    indexAt: (date) => Math.floor((date - offset) / length),
+    startOf: (index) => offset + index * length,
+  };
 }
 
 function monthStep(months) {
@@ -38,7 +44,13 @@ const DAY_HEADINGS = {
     return data.clock.dated ? [`${weekday} ${day} ${month}`, `${weekday} ${day}`, day] : [`day ${date / DAY + 1}`];
   },
 };
-const MONTH_HEADINGS = { ...monthStep(1), texts: (date) => [`${partsOf(date).month} ${partsOf(date).year}`, partsOf(date).month] };
+const MONTH_HEADINGS = {
+  ...monthStep(1),
+  texts(date) {
+    const { month, year } = partsOf(date);
+    return [`${month} ${year}`, month];
+  },
+};
 const YEAR_HEADINGS = { ...monthStep(12), texts: (date) => [partsOf(date).year] };
 
 const FIRST_MONDAY = 4 * DAY;
@@ -65,7 +77,8 @@ function periodsOf(step, axis) {
   const periods = Array.from({ length: last - first + 1 }, (_, offset) => {
     const start = step.startOf(first + offset);
     const time = timeOf(start);
-    return { date: new Date(start), time, x: axis.xOf(time), right: axis.xOf(timeOf(step.startOf(first + offset + 1))) };
+    const end = timeOf(step.startOf(first + offset + 1));
+    return { date: new Date(start), time, x: axis.xOf(time), right: axis.xOf(end) };
   });
   return periods.filter(({ x, right }) => right - x > 1e-6);
 }
@@ -80,10 +93,14 @@ function thoseThatFit(ticks) {
   });
 }
 
-// A day may begin inside a fold, but a time of day there would be misread.
+// A day may begin inside a fold or before the view, but a time of day there would be misread.
 function calendarTicks(step, axis) {
-  const isShown = ({ time, x }) => x > -0.5 && (step.length >= DAY || !axis.timescale.hides(time));
-  return periodsOf(step, axis).filter(isShown).map(({ x, date }) => ({ x, text: step.text(partsOf(date)) }));
+  const isShown = ({ time, x, right, text }) => {
+    if (x < -0.5) return step.length === DAY && right > widthOf(text) + LABEL_GAP;
+    return step.length >= DAY || !axis.timescale.hides(time);
+  };
+  const periods = periodsOf(step, axis).map((period) => ({ ...period, text: step.text(partsOf(period.date)) }));
+  return periods.filter(isShown).map(({ x, text }) => ({ x: Math.max(-1, x), text }));
 }
 
 function headingsOf(step, axis) {
@@ -94,8 +111,9 @@ function headingsOf(step, axis) {
 }
 
 function numberTicks(axis) {
-  const labelWidth = widthOf(numberText(axis.to)) + 4 * LABEL_GAP;
-  const ticks = roundTicks(axis.from, axis.to, axis.width / labelWidth).filter(({ value }) => !axis.timescale.hides(value));
+  const labelWidth = widthOf(numberText(axis.to)) + 2 * LABEL_GAP;
+  const all = roundTicks(axis.from, axis.to, axis.width / labelWidth);
+  const ticks = all.filter(({ value }) => !axis.timescale.hides(value));
   return {
     ticks: thoseThatFit(ticks.map(({ value, text }) => ({ x: axis.xOf(value), text }))),
     headings: [{ x: -1, text: titledWithUnit("time") }],
@@ -108,10 +126,12 @@ function timeLabels(axis) {
   const placesInView = axis.timescale.placeOf(axis.to) - axis.timescale.placeOf(axis.from);
   const pixelsOf = (step) => (axis.width * step.length) / data.unitMilliseconds / placesInView;
   const steps = data.clock.dated ? [...CLOCK_STEPS, ...DATE_STEPS] : CLOCK_STEPS;
-  for (const step of steps.filter((other) => pixelsOf(other) > (other.length < DAY ? 50 : 20))) {
+  for (const step of steps) {
+    const { leastPixels, shareThatMustFit } = step.length < DAY ? CLOCK_TICKS : DATE_TICKS;
+    if (pixelsOf(step) < leastPixels) continue;
     const all = calendarTicks(step, axis);
     const ticks = thoseThatFit(all);
-    const fits = ticks.length && ticks.length >= (step.length < DAY ? SHARE_THAT_MUST_FIT : 0.9) * all.length;
+    const fits = ticks.length && ticks.length >= shareThatMustFit * all.length;
     if (fits) return { ticks, headings: step.headings ? headingsOf(step.headings, axis) : [] };
   }
   return numberTicks(axis);

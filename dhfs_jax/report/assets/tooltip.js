@@ -16,6 +16,8 @@ function hideTooltip() {
   element("tooltip").hidden = true;
 }
 
+const downtimeLines = ({ row, start, end }) => ["Downtime", data.rows[row], `${timeText(start)} to ${timeText(end)}`];
+
 function dueLine(job) {
   const due = data.due[job];
   const route = state.plan.routes[job];
@@ -31,7 +33,7 @@ function operationLines(operation) {
   if (leave > end) lines.push(`Blocked until ${timeText(leave)}`);
   if (data.due[job] !== null) lines.push(dueLine(job));
   lines.push(...jobDetails(job));
-  if (old) lines.push(`Changed: it was on ${oldMachineText(old)}, ${afterText(old.previous)}, at ${timeText(old.start)}`);
+  if (old) lines.push(`Changed. Old place: ${oldMachineText(old)}, ${afterText(old.previous)}, ${timeText(old.start)}`);
   if (operation.new) lines.push("New job");
   if (operation.pinned) lines.push("Pinned");
   if (operation.begun) lines.push("Begun");

@@ -14,15 +14,18 @@ function shareColumn(part) {
 
 function showUtilisation() {
   const { line, stage } = state.plan.figures.bottleneck;
-  const labels = element("utilisation").clientWidth < NARROW ? data.shortRows : data.rows;
   const isBottleneck = (row) => data.rowLine[row] === line && data.rowStage[row] === stage;
-  const name = ({ row }) => (isBottleneck(row) ? html("strong", { title: "the bottleneck" }, labels[row]) : labels[row]);
-  const piece = (machine, part) => ({ size: machine[part], colour: cssColour(part), title: `${part}: ${lengthText(machine[part])}` });
+  const name = ({ row }) => html(isBottleneck(row) ? "strong" : "span", {}, machineText(row));
+  const piece = (machine, part) => ({
+    size: machine[part],
+    colour: cssColour(part),
+    title: `${part}: ${lengthText(machine[part])}`,
+  });
   const columns = [
     { name: "Machine", cell: name, key: ({ row }) => row },
     ...MACHINE_PARTS.map(shareColumn),
     { name: "", kind: "wide", cell: (machine) => stackedBar(MACHINE_PARTS.map((part) => piece(machine, part))) },
-    { name: "Open", kind: "number", cell: (machine) => lengthText(openHours(machine)), key: openHours },
+    { name: "Open", kind: "number optional", cell: (machine) => lengthText(openHours(machine)), key: openHours },
   ];
   utilisationTable.show(columns, state.plan.machines);
   const entries = MACHINE_PARTS.map((part) => legendEntry(part, cssColour(part)));
@@ -37,11 +40,14 @@ function showLoads() {
     work: sum(ofLine.map(({ work }) => work)) / ofLine.length,
   }));
   const latest = greatest(loads.map(({ finish }) => finish)) || 1;
-  const lengthBar = (time, colour) => html("div", { class: "length", style: `width: ${(100 * Math.max(0, time)) / latest}%; background: ${colour}` });
+  const lengthBar = (time, colour) =>
+    html("div", { class: "length", style: `width: ${(100 * Math.max(0, time)) / latest}%; background: ${colour}` });
+  const lengthBars = ({ finish, work }) => [lengthBar(finish, cssColour("work")), lengthBar(work, CALM)];
+  const finishText = ({ finish }) => (finish < 0 ? "unused" : shortTimeText(finish));
   const columns = [
     { name: "Line", cell: ({ line }) => data.lines[line] },
-    { name: "", kind: "wide", cell: ({ finish, work }) => [lengthBar(finish, cssColour("work")), lengthBar(work, CALM)] },
-    { name: [swatch(cssColour("work")), "Finish"], kind: "number", cell: ({ finish }) => (finish < 0 ? "unused" : shortTimeText(finish)) },
+    { name: "", kind: "wide", cell: lengthBars },
+    { name: [swatch(cssColour("work")), "Finish"], kind: "number", cell: finishText },
     { name: [swatch(CALM), "Work"], kind: "number", cell: ({ work }) => lengthText(work) },
   ];
   fill("loads", tableOf(columns, loads));

@@ -1,6 +1,5 @@
 "use strict";
 // Which part of the plan the Gantt chart shows, and where things lie in it.
-const NARROW = 600; // pixels of chart, below which the machines get their short labels
 const MOST_PIXELS_FOR_A_TYPICAL_BAR = 4000;
 const MARGIN = 0.04; // of the view, on each side of a route that is brought into it
 
@@ -13,14 +12,15 @@ function shownRows() {
 
 function rowHeightFor(count) {
   if (count <= 8) return 44;
-  return count <= 30 ? 32 : 22;
+  if (count <= 16) return 38;
+  return count <= 30 ? 30 : 22;
 }
 
 // The chart's sizes in pixels. `x` counts from the plot's left edge, which lies `left` of the chart's.
 function ganttLayout() {
   const rows = shownRows();
   const fullWidth = Math.max(200, element("gantt").clientWidth);
-  const labels = fullWidth < NARROW ? data.shortRows : data.rows;
+  const labels = isNarrow() ? data.shortRows : data.rows;
   const left = Math.ceil(Math.min(greatest(rows.map((row) => widthOf(labels[row], 12))) + 10, 0.32 * fullWidth, 260));
   const width = fullWidth - left;
   const rowHeight = rowHeightFor(rows.length);
