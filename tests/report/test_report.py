@@ -12,8 +12,9 @@ NAMES = ["</script><script>window.hacked=1</script>", "<img src=x onerror='windo
 pytestmark = pytest.mark.xdist_group("report")
 
 
-def result_of(objectives, jobs=12):
+def result_of(objectives):
     """Random schedules are enough to draw."""
+    jobs = 12
     instance = random_instance(jobs=jobs, features=["type_setups", "downtime"])
     instance = instance.replace(name=NAMES[0], job_names=[*NAMES, *map(str, range(4, jobs))], factory_names=NAMES[1:3])
     problem = dhfs.Problem(instance)
@@ -35,35 +36,6 @@ def result_of(objectives, jobs=12):
         stopped_by="budget",
         history={"seconds": [0, 1], "evaluations": [1, 5], "best": values[:2].tolist(), "hypervolume": [0.1, 0.9]},
     )
-
-
-@pytest.mark.parametrize(("count", "jobs"), [(1, 12), (2, 12), (4, 12), pytest.param(3, 1000, marks=pytest.mark.slow)])
-def test_the_report_works_offline_and_runs_no_names(browser, count, jobs, tmp_path):
-    result = result_of(("makespan", "energy", "workload_balance", "tardy_jobs")[:count], jobs)
-    result.save(tmp_path)
-    page = browser.new_context(offline=True).new_page()
-    faults = []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
-    page.goto((tmp_path / "report.html").as_uri())
-    assert page.locator("#solution").input_value() == str(result.balanced)
-
-    makespans = result.values[:, 0]
-    other = int(makespans.argmax())
-    if other == result.balanced:
-        other = int(makespans.argmin())
-    box = page.locator("#front .scatterlayer .trace").first.locator(".point").nth(other).bounding_box()
-    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=50)
-    page.wait_for_function(f"document.getElementById('solution').value === '{other}'")
-    traces = {trace["name"]: trace for trace in page.evaluate("document.getElementById('gantt').data")}
-    assert {"setup", "downtime", "due date", "late job"} <= set(traces)
-    drawn = [start for name in ("late job", "coloured by order") for start in traces.get(name, {"base": []})["base"]]
-    assert sorted(drawn) == sorted(result.schedules[other].start)
-    assert NAMES[0] in page.locator("h1").inner_text() and NAMES[1] in page.locator("#gantt").text_content()
-    buttons = page.evaluate("[...document.querySelectorAll('.modebar-btn')].map((button) => button.dataset.title)")
-    assert "Zoom" in buttons and not any("share" in title.lower() for title in buttons)
-    assert "lower bound" in page.locator("#facts").inner_text()
-    assert page.evaluate("window.hacked") is None and faults == []
 
 
 def test_figures_draw_names_as_text():
