@@ -5,6 +5,7 @@ import numpy as np
 from dhfs_jax.model.features import SETUPS, VALUES, features_of
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.calendars import stoppages
+from dhfs_jax.model.schedule import fixed_operations
 
 # The builder shifts the points in time of these rules by the origin. It cannot do that for weekly shifts.
 SUPPORTS = (
@@ -27,6 +28,8 @@ def origin_of(instance: Instance) -> float:
     for dates in (instance.due_date, instance.order_due_date, instance.deadline):
         if dates is not None:
             earliest.append(np.nan_to_num(dates, nan=np.inf).min())
+    if instance.fixed is not None:  # Work may have begun before its release.
+        earliest.append(fixed_operations(instance).start.min())
     origin = float(np.floor(min(earliest))) - 1
     return origin if origin >= _LEAST_ORIGIN else 0
 

@@ -3,8 +3,8 @@
 *Fillers* are extra jobs, with the highest numbers. They skip every stage, so they take no machine and are done at time
 0. In a solution's job order they come first, on the first line, and no move of the search touches them.
 
-A replanned shop gets the same arrays as a new one. An operation that has begun counts as skipped, but lets its job
-pass only at its end. The machines start from the state that such operations leave.
+A replanned shop gets the same arrays as a new one. A fixed operation counts as skipped, but lets its job pass only at
+its end. The machines start from the state that settled work leaves, and pins keep their own tables.
 """
 
 import math
@@ -17,6 +17,7 @@ import numpy as np
 from dhfs_jax.device.ordering import grouped
 from dhfs_jax.evaluation.building.shop_builder import plain_shop
 from dhfs_jax.evaluation.general.begun import NOT_FIXED, UNUSED, MachineStates
+from dhfs_jax.evaluation.general.pins.tables import ByJob
 from dhfs_jax.evaluation.population import Population, job_of
 from dhfs_jax.evaluation.shop import SKIPPED, Padding, Shop
 from dhfs_jax.model.features import CALENDARS, SETUPS, VALUES, features_of
@@ -58,11 +59,16 @@ def padded_shop(shop: Shop, *, setups_by_job: bool) -> Shop:
 
     time = np.asarray(shop.time)
     if shop.begun is not None:
-        has_begun = (shop.begun.fixed.machine != NOT_FIXED)[:, None, None, None]
+        is_fixed = (shop.begun.fixed.machine != NOT_FIXED)[:, None, None, None]
         passes_at = shop.begun.fixed.end[:, None, None, None]
-        time = np.where(has_begun, -np.abs(passes_at), time)  # see SKIPPED
+        time = np.where(is_fixed, -np.abs(passes_at), time)  # see SKIPPED
     time = longer(time, SKIPPED)
     setup = _with_more_kinds(shop.setup, fillers) if setups_by_job else shop.setup
+    pins = shop.pins
+    if pins is not None:
+        pins = pins._replace(
+            by_job=ByJob(start=longer(pins.by_job.start, np.inf), number=longer(pins.by_job.number, 0))
+        )
     padded = shop.replace(
         jobs=shop.jobs + fillers,
         tag_bits=0,
@@ -84,6 +90,7 @@ def padded_shop(shop: Shop, *, setups_by_job: bool) -> Shop:
         deadline=longer(shop.deadline, np.inf),
         now=np.zeros((), time.dtype) if shop.now is None else shop.now,
         begun=None,
+        pins=pins,
         padding=_padding(shop, fillers, no_kind=0 if setup is None else setup.shape[-1]),
     )
     return jax.device_put(padded)

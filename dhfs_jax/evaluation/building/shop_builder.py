@@ -21,6 +21,8 @@ from dhfs_jax.evaluation.building.time_scale import (
 from dhfs_jax.evaluation.fast.ticks import Packed, job_bits
 from dhfs_jax.evaluation.general.begun import begun_of
 from dhfs_jax.evaluation.general.downtime import Windows, window_table, windows_of
+from dhfs_jax.evaluation.general.pins.fixed_work import has_pins
+from dhfs_jax.evaluation.general.pins.tables import pins_of
 from dhfs_jax.evaluation.general.resources import resources_of
 from dhfs_jax.evaluation.shop import SKIPPED, Shop
 from dhfs_jax.model.fields import POWERS
@@ -60,12 +62,15 @@ def build_shop(
     fifo = fifo and _jobs_can_overtake(instance, segments)
     scale = choose_time_scale(instance, times, fifo=fifo, in_32_bits=dtype == np.float32)
 
+    is_eligible = open_lines(instance)
+    due_date = _due_dates(instance, scale)
     tables = {
-        **_time_tables(instance, times, scale),
+        **_time_tables(instance, times, scale, is_eligible, due_date),
         **_plant_tables(instance),
-        **_job_tables(instance, scale),
+        **_job_tables(instance, scale, is_eligible, due_date),
         **_setup_tables(instance, scale),
         **_rule_tables(instance, scale, segments),
+        "pins": pins_of(instance, scale.in_ticks, scale.ticks_from_origin, times_vary=len(variants) > 1),
     }
     no_wait = np.zeros(instance.stages, bool) if instance.no_wait is None else instance.no_wait
     return Shop(
@@ -97,7 +102,7 @@ def plain_shop(instance: Instance, like: Shop, mirrored: bool, dtype: Any = np.f
 
 def can_breach(instance: Instance) -> bool:
     """Whether some solutions decode to schedules that break a rule."""
-    return any(rule.decoding_can_break(instance) for rule in rules_in_force(instance))
+    return has_pins(instance) or any(rule.decoding_can_break(instance) for rule in rules_in_force(instance))
 
 
 def _on_device(tables: ShopFields, dtype: Any) -> ShopFields:
@@ -131,11 +136,12 @@ def _segments(instance: Instance) -> tuple[range, ...]:
 
 
 def _jobs_can_overtake(instance: Instance, segments: Sequence[range]) -> bool:
-    """Whether jobs can reach a buffer out of order, which takes parallel machines before it, or skipped stages."""
+    """Whether jobs can reach a buffer out of order, which takes parallel machines before it, skips or pins."""
     before_buffers = [stages[-1] for stages in segments[:-1]]
     if not before_buffers:
         return False
-    return instance.skipped is not None or bool((instance.machines[:, before_buffers] > 1).any())
+    has_parallel_machines = bool((instance.machines[:, before_buffers] > 1).any())
+    return has_parallel_machines or instance.skipped is not None or has_pins(instance)
 
 
 def _machines_differ(instance: Instance) -> bool:
@@ -152,18 +158,19 @@ def _tag_bits(instance: Instance, scale: TimeScale) -> int:
     return with_the_line if has_room else for_the_job
 
 
-def _time_tables(instance: Instance, times: PlantTimes, scale: TimeScale) -> ShopFields:
+def _time_tables(
+    instance: Instance, times: PlantTimes, scale: TimeScale, is_eligible: np.ndarray, due_date: np.ndarray | None
+) -> ShopFields:
     """The processing times in each kernel's form, and the machines' stops."""
-    is_eligible = open_lines(instance).T
     # A job on a line that cannot make it still decodes, in one tick a stage. Its objectives are then discarded.
-    time = np.where(is_eligible, np.nan_to_num(scale.in_ticks(times.time), nan=np.inf), 1)
+    time = np.where(is_eligible.T, np.nan_to_num(scale.in_ticks(times.time), nan=np.inf), 1)
     time = np.abs(time)  # a given -0.0 must not read as SKIPPED
     if instance.skipped is not None:
         time = np.where(instance.skipped.T[:, None, None], SKIPPED, time)
 
     grain = float(f"{grain_of(instance) * scale.unit:.13g}")  # without rounding noise, so that a whole one is whole
     rounded_up_horizon = np.ceil(scale.horizon)
-    by_job = job_columns(_due_dates(instance, scale), instance.weight, latest_tick(instance, rounded_up_horizon))
+    by_job = job_columns(due_date, instance.weight, latest_tick(instance, rounded_up_horizon))
     return {
         "unit": float(scale.unit),
         "origin": scale.origin or None,
@@ -212,8 +219,9 @@ def _due_dates(instance: Instance, scale: TimeScale) -> np.ndarray | None:
     return scale.in_ticks(np.nan_to_num(instance.due_date - scale.origin, nan=np.inf))
 
 
-def _job_tables(instance: Instance, scale: TimeScale) -> ShopFields:
-    is_eligible = open_lines(instance)
+def _job_tables(
+    instance: Instance, scale: TimeScale, is_eligible: np.ndarray, due_date: np.ndarray | None
+) -> ShopFields:
     mean_over_machines = np.ma.masked_invalid(instance.processing_time).mean(3)
     over_all_stages = mean_over_machines.sum(2).filled(np.inf)  # [job, line]
     work = np.where(is_eligible, over_all_stages, np.inf).T * scale.unit
@@ -225,7 +233,7 @@ def _job_tables(instance: Instance, scale: TimeScale) -> ShopFields:
         "work": work,
         "typical_work": work[work < np.inf].mean() + 1e-9,  # it is a divisor, so it must not be 0
         "lines_alike": (work == work[0]).all(),
-        "due_date": _due_dates(instance, scale),
+        "due_date": due_date,
         "weight": instance.weight,
         "order": instance.order,
         "order_due_date": None if instance.order is None else scale.in_ticks(order_due_date - scale.origin),

@@ -3,8 +3,9 @@
 All this is the same for every solution, so it is worked out once, on the host. That uses the checker's `Timeline` and
 its measure of energy. So for begun work, the kernel and the checker are not independent of each other.
 
-*Fixed* is the instance's word for an operation that has begun. Such an operation is *open* if its job has yet to move
-on from it, and has no buffer to wait in.
+*Fixed* is the instance's word for an operation that has begun or is pinned. Such an operation is *open* if its job has
+yet to move on from it, and has no buffer to wait in. Pins have their times and their costs here too. But other work may
+come before them, so they are no part of the machines' first state: see `pins/`.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,18 +15,17 @@ import numpy as np
 from jax import Array
 
 from dhfs_jax.device.columns import lookup_unfused
+from dhfs_jax.evaluation.general.pins.fixed_work import fixed_work
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.measures import machine_energy
-from dhfs_jax.model.rules.common.facts import goes_on
-from dhfs_jax.model.rules.common.routes import coupled_stages
-from dhfs_jax.model.schedule import fixed_operations
+from dhfs_jax.model.rules.setups import setup_kinds
 from dhfs_jax.model.timeline import Timeline
 
 # Two marks that stand in place of the time from which a machine is free. Both are before time 0.
 UNUSED = -1.0  # the machine has had no job
 HELD = -2.0  # a blocked job stands on it, and the new plan has yet to say when that leaves
 
-NOT_FIXED = -1  # the machine of an operation that has not begun
+NOT_FIXED = -1  # the machine of an operation that is not fixed
 
 # `in_ticks` may round to whole ticks. Converting so long a time shows the ticks per unit with hardly any error.
 _LONG_TIME = np.float64(2**20)
@@ -39,7 +39,7 @@ class MachineStates(NamedTuple):
 
 
 class FixedOperation(NamedTuple):
-    """What has begun of one job at one stage, with an entry for each individual. `Fixed` explains the fields."""
+    """What is fixed of one job at one stage, with an entry for each individual. `Fixed` explains the fields."""
 
     machine: Array
     start: Array
@@ -48,7 +48,7 @@ class FixedOperation(NamedTuple):
 
 
 class Fixed(NamedTuple):
-    """The operations that have begun at one stage. In the shop, each array has a first axis for the stage."""
+    """The fixed operations of one stage. In the shop, each array has a first axis for the stage."""
 
     machine: Any  # [job], or NOT_FIXED
     start: Any  # [job]
@@ -69,7 +69,7 @@ class Fixed(NamedTuple):
 
 
 class Begun(NamedTuple):
-    """The operations that have begun, and the sums of their costs. Times are in ticks, and energy in power × ticks."""
+    """The fixed operations, and the sums of their costs. Times are in ticks, and energy in power × ticks."""
 
     fixed: Fixed
     setup_time: Any
@@ -78,28 +78,26 @@ class Begun(NamedTuple):
 
 def begun_of(instance: Instance, segments: Sequence[range], in_ticks: Callable[[Any], Any], origin: float) -> Begun:
     """Tabulate the instance's fixed operations. Times count from `origin`, and `in_ticks` converts them."""
-    timeline = Timeline(instance, fixed_operations(instance))
+    work = fixed_work(instance)
+    timeline = work.timeline
     operations = timeline.operations
-    is_open = goes_on(timeline) & coupled_stages(instance)[operations.stage]
-    # Under no-wait, even an open job leaves its machine when it ends.
-    is_blocked = is_open if instance.no_wait is None else is_open & ~instance.no_wait[operations.stage]
+    is_settled = ~work.is_pin
     leave = in_ticks(timeline.leave - origin)  # for a blocked job this is its end, as its next start is unknown
-    free = np.where(is_blocked, HELD, leave)
+    free = np.where(work.is_blocked, HELD, leave)
 
     # An unused machine's kind is the setup table's extra row, which has the setups before a first job.
     no_kind = 0 if instance.setup_time is None else instance.setup_time.shape[-1]
-    has_setups_by_type = instance.setup_time is not None and instance.setup_by != "job"
-    kind = instance.product_type[operations.job] if has_setups_by_type else operations.job
+    kind = operations.job if instance.setup_time is None else setup_kinds(instance)[operations.job]
 
     fixed = Fixed(
         machine=_by_job(timeline, operations.machine, otherwise=NOT_FIXED),
         start=_by_job(timeline, in_ticks(operations.start - origin), otherwise=0.0),
         end=_by_job(timeline, in_ticks(operations.end - origin), otherwise=0.0),
-        is_open=_by_job(timeline, is_open, otherwise=False),
-        rank=_ranks(timeline, is_open, segments),
-        free=_by_machine(timeline, free, otherwise=UNUSED),
-        last_kind=_by_machine(timeline, kind, otherwise=no_kind),
-        busy_until=_by_machine(timeline, leave, otherwise=UNUSED),
+        is_open=_by_job(timeline, work.is_open, otherwise=False),
+        rank=_ranks(timeline, work.is_open & is_settled, segments),
+        free=_by_machine(timeline, is_settled, free, otherwise=UNUSED),
+        last_kind=_by_machine(timeline, is_settled, kind, otherwise=no_kind),
+        busy_until=_by_machine(timeline, is_settled, leave, otherwise=UNUSED),
     )
     energy = machine_energy(timeline) * in_ticks(_LONG_TIME) / _LONG_TIME
     return Begun(fixed=fixed, setup_time=in_ticks(timeline.setup).sum(), energy=energy)
@@ -126,11 +124,11 @@ def _by_job(timeline: Timeline, values: np.ndarray, otherwise: Any) -> np.ndarra
     return table
 
 
-def _by_machine(timeline: Timeline, values: np.ndarray, otherwise: Any) -> np.ndarray:
-    """Put the value of each machine's last operation into a [stage, line, machine] table."""
+def _by_machine(timeline: Timeline, is_settled: np.ndarray, values: np.ndarray, otherwise: Any) -> np.ndarray:
+    """Put the value of each machine's last settled operation into a [stage, line, machine] table."""
     instance = timeline.instance
     operations = timeline.operations
-    is_last = ~np.roll(timeline.follows, -1)  # the rows are sorted by machine, and the next row is another machine's
+    is_last = is_settled & ~np.roll(timeline.follows & is_settled, -1)  # The rows are sorted by machine and by time.
     table = np.full((instance.stages, instance.lines, instance.machines.max()), otherwise)
     table[operations.stage[is_last], operations.line[is_last], operations.machine[is_last]] = values[is_last]
     return table

@@ -41,7 +41,7 @@ def departures(visits: Sequence[Visit]) -> list[Array]:
 def forbidden_wait(visits: Sequence[Visit], no_wait: Sequence[bool], *, counts_open: bool) -> Array:
     """How long the job waits after its no-wait operations.
 
-    Operations that have begun cannot move, and are left out. With `counts_open`, the *open* ones among them count,
+    Fixed operations cannot move, and are left out. With `counts_open`, the *open* ones among them count,
     which are those from which the job has yet to go on.
     """
     total_wait = jnp.zeros_like(visits[0].span.end)
@@ -49,7 +49,7 @@ def forbidden_wait(visits: Sequence[Visit], no_wait: Sequence[bool], *, counts_o
         if is_no_wait:
             fixed = visit.job.fixed
             is_open = fixed.is_open if counts_open and fixed is not None else False
-            total_wait += jnp.where(visit.is_movable | is_open, _wait(departure, visit.span.end), 0)
+            total_wait += jnp.where(visit.is_movable | is_open, time_past(departure, visit.span.end), 0)
     return total_wait
 
 
@@ -103,7 +103,7 @@ def _span_until(visit: Visit, end: Array, least_step: Array) -> Span:
         ends_too_soon = end > span.end
         later_start = end - visit.duration
     else:
-        ends_too_soon = _wait(end, span.end) > 0
+        ends_too_soon = time_past(end, span.end) > 0
         later_start = visit.calendar.start_for(end, visit.duration, least_step)
     moves = visit.is_movable & ends_too_soon
     return span._replace(start=jnp.where(moves, later_start, span.start), end=jnp.where(moves, end, span.end))
@@ -126,8 +126,8 @@ def _set_out_for(visit: Visit, set_out_for_next: Array) -> Array:
     return set_out if visit.job.skips is None else jnp.where(visit.job.skips, set_out_for_next, set_out)
 
 
-def _wait(departure: Array, end: Array) -> Array:
-    """The time from `end` to `departure`, or 0 if rounding alone could have caused it."""
-    wait = departure - end
-    rounding = _ROUNDING_ERRORS * jnp.finfo(end.dtype).eps * departure
-    return jnp.where(wait > rounding, wait, 0)
+def time_past(time: Array, limit: Array) -> Array:
+    """By how much `time` is after `limit`, or 0 if it is not, or if rounding alone could have caused it."""
+    excess = time - limit
+    rounding = _ROUNDING_ERRORS * jnp.finfo(limit.dtype).eps * time
+    return jnp.where(excess > rounding, excess, 0)

@@ -16,6 +16,7 @@ The other modules, in the order in which to read them:
 - `station`: the steps of one job at one stage. It draws on `machine_choice`, `timing` and `energy`.
 - `job_order`: the order in which a segment takes the jobs.
 - `coupling`, `downtime`, `resources` and `begun`: what blocking and no-wait, calendars, resources and replanning need.
+- `pins/`: how operations are placed around those that are fixed in the future.
 - `right_shift`: an optional pass over the finished timetable, which saves energy.
 
 These modules use stand-ins for plain JAX operations, which compile to quicker code and which `device/` explains.
@@ -39,6 +40,7 @@ from dhfs_jax.device.profile import profile
 from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.general.begun import MachineStates
 from dhfs_jax.evaluation.general.job_order import by_arrival, open_jobs_first
+from dhfs_jax.evaluation.general.pins.waiting import energy_of_waits
 from dhfs_jax.evaluation.general.records import Machines, Operations, Queue
 from dhfs_jax.evaluation.general.segment import pass_segment, work_of_a_visit
 from dhfs_jax.evaluation.general.stage import Stage, stages_of
@@ -129,7 +131,7 @@ def _stage_by_stage(decoding: _Decoding, released: Queue) -> Operations:
 
     first_buffer = _Buffer(queue=released, previous_machine=jnp.zeros_like(released.code))
     _, operations = scan(pass_stage, first_buffer, decoding.stages)
-    return operations
+    return _with_breach_of_pins(operations)
 
 
 def _all_stages_at_once(decoding: _Decoding, released: Queue) -> Operations:
@@ -152,7 +154,14 @@ def _all_stages_at_once(decoding: _Decoding, released: Queue) -> Operations:
     states = jax.vmap(first_state)(decoding.stages)
     work = work_of_a_visit(decoding.shop, max(decoding.shop.most_machines))
     operations = pipeline(pass_job, decoding.stages, states, released, work=work)
-    return operations._replace(code=jnp.broadcast_to(released.code, operations.end.shape))
+    return _with_breach_of_pins(operations._replace(code=jnp.broadcast_to(released.code, operations.end.shape)))
+
+
+def _with_breach_of_pins(operations: Operations) -> Operations:
+    """Sum up the breach of a shop in which each stage is a segment. Only pins can cause one there."""
+    if operations.job_breach is None:
+        return operations
+    return operations._replace(breach=total(operations.job_breach.reshape(-1, operations.end.shape[-1])))
 
 
 def _segment_by_segment(decoding: _Decoding, released: Queue) -> Operations:
@@ -198,11 +207,13 @@ def outcome_of(shop: Shop, operations: Operations, variant: Variant) -> Outcome:
     setup_time = total(operations.setup.reshape(-1, individuals))
     energy = total(operations.energy.reshape(-1, individuals))
 
-    # Work that has begun costs the same for all individuals. A padded shop keeps these sums in its `padding`.
+    # Fixed work by itself costs the same for all individuals. A padded shop keeps these sums in its `padding`.
     begun_work = shop.padding if shop.begun is None else shop.begun
     if begun_work is not None:
         setup_time += begun_work.setup_time
         energy += begun_work.energy
+    if shop.pins is not None and shop.pins.holders is not None:
+        energy += energy_of_waits(shop, shop.pins.holders, operations, variant)
 
     # If the shop has a fast kernel's table, the objectives read the due dates and the weights from that.
     ticks = shop.packed_ticks

@@ -47,14 +47,13 @@ def energy_until_end(stage: Stage, visit: Visit, previous_end: Array, *, may_sta
     )
 
 
-def energy_while_blocked(stage: Stage, visit: Visit, departure: Array) -> Array:
-    """The energy from an operation's end until its job sets out. The machine idles then, unless it is down."""
-    end = visit.span.end
+def energy_while_idle(stage: Stage, visit: Visit, since: Array, until: Array) -> Array:
+    """The energy of the visit's machine while it does no work, as when it is blocked. It idles, unless it is down."""
     if visit.calendar is None:
-        down = jnp.zeros_like(end)
+        down = jnp.zeros_like(since)
     else:
-        down = visit.calendar.lost_before(departure) - visit.calendar.lost_before(end)
-    return _drawn(stage, visit, idle_power=departure - end - down, breakdown_power=down)
+        down = visit.calendar.lost_before(until) - visit.calendar.lost_before(since)
+    return _drawn(stage, visit, idle_power=until - since - down, breakdown_power=down)
 
 
 def _downtime_until_start(visit: Visit, since: Array) -> Array:

@@ -37,6 +37,7 @@ class Machines(NamedTuple):
     # When that job's operation ended, and gave back its resources. This differs from `free` only under blocking, so the
     # list is empty unless the stage blocks and has resources.
     last_end: list[Array]
+    next_pin: list[Array]  # the slot of the first pin that the machine has not passed. The list is empty without pins.
 
 
 class Job(NamedTuple):
@@ -51,7 +52,18 @@ class Job(NamedTuple):
     kind: Array | None  # what its setups depend on
     named_machine: Array | None  # the one that the solution asks for, or ANY_MACHINE
     skips: Array | None  # whether it passes this stage without a machine
-    fixed: FixedOperation | None  # its operation here, if that has begun
+    fixed: FixedOperation | None  # its operation here, if that is fixed
+    held_until: Array | None = None  # In a shop with pins: the end of a hold that only lets others pass.
+
+    @property
+    def is_movable(self) -> Any:
+        """Whether the kernel places this operation, which is so unless it is skipped or fixed.
+
+        In a shop that has neither kind of operation, this is a plain `True` and no array.
+        """
+        needs_a_machine = True if self.skips is None else ~self.skips
+        is_not_fixed = True if self.fixed is None else self.fixed.machine == NOT_FIXED
+        return needs_a_machine & is_not_fixed
 
     def duration_on(self, machine: int) -> Array:
         return self.durations[machine if len(self.durations) > 1 else 0]
@@ -79,18 +91,20 @@ class Visit(NamedTuple):
 
     @property
     def is_movable(self) -> Any:
-        """Whether the kernel places this operation, which is so unless it is skipped or has begun.
-
-        In a shop that has neither kind of operation, this is a plain `True` and no array.
-        """
-        needs_a_machine = True if self.job.skips is None else ~self.job.skips
-        has_not_begun = True if self.job.fixed is None else self.job.fixed.machine == NOT_FIXED
-        return needs_a_machine & has_not_begun
+        return self.job.is_movable
 
     @property
     def intrudes(self) -> Array:
         """Whether the job took a machine on which a blocked job from the old plan still stands."""
         return self.is_movable & (self.machine_free == HELD)
+
+
+class PinWaits(NamedTuple):
+    """What an operation says about how long pins wait, in a shop with pins and resources."""
+
+    next_pin_start: Array  # of the pin that the operation comes before on its machine, or infinity
+    spare_time: Array  # the up time from the end of that pin's setup to its start, if nothing else comes in between
+    arrival: Array  # when the job is at the stage
 
 
 class Operations(NamedTuple):
@@ -105,7 +119,11 @@ class Operations(NamedTuple):
     start: Array
     end: Array
     duration: Array  # without pauses for downtime
-    setup: Array  # how long the setup takes
+    setup: Array  # how long the setup takes, plus the change in the setup of its machine's next pin
     is_first: Array  # whether it is its machine's first operation
     energy: Array  # of the operation, of the gap before it, and of the time for which it is blocked
-    breach: Any = None  # [individual]: how long jobs wait where they may not. It is None if all stages have buffers.
+    # [individual]: how long jobs wait where they may not, and by how much they break pins. It is None in a shop with
+    # buffers everywhere and no pins.
+    breach: Any = None
+    job_breach: Any = None  # the job's part of the breach in this segment. It is None without pins.
+    pin_waits: PinWaits | None = None

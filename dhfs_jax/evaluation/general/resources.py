@@ -41,6 +41,15 @@ class Resources(NamedTuple):
         all_users = lookup(reduce(jnp.bitwise_or, self.users), line)
         return _lowest_bit(all_users >> machine)
 
+    def holds_up(self, line: Array, machine: Array | int, holders: Array) -> Array:
+        """Whether a set of holders uses up a resource that the machine needs."""
+        users = [lookup(users_by_line, line) for users_by_line in self.users]
+        lacks = [
+            _lowest_bit(users_of_it >> machine) & (lax.population_count(users_of_it & holders) >= lookup(stock, line))
+            for users_of_it, stock in zip(users, self.stock, strict=True)
+        ]
+        return reduce(jnp.logical_or, lacks)
+
     def free_from(self, line: Array, busy_until: list[Array]) -> list[Array]:
         """For each machine, the time from which every resource that it needs has a unit to spare for good.
 

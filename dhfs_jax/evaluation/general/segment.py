@@ -2,16 +2,19 @@
 
 A job first enters every stage, which gives it a machine and its earliest span there. No-wait may then move these spans
 to later times. Only after that does the job leave the stages, as a blocked machine is free only when the job can go on.
+If either rule keeps the job on a machine that a pin needs, that machine passes the pin, and the job enters again.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from dhfs_jax.device.loops import sweep
+from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.general.coupling import departures, forbidden_wait, without_waits
 from dhfs_jax.evaluation.general.records import Machines, Operations, Queue, Visit
 from dhfs_jax.evaluation.general.station import Station
@@ -36,12 +39,17 @@ class Passage(NamedTuple):
     """The result of one segment."""
 
     operations: Operations  # [position, individual] for one stage, and [position, stage, individual] for several
-    breach: PerIndividual  # how long jobs wait where they may not
+    breach: PerIndividual  # how long jobs wait where they may not, and by how much they break pins
 
 
 class _Carry(NamedTuple):
     machines: list[Machines]  # for each stage of the segment
     breach: PerIndividual | None  # None where no job can be made to wait
+
+
+class _Retry(NamedTuple):
+    machines: list[Machines]  # for each stage of the segment
+    goes_on: Array
 
 
 def work_of_a_visit(shop: Shop, width: int) -> int:
@@ -62,25 +70,68 @@ def pass_segment(shop: Shop, stations: Sequence[Station], queue: Queue, *, no_wa
     can_breach = no_wait_meets_downtime or (shop.begun is not None and len(stations) > 1)
 
     def pass_job(carry: _Carry, job: Queue) -> tuple[_Carry, Operations]:
-        machines, visits = _enter_all(stations, carry.machines, job)
-        if any(no_wait):
-            least_step = jnp.minimum(shop.grain, 1)  # one tick, or one grain if that is shorter
-            visits = without_waits(visits, no_wait, job.previous_end, least_step=least_step)
+        machines, visits = _placed(shop, stations, carry.machines, job, no_wait)
         breach = None if carry.breach is None else _add_breach(shop, carry.breach, visits, no_wait)
         machines, operations = _leave_all(stations, machines, visits, job.previous_end)
         return _Carry(machines=machines, breach=breach), operations
 
+    def pass_job_among_pins(carry: _Carry, job: Queue) -> tuple[_Carry, Operations]:
+        machines = carry.machines
+        if len(stations) > 1:
+            machines = _past_overrun_pins(shop, stations, machines, job, no_wait)
+        machines, visits = _placed(shop, stations, machines, job, no_wait)
+        machines, operations = _leave_all(stations, machines, visits, job.previous_end)
+        job_breach = operations.job_breach
+        if len(stations) > 1:
+            job_breach = _add_breach(shop, job_breach.sum(0), visits, no_wait)
+        operations = operations._replace(job_breach=jnp.broadcast_to(job_breach, operations.end.shape))
+        return _Carry(machines=machines, breach=carry.breach + job_breach), operations
+
     zeros = jnp.zeros_like(queue.previous_end[0])
     first_carry = _Carry(
         machines=[station.first_state(line_of(queue.code[0]), zeros) for station in stations],
-        breach=zeros if can_breach else None,
+        breach=zeros if can_breach or shop.pins is not None else None,
     )
     work = sum(work_of_a_visit(shop, station.width) for station in stations)
     if no_wait_meets_downtime:
         work *= _NO_WAIT_WORK_FACTOR
-    last_carry, operations = sweep(pass_job, first_carry, queue, work=work)
+    last_carry, operations = sweep(
+        pass_job if shop.pins is None else pass_job_among_pins, first_carry, queue, work=work
+    )
     breach = zeros if last_carry.breach is None else last_carry.breach
     return Passage(operations=operations._replace(code=queue.code), breach=breach)
+
+
+def _placed(
+    shop: Shop, stations: Sequence[Station], states: list[Machines], job: Queue, no_wait: Sequence[bool]
+) -> tuple[list[Machines], list[Visit]]:
+    """Give one job its machines, and the earliest spans on them that no-wait allows."""
+    states, visits = _enter_all(stations, states, job)
+    if any(no_wait):
+        least_step = jnp.minimum(shop.grain, 1)  # one tick, or one grain if that is shorter
+        visits = without_waits(visits, no_wait, job.previous_end, least_step=least_step)
+    return states, visits
+
+
+def _past_overrun_pins(
+    shop: Shop, stations: Sequence[Station], states: list[Machines], job: Queue, no_wait: Sequence[bool]
+) -> list[Machines]:
+    """Let machines pass pins until the job can be placed without being blocked or pulled over one."""
+
+    def try_once(retry: _Retry) -> _Retry:
+        entered, visits = _placed(shop, stations, retry.machines, job, no_wait)
+        new_states = []
+        passes = []
+        for station, machines, visit, departure in zip(stations, entered, visits, departures(visits), strict=True):
+            assert station.gaps is not None
+            leaves_at = departure if station.blocks else visit.span.end
+            machines, has_passed = station.gaps.past_pin_if_overrun(machines, visit, leaves_at)
+            new_states.append(machines)
+            passes.append(has_passed)
+        must_retry = reduce(jnp.logical_or, passes)
+        return _Retry(machines=choose(must_retry, new_states, retry.machines), goes_on=must_retry.any())
+
+    return lax.while_loop(lambda retry: retry.goes_on, try_once, _Retry(states, goes_on=jnp.bool_(True))).machines
 
 
 def _enter_all(stations: Sequence[Station], states: list[Machines], job: Queue) -> tuple[list[Machines], list[Visit]]:

@@ -6,13 +6,16 @@ A *station* is the object that takes these steps for one stage, and a *visit* is
 | ---------------- | ------------------------------ | ------------------------------------------------ |
 | `arrive`         | when the job is at the stage   | its way there (see `stage.py`), holds            |
 | `durations`      | how long it takes on a machine | times by machine, scenarios, skipped stages      |
-| `choose_machine` | which machine it takes         | the machine rule, named machines, begun work     |
+| `choose_machine` | which machine it takes         | the machine rule, named machines, fixed work     |
 | `earliest_start` | when it is ready to start      | resources, holds until a due date                |
 | `free_machine`   | when the machine is free again | blocking                                         |
 | `cost`           | what the operation costs       | setup time, energy                               |
 
 `enter` takes the first four steps, and `timing.py` then fits the setup and the work into the machine's calendar.
 `leave` takes the last two. Rules that link a job's stages act between the two calls: see `segment.py`.
+
+Pins act after these steps, whatever they decide: `enter` moves the operation into the first gap that fits it, and
+`leave` adds its effects on the pins.
 """
 
 from typing import NamedTuple
@@ -23,8 +26,10 @@ from jax import Array
 from dhfs_jax.device.columns import Table, later_of, lookup_unfused, one_among, small_lookup, with_one_replaced
 from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.general.begun import NOT_FIXED, UNUSED
-from dhfs_jax.evaluation.general.energy import energy_until_end, energy_while_blocked
+from dhfs_jax.evaluation.general.energy import energy_until_end, energy_while_idle
 from dhfs_jax.evaluation.general.machine_choice import preferred_machine
+from dhfs_jax.evaluation.general.pins.effects import effects_of, stay_of
+from dhfs_jax.evaluation.general.pins.gaps import Gaps
 from dhfs_jax.evaluation.general.records import NO_MACHINE, Job, Machines, Operations, Visit
 from dhfs_jax.evaluation.general.stage import Stage
 from dhfs_jax.evaluation.general.timing import Timing
@@ -84,6 +89,17 @@ class Station:
         self.blocks = blocks
         self.hold = stage.hold if holds_delay else None
         self.timing = Timing(shop=shop, stage=stage, setups=tables.setups, variant=variant)
+        self.gaps = None if shop.pins is None else Gaps(timing=self.timing, pins=shop.pins)
+        self.first_pins = self._first_pins()
+
+    def _first_pins(self) -> Array | None:
+        """[line, machine]: the slot of each machine's next pin, before the first job that the kernel places."""
+        if self.shop.pins is None:
+            return None
+        before = self.stage.fixed if self.stage.before is None else self.stage.before
+        assert before is not None
+        is_passed = self.shop.pins.by_machine.start[self.stage.number] < before.free[..., None]
+        return is_passed.sum(-1, dtype=jnp.int32)
 
     def first_state(self, line: Array, like: Array) -> Machines:
         """The state of a line's machines before the first job that the kernel places. `like` is any array of times."""
@@ -100,7 +116,11 @@ class Station:
             free = [small_lookup(before.free[:, machine], line) + 0 * like for machine in machines]
             if setups is not None:
                 last_kind = [small_lookup(before.last_kind[:, machine], line) + 0 * line for machine in machines]
-        return Machines(line=line, free=free, last_kind=last_kind, last_end=self._first_ends(line, like, free))
+        next_pin = []
+        if self.first_pins is not None:
+            next_pin = [small_lookup(self.first_pins[:, machine], line) + 0 * line for machine in machines]
+        last_end = self._first_ends(line, like, free)
+        return Machines(line=line, free=free, last_kind=last_kind, last_end=last_end, next_pin=next_pin)
 
     def _first_ends(self, line: Array, like: Array, free: list[Array]) -> list[Array]:
         """Until when each machine holds its resources at first. Only under blocking does that differ from `free`."""
@@ -124,6 +144,10 @@ class Station:
         machine = self.choose_machine(machines, job, resources_free)
         duration = one_among(job.durations, machine)
         ready = self.earliest_start(job, machine, duration, resources_free)
+        if self.gaps is not None:
+            gap = self.gaps.on_machine(machines, job, machine, duration, ready)
+            machines = gap.entered_into(machines, machine)
+            ready = gap.ready
         visit = self.timing.visit(machines, job, machine, duration=duration, ready=ready, previous_end=previous_end)
         return machines, visit
 
@@ -135,8 +159,8 @@ class Station:
         if visit.job.skips is not None:
             machine = jnp.where(visit.job.skips, NO_MACHINE, machine)
 
-        # `occupied` is the machine whose state this visit changes. An operation that has begun changes none, as
-        # `first_state` has it already. The exception is a job that is still blocked there, whose departure is new.
+        # `occupied` is the machine whose state this visit changes. A fixed operation changes none, as
+        # `first_state` or the pins have it. The exception is a job that is still blocked there, whose departure is new.
         occupied = machine
         if visit.job.fixed is not None:
             is_still_there = visit.job.fixed.is_open & self.blocks
@@ -156,7 +180,19 @@ class Station:
             is_first=is_first,
             energy=cost.energy,
         )
-        return self.free_machine(machines, visit, occupied, departure), operation
+        if self.gaps is None:
+            return self.free_machine(machines, visit, occupied, departure), operation
+
+        stay = stay_of(self.gaps, machines, visit, occupied, departure)
+        effects = effects_of(self.gaps, machines, visit, stay, previous_end)
+        operation = operation._replace(
+            setup=operation.setup + effects.setup_time,
+            energy=operation.energy + effects.energy,
+            job_breach=effects.breach,
+            pin_waits=effects.waits,
+        )
+        machines = machines._replace(next_pin=with_one_replaced(machines.next_pin, stay.machine, stay.gap.next_pin))
+        return self.free_machine(machines, visit, stay.machine, departure), operation
 
     def arrive(self, line: Array, number: Array, previous_end: Array) -> Job:
         """Look up all that the stage needs to know of a job, and find when it is there."""
@@ -172,6 +208,9 @@ class Station:
             arrival += way_time
         if hold is not None:
             arrival += jnp.maximum(hold, 0) * self.shop.grain  # UNTIL_DUE is negative, and waits in `earliest_start`
+        held_until = None
+        if self.gaps is not None and hold is None and stage.hold is not None:
+            held_until = arrival + jnp.maximum(_choices_of(stage.hold, number), 0) * self.shop.grain
         return Job(
             line=line,
             number=number,
@@ -183,6 +222,7 @@ class Station:
             named_machine=named_machine,
             skips=None if self.shop.skipped is None else jnp.signbit(durations[0]),
             fixed=None if stage.fixed is None else stage.fixed.operation_of(number),
+            held_until=held_until,
         )
 
     def durations(self, line: Array, number: Array) -> list[Array]:
@@ -196,7 +236,12 @@ class Station:
         return [table.at(self.stage.number, machine, self.variant, line_index, number) for machine in machines]
 
     def choose_machine(self, machines: Machines, job: Job, resources_free: list[Array] | None) -> Array:
-        """The machine on which the operation has begun, or else the one that the solution and the rules prefer."""
+        """The machine on which the operation is fixed, or else the one that the solution and the rules prefer."""
+        if self.gaps is not None and self.width > 1:  # Each machine counts as it would be after the pins in the way.
+            gaps = self.gaps.on_every_machine(machines, job, resources_free)
+            last_kind = [gap.last_kind for gap in gaps if gap.last_kind is not None]
+            machines = machines._replace(free=[gap.free for gap in gaps], last_kind=last_kind)
+            resources_free = None if resources_free is None else [gap.ready for gap in gaps]
         machine = preferred_machine(self.timing, machines, job, resources_free, blocks=self.blocks)
         if job.fixed is None:
             return machine
@@ -231,12 +276,13 @@ class Station:
             free=with_one_replaced(machines.free, occupied, end if departure is None else departure),
             last_kind=with_one_replaced(machines.last_kind, occupied, visit.job.kind),
             last_end=with_one_replaced(machines.last_end, occupied, end),
+            next_pin=machines.next_pin,
         )
 
     def cost(self, visit: Visit, occupied: Array, previous_end: Array, departure: Array | None) -> Cost:
         """The operation's setup time and energy.
 
-        A skipped stage costs nothing. The costs of work that has begun are summed in `Begun`, so only the time for
+        A skipped stage costs nothing. The costs of fixed work are summed in `Begun`, so only the time for
         which such a job is still blocked counts here.
         """
         setup_time = visit.setup
@@ -246,12 +292,15 @@ class Station:
             setup_time = jnp.where(visit.is_movable, setup_time, 0)
             energy = jnp.where(visit.is_movable, energy, 0)
         if departure is not None:
-            energy += jnp.where(occupied == NO_MACHINE, 0, energy_while_blocked(self.stage, visit, departure))
+            is_free = occupied == NO_MACHINE
+            energy += jnp.where(is_free, 0, energy_while_idle(self.stage, visit, visit.span.end, departure))
         return Cost(setup_time=setup_time, energy=energy)
 
 
 def _choice_for(choices: Array | None, job: Array) -> Array | None:
     """From a [job, individual] table of the solutions' choices, each individual's choice for its job."""
-    if choices is None:
-        return None
+    return None if choices is None else _choices_of(choices, job)
+
+
+def _choices_of(choices: Array, job: Array) -> Array:
     return lookup_unfused(choices, job, jnp.arange(len(job), dtype=jnp.int32))

@@ -29,14 +29,7 @@ class Timing(NamedTuple):
 
     def calendar(self, line: Array, machine: Array | int) -> Calendar | None:
         """The machine's downtime, or None if the shop has none."""
-        shop = self.shop
-        if shop.downtime is None:
-            return None
-        # The shop counts its machines through [stage, variant, line, machine].
-        stage_and_variant = self.stage.number * shop.variants + self.variant
-        stage_variant_and_line = stage_and_variant * shop.lines + (line if shop.lines > 1 else 0)
-        first_machine = stage_variant_and_line * max(shop.most_machines)
-        return shop.downtime.of(first_machine, machine)
+        return calendar_of(self.shop, self.stage.number, self.variant, line, machine)
 
     def setup_time(self, job: Job, machine: Array | int, last_kind: Array) -> Array:
         """How long the machine needs to change over to the job from one of `last_kind`. The shop must have setups."""
@@ -83,6 +76,17 @@ class Timing(NamedTuple):
         )
 
 
+def calendar_of(shop: Shop, stage: Array, variant: Variant, line: Array, machine: Array | int) -> Calendar | None:
+    """A machine's downtime, or None if the shop has none."""
+    if shop.downtime is None:
+        return None
+    # The shop counts its machines through [stage, variant, line, machine].
+    stage_and_variant = stage * shop.variants + variant
+    stage_variant_and_line = stage_and_variant * shop.lines + (line if shop.lines > 1 else 0)
+    first_machine = stage_variant_and_line * max(shop.most_machines)
+    return shop.downtime.of(first_machine, machine)
+
+
 def span_from(
     earliest: Array,
     job: Job,
@@ -93,7 +97,7 @@ def span_from(
 ) -> Span:
     """The first span of an operation that does not start before `earliest`.
 
-    An operation that has begun keeps its times. A job that skips the stage passes it at `previous_end`, when its
+    A fixed operation keeps its times. A job that skips the stage passes it at `previous_end`, when its
     previous operation ends. A caller that already has the end in this calendar may give it as `known_end`.
     """
     if calendar is None:
@@ -110,7 +114,7 @@ def span_from(
         start = later_of(previous_end, jnp.where(job.skips, passes_from, start))
         end = later_of(previous_end, jnp.where(job.skips, passes_from, end))
     if job.fixed is not None:
-        has_begun = job.fixed.machine != NOT_FIXED
-        start = jnp.where(has_begun, job.fixed.start, start)
-        end = jnp.where(has_begun, job.fixed.end, end)
+        is_fixed = job.fixed.machine != NOT_FIXED
+        start = jnp.where(is_fixed, job.fixed.start, start)
+        end = jnp.where(is_fixed, job.fixed.end, end)
     return span._replace(start=start, end=end)

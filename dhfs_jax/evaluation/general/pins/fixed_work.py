@@ -1,0 +1,102 @@
+"""Which of an instance's fixed operations the kernel has to treat as pins.
+
+A fixed operation is *settled* if nothing could come before it anyway. That is so if it has begun. It is also so if all
+that precedes it, in its job and on its machine, is settled, and no open operation fits in between. An operation whose
+setup is under way is the usual case. Settled work costs the kernel nothing, as the machines simply start after it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.rules.common.facts import goes_on
+from dhfs_jax.model.rules.common.routes import NO_STAGE, coupled_stages, open_lines, previous_stages, visits
+from dhfs_jax.model.rules.setups import setup_kinds, setup_table
+from dhfs_jax.model.schedule import fixed_operations
+from dhfs_jax.model.timeline import Timeline
+
+
+class FixedWork(NamedTuple):
+    """The fixed operations, as they would run if there were no others. The masks go by the timeline's rows.
+
+    Attributes:
+        timeline: their facts. Unless its next operation is fixed too, a blocked job counts as leaving when it ends.
+        is_open: whether the job has no buffer to wait in after the operation, and its next one is not fixed.
+        is_blocked: whether it is open, and its job keeps the machine until it goes on.
+        follows_open_work: whether the job's previous operation is not fixed.
+        is_pin: whether the operation is not settled.
+    """
+
+    timeline: Timeline
+    is_open: np.ndarray
+    is_blocked: np.ndarray
+    follows_open_work: np.ndarray
+    is_pin: np.ndarray
+
+
+def fixed_work(instance: Instance) -> FixedWork:
+    """Work out the facts of the fixed operations. The instance must have some."""
+    timeline = Timeline(instance, fixed_operations(instance))
+    operations = timeline.operations
+    is_fixed = np.zeros((instance.jobs, instance.stages), bool)
+    is_fixed[operations.job, operations.stage] = True
+
+    previous_stage = previous_stages(instance)[operations.job, operations.line, operations.stage]
+    follows_open_work = (previous_stage != NO_STAGE) & ~is_fixed[operations.job, previous_stage]
+    is_open = goes_on(timeline) & coupled_stages(instance)[operations.stage]
+    # Under no-wait, even an open job leaves its machine when it ends.
+    is_blocked = is_open if instance.no_wait is None else is_open & ~instance.no_wait[operations.stage]
+
+    is_pin = _pins(timeline, is_fixed, follows_open_work, is_blocked)
+    # How long a pinned job waits depends on the solution. This arrival leaves that out of the timeline's energy.
+    timeline.arrival = np.where(is_pin, operations.start, timeline.arrival)
+    return FixedWork(timeline, is_open, is_blocked, follows_open_work, is_pin)
+
+
+def has_pins(instance: Instance) -> bool:
+    """Whether some fixed operation is not settled."""
+    is_any_ahead = (fixed_operations(instance).start >= (instance.now or 0)).any()
+    return bool(is_any_ahead and fixed_work(instance).is_pin.any())
+
+
+def _pins(
+    timeline: Timeline, is_fixed: np.ndarray, follows_open_work: np.ndarray, is_blocked: np.ndarray
+) -> np.ndarray:
+    """Mark the operations that open work can precede, and then all that come after these."""
+    instance = timeline.instance
+    is_ahead = timeline.operations.start >= instance.now
+    follows_blocked_job = timeline.follows & np.roll(is_blocked, 1)
+    is_pin = is_ahead & (follows_open_work | follows_blocked_job)
+
+    is_to_plan = visits(instance) & open_lines(instance)[..., None] & ~is_fixed[:, None]  # [job, line, stage]
+    gap = timeline.up_time(np.maximum(timeline.previous_job_left, instance.now), timeline.operations.start)
+    setup_is_under_way = timeline.setup_start < instance.now
+    for row in np.flatnonzero(is_ahead & ~is_pin & ~setup_is_under_way & (gap > 0)).tolist():
+        is_pin[row] = _shortest_insertion(timeline, row, is_to_plan) <= gap[row] + timeline.tolerance
+
+    while True:
+        follows_on_machine = timeline.follows & np.roll(is_pin, 1)
+        follows_in_job = ~timeline.is_first & is_pin[timeline.before]
+        added = is_ahead & ~is_pin & (follows_on_machine | follows_in_job)
+        if not added.any():
+            return is_pin
+        is_pin |= added
+
+
+def _shortest_insertion(timeline: Timeline, row: int, is_to_plan: np.ndarray) -> float:
+    """The least time that an open operation needs just before a fixed one, with the setups before and after it.
+
+    The times of all the stage's machines count, as work on another one may need the same resources.
+    """
+    instance = timeline.instance
+    line, stage, machine = (column[row] for column in timeline.place)
+    jobs = np.flatnonzero(is_to_plan[:, line, stage])
+    time = np.fmin.reduce(instance.processing_time[jobs, line, stage], axis=1)
+    if instance.setup_time is not None:
+        table = setup_table(instance)
+        setups = table[line % table.shape[0], stage, machine % table.shape[2]]
+        kind = setup_kinds(instance)
+        previous_kind = kind[timeline.previous_job[row]] if timeline.follows[row] else -1
+        time = time + setups[previous_kind, kind[jobs]] + setups[kind[jobs], kind[timeline.operations.job[row]]]
+    return float(np.fmin.reduce(time, initial=np.inf))

@@ -1,0 +1,187 @@
+"""The first gap between a machine's pins that fits an operation.
+
+An operation fits if it ends so early that the machine can still be set up for its next pin. It must also leave the pins
+on the stage's other machines the resources that these need.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from dhfs_jax.device.columns import later_of, lookup_unfused, one_among, with_one_replaced
+from dhfs_jax.device.trees import choose
+from dhfs_jax.evaluation.general.begun import HELD
+from dhfs_jax.evaluation.general.coupling import time_past
+from dhfs_jax.evaluation.general.downtime import Span
+from dhfs_jax.evaluation.general.pins.tables import Pins
+from dhfs_jax.evaluation.general.records import Job, Machines, Visit
+from dhfs_jax.evaluation.general.timing import Timing
+
+
+class Pin(NamedTuple):
+    """One pin for each individual. `ByMachine` explains the fields."""
+
+    start: Array
+    free: Array
+    kind: Array
+
+
+class Gap(NamedTuple):
+    """One machine as a job finds it, and when the job is ready to start there."""
+
+    free: Array
+    last_kind: Array | None
+    next_pin: Array
+    ready: Array
+
+    @classmethod
+    def on(cls, machines: Machines, machine: Array | int, ready: Array) -> "Gap":
+        def of_machine(states: list[Array]) -> Array:
+            return states[machine] if isinstance(machine, int) else one_among(states, machine)
+
+        last_kind = of_machine(machines.last_kind) if machines.last_kind else None
+        return cls(of_machine(machines.free), last_kind, of_machine(machines.next_pin), ready)
+
+    def after(self, pin: Pin) -> "Gap":
+        last_kind = None if self.last_kind is None else pin.kind
+        return Gap(free=pin.free, last_kind=last_kind, next_pin=self.next_pin + 1, ready=self.ready)
+
+    def entered_into(self, machines: Machines, machine: Array) -> Machines:
+        return machines._replace(
+            free=with_one_replaced(machines.free, machine, self.free),
+            last_kind=with_one_replaced(machines.last_kind, machine, self.last_kind),
+            next_pin=with_one_replaced(machines.next_pin, machine, self.next_pin),
+        )
+
+
+class _Option(NamedTuple):
+    machine: Array | int
+    duration: Array
+
+
+class _Search(NamedTuple):
+    gaps: list[Gap]  # for each option
+    goes_on: Array
+
+
+class Gaps(NamedTuple):
+    """The gaps between the pins of one stage's machines."""
+
+    timing: Timing
+    pins: Pins
+
+    def pin(self, line: Array, machine: Array | int, slot: Array) -> Pin:
+        tables = self.pins.by_machine
+        place = (self.timing.stage.number, line, machine, slot)
+        return Pin(*(lookup_unfused(table, *place) for table in (tables.start, tables.free, tables.kind)))
+
+    def on_every_machine(self, machines: Machines, job: Job, resources_free: list[Array] | None) -> list[Gap]:
+        """For each machine, the gap that the job would get there."""
+        numbers = range(len(machines.free))
+        ready = [job.arrival if resources_free is None else later_of(job.arrival, resources_free[n]) for n in numbers]
+        options = [_Option(machine, job.duration_on(machine)) for machine in numbers]
+        gaps = [Gap.on(machines, machine, ready[machine]) for machine in numbers]
+        return self._first_that_fit(machines, job, options, gaps)
+
+    def on_machine(self, machines: Machines, job: Job, machine: Array, duration: Array, ready: Array) -> Gap:
+        """The gap that the job gets on its machine."""
+        (gap,) = self._first_that_fit(machines, job, [_Option(machine, duration)], [Gap.on(machines, machine, ready)])
+        return gap
+
+    def past_pin_if_overrun(self, machines: Machines, visit: Visit, leaves_at: Array) -> tuple[Machines, Array]:
+        """Let the machine pass its next pin if blocking or no-wait keeps the job on it too long. Say where it did."""
+        job = visit.job
+        gap = Gap.on(machines, visit.machine, ready=visit.span.start)
+        pin = self.pin(job.line, visit.machine, gap.next_pin)
+        passes = _may_pass(job, gap, visit.duration) & (self.overrun(job, visit.machine, pin, leaves_at) > 0)
+        return choose(passes, gap.after(pin), gap).entered_into(machines, visit.machine), passes
+
+    def overrun(self, job: Job, machine: Array | int, pin: Pin, leaves_at: Array) -> Array:
+        """By how much the machine is set up too late for the pin, if the job leaves it at that time."""
+        setup = None if job.kind is None else self.setup_for(pin, job.line, machine, job.kind)
+        return time_past(self.timing.setup_end(leaves_at, setup, self.timing.calendar(job.line, machine)), pin.start)
+
+    def setup_for(self, pin: Pin, line: Array, machine: Array | int, last_kind: Array) -> Array:
+        """The setup from a kind to the pin. The shop must have setups."""
+        assert self.timing.setups is not None
+        return self.timing.setups.time(self.timing.stage.number, line, machine, last_kind, pin.kind)
+
+    def wait_for_resources(self, machines: Machines, line: Array, machine: Array | int, span: Span) -> Array:
+        """When to try again, if work in this span could take a resource that a pin needs. Otherwise 0.
+
+        The holders are the other machines with a pin in the span, and those that are still busy when the first of these
+        pins runs. They count as holding all at once, which errs on the safe side.
+        """
+        resources = self.timing.stage.resources
+        assert self.pins.holders is not None and resources is not None
+        pins = self.pins.holders._make(table[self.timing.stage.number][:, None] for table in self.pins.holders)
+        is_nearby = (pins.line == line) & (pins.machine != machine)  # [slot, individual]
+        overlaps = is_nearby & (time_past(span.end, pins.start) > 0) & (pins.end > span.start)
+        first_start = later_of(jnp.where(overlaps, pins.start, jnp.inf).min(0), span.start)
+        first_end = jnp.where(overlaps, pins.end, jnp.inf).min(0)
+
+        holders = []
+        for other, busy_until in enumerate(machines.last_end or machines.free):
+            is_busy = (busy_until > first_start) & (other != machine)
+            has_a_pin = (overlaps & (pins.machine == other)).any(0)
+            holders.append(jnp.where(is_busy | has_a_pin, 1 << other, 0))
+            first_end = jnp.where(is_busy, jnp.minimum(first_end, busy_until), first_end)
+        is_held_up = resources.holds_up(line, machine, reduce(jnp.bitwise_or, holders).astype(jnp.int32))
+        return jnp.where(overlaps.any(0) & is_held_up, first_end, 0)
+
+    def _first_that_fit(self, machines: Machines, job: Job, options: Sequence[_Option], gaps: list[Gap]) -> list[Gap]:
+        """Move each gap on until it fits. The loop ends, as each turn passes a pin or waits for a holder's end."""
+
+        def turn(search: _Search) -> _Search:
+            steps = [self._step(machines, job, option, gap) for option, gap in zip(options, search.gaps, strict=True)]
+            has_moved = reduce(jnp.logical_or, (moved for _, moved in steps))
+            return _Search(gaps=[gap for gap, _ in steps], goes_on=has_moved.any())
+
+        # Most operations are far from any pin, and then the loop takes no turn. But any holder may be in the way.
+        is_near = jnp.bool_(True)
+        if self.pins.holders is None:
+            near = (self._is_near(job, option.machine, gap) for option, gap in zip(options, gaps, strict=True))
+            is_near = reduce(jnp.logical_or, near).any()
+        return lax.while_loop(lambda search: search.goes_on, turn, _Search(gaps=gaps, goes_on=is_near)).gaps
+
+    def _is_near(self, job: Job, machine: Array | int, gap: Gap) -> Array:
+        far_until = self.pins.by_machine.far_until
+        earliest = later_of(self.timing.usable_from(gap.free), gap.ready)
+        if job.held_until is not None:
+            earliest = later_of(earliest, job.held_until)
+        return earliest >= lookup_unfused(far_until, self.timing.stage.number, job.line, machine, gap.next_pin)
+
+    def _step(self, machines: Machines, job: Job, option: _Option, gap: Gap) -> tuple[Gap, Array]:
+        """Try one gap. Return the next one to try, and whether that is another."""
+        machine = option.machine
+        span = self._span_in(gap, job, option)
+        pin = self.pin(job.line, machine, gap.next_pin)
+        # A job that the solution holds back lets a pin go first, as it does other jobs.
+        counts_from = span.start if job.held_until is None else later_of(span.start, job.held_until)
+        is_too_late = (counts_from >= pin.start) | (self.overrun(job, machine, pin, span.end) > 0)
+        may_pass = _may_pass(job, gap, option.duration)
+        passes = may_pass & is_too_late & (pin.start < jnp.inf)
+        gap = choose(passes, gap.after(pin), gap)
+        if self.pins.holders is None:
+            return gap, passes
+
+        wait_until = self.wait_for_resources(machines, job.line, machine, span)
+        waits = may_pass & ~passes & (wait_until > gap.ready)
+        return gap._replace(ready=jnp.where(waits, wait_until, gap.ready)), passes | waits
+
+    def _span_in(self, gap: Gap, job: Job, option: _Option) -> Span:
+        """When the operation would run if there were no further pin."""
+        calendar = self.timing.calendar(job.line, option.machine)
+        setup = None if gap.last_kind is None else self.timing.setup_time(job, option.machine, gap.last_kind)
+        earliest = later_of(self.timing.setup_end(gap.free, setup, calendar), gap.ready)
+        if calendar is None:
+            return Span(start=earliest, end=earliest + option.duration, lost_before=None)
+        return calendar.work(earliest, option.duration)
+
+
+def _may_pass(job: Job, gap: Gap, duration: Array) -> Array:
+    """Whether the job looks for a gap here. A machine that is HELD must stay so, or the intrusion would be hidden."""
+    return job.is_movable & (duration < jnp.inf) & (gap.free != HELD)
