@@ -64,7 +64,7 @@ def without_waits(visits: list[Visit], no_wait: Sequence[bool], previous_end: Ar
     operation does after a window of downtime, if it cannot end before that window.
     """
     if visits[0].calendar is None:
-        return _pulled(visits, no_wait, least_step)
+        return _with_skips_moved(_pulled(visits, no_wait, least_step))
 
     def with_spans(attempt: _Attempt) -> list[Visit]:
         return [visit._replace(span=span) for visit, span in zip(visits, attempt.spans, strict=True)]
@@ -91,6 +91,19 @@ def _pulled(visits: Sequence[Visit], no_wait: Sequence[bool], least_step: Array)
         backwards.append(visit)
         must_set_out = _set_out_for(visit, must_set_out)
     return backwards[::-1]
+
+
+def _with_skips_moved(visits: Sequence[Visit]) -> list[Visit]:
+    """Let the job pass a stage that it skips when its previous operation ends, as that may have been pulled."""
+    moved = [visits[0]]
+    for visit in visits[1:]:
+        if visit.job.skips is not None:
+            previous_end = moved[-1].span.end
+            start = jnp.where(visit.job.skips, previous_end, visit.span.start)
+            end = jnp.where(visit.job.skips, previous_end, visit.span.end)
+            visit = visit._replace(span=visit.span._replace(start=start, end=end))
+        moved.append(visit)
+    return moved
 
 
 def _span_until(visit: Visit, end: Array, least_step: Array) -> Span:

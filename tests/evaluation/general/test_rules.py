@@ -121,6 +121,21 @@ def test_blocking_and_no_wait_take_the_fast_kernel(rules, machines, dispatch, pr
     assert assert_kernels_agree(instance, 0, dispatch=dispatch).problem.evaluator.shop.ticks is not None
 
 
+def test_a_job_that_no_wait_pulls_over_a_skipped_stage_waits_for_no_resource():
+    """The last machine is free at 11. So the second job starts at 9, and two machines idle for 8 and for 7."""
+    instance = dhfs.Instance(
+        [[1, 1, 1, 8], [1, 1, 1, 1]],
+        skipped=[[False] * 4, [False, True, False, False]],
+        no_wait=[True, True, True, False],
+        resource_stock=1,
+        resource_need=[[[[0]], [[0]], [[1]], [[0]]]],
+        idle_power=1,
+        waiting_power=100,
+    )
+    problem = dhfs.Problem(instance, "energy")
+    assert problem.evaluate(problem.population([0, 1])).tolist() == [[15]]
+
+
 def test_the_right_shift_keeps_skips_transport_and_deadlines():
     instance = tiny_plant(2, {"skips", "transport", "deadlines", "release"}, 8, 1, (1, 3, 1))
     before = assert_kernels_agree(instance, 0, dispatch="fifo", right_shift=False).exact_values
