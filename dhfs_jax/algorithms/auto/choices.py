@@ -61,7 +61,8 @@ def machines_matter(problem: Problem) -> bool:
 
     differ_in_availability = shop.downtime is not None or shop.resources is not None
     has_blocking_or_no_wait = shop.is_coupled
-    gaps_can_pay = is_small(shop) and (problem.evaluator.waiting_pays or has_blocking_or_no_wait)
+    has_pins = shop.pins is not None
+    gaps_can_pay = is_small(shop) and (problem.evaluator.waiting_pays or has_blocking_or_no_wait or has_pins)
     return _time_depends_on_machine(shop) or differ_in_availability or gaps_can_pay
 
 
@@ -98,7 +99,8 @@ def holds_matter(problem: Problem) -> bool:
     has_a_buffer = len(shop.segments) > 1
     can_pass_in_a_buffer = problem.dispatch == "mixed" and has_a_buffer
     can_pass_begun_work = shop.begun is not None and shop.is_coupled
-    return waiting_pays or can_pass_in_a_buffer or can_pass_begun_work
+    can_let_a_pin_pass = shop.pins is not None
+    return waiting_pays or can_pass_in_a_buffer or can_pass_begun_work or can_let_a_pin_pass
 
 
 def _has_parallel_machines(shop: Shop) -> bool:

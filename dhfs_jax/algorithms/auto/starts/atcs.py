@@ -14,7 +14,7 @@ from dhfs_jax.algorithms.auto.starts.jobs import Jobs
 from dhfs_jax.algorithms.auto.tuning import RULES
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.calendars import calendars, has_calendars, week_of
-from dhfs_jax.model.rules.setups import setup_table
+from dhfs_jax.model.rules.setups import setup_kinds, setup_table
 
 _NO_JOB_YET = -1  # As a previous kind, it reads the tables' last row: the setups before a first job.
 _LEAST_WORKING_SHARE = 0.05  # of the time, however much of it the calendars take away
@@ -95,7 +95,7 @@ def _as_one_machine(instance: Instance, jobs: Jobs) -> _OneMachine:
         kind = np.zeros(instance.jobs, int)
         setups = np.zeros((2, instance.stages, 1))
     else:
-        kind = np.arange(instance.jobs) if instance.setup_by == "job" else instance.product_type
+        kind = setup_kinds(instance)
         # The mean over lines and machines, as [previous kind, stage, next kind].
         setups = setup_table(instance).mean(axis=(0, 2)).swapaxes(0, 1)
     setup_at_all_stages = setups.sum(axis=1)

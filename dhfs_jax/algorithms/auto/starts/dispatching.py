@@ -20,9 +20,9 @@ _Sequence = Int[np.ndarray, " position"]
 
 
 def earliest_due_date(instance: Instance) -> Population:
-    """Return the one solution by the rule of the earliest due date."""
+    """Return the solution by the rule of the earliest due date. With pins, a second one has the pinned jobs first."""
     jobs = Jobs.of(instance)
-    return _as_population(_on_lines(jobs, [_by_due_date(instance, jobs)]))
+    return _as_population(_on_lines(jobs, _first_sequences(instance, jobs)))
 
 
 def rule_solutions(instance: Instance, objectives: tuple[str, ...]) -> Population:
@@ -39,8 +39,8 @@ def rule_solutions(instance: Instance, objectives: tuple[str, ...]) -> Populatio
     if instance.release is not None:
         sort_keys.append(jobs.release)
 
-    by_due_date = _by_due_date(instance, jobs)
-    sequences = [by_due_date]
+    sequences = _first_sequences(instance, jobs)
+    by_due_date = sequences[0]
     for key in sort_keys:  # Equal keys go by due date.
         sequences.append(by_due_date[np.argsort(key[by_due_date], kind="stable")])
     if has_setups and instance.setup_by != "job":
@@ -54,6 +54,15 @@ def rule_solutions(instance: Instance, objectives: tuple[str, ...]) -> Populatio
         by_neh = np.concatenate([line << JOB_BITS | order for line, order in enumerate(jobs_by_line)])
         codes = np.vstack([codes, by_neh])
     return _as_population(codes)
+
+
+def _first_sequences(instance: Instance, jobs: Jobs) -> list[_Sequence]:
+    """The sequence by due date, and one that is seldom good but keeps the pins wherever that is easy."""
+    by_due_date = _by_due_date(instance, jobs)
+    if not len(jobs.pinned):
+        return [by_due_date]
+    others = by_due_date[~np.isin(by_due_date, jobs.pinned)]
+    return [by_due_date, np.concatenate([jobs.pinned, others])]
 
 
 def _by_due_date(instance: Instance, jobs: Jobs) -> _Sequence:

@@ -12,5 +12,6 @@ Read the files in this order:
 1. `timeline.py` merges the lines' sequences into one order.
 2. `costs.py` says what a window costs, and how committed jobs leave the machines.
 3. `search.py` anneals the window, and slides it so that it reaches the plan's end on time.
-4. `sizes.py` decides whether windows pay, and how much work a generation gives them.
+4. `pinned.py` lets pinned jobs enter the window when their time has come.
+5. `sizes.py` decides whether windows pay, and how much work a generation gives them.
 """

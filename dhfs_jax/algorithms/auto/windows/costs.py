@@ -25,6 +25,9 @@ from dhfs_jax.evaluation.population import Population, Scored, job_of, line_of
 from dhfs_jax.evaluation.shop import Shop
 
 _PLAIN_TIMES = 0  # the variant of the shop that windows decode
+# The cost of a tick by which pins are broken, against tardiness of the weightiest job. Such a plan cannot be run, so
+# this must outweigh all that a window can gain, even if it spares every later job a delay.
+_WEIGHT_OF_PINS = 1e5
 _ByMachine = Float[Array, "stage line*machine individual"]
 
 
@@ -67,16 +70,19 @@ def first_states(shop: Shop) -> MachineStates:
 def assess_window(shop: Shop, lateness: Lateness, before: MachineStates, price: Array, windows: Population) -> Assessed:
     """Decode candidate orders of one window on machines in the states `before`, and return their costs.
 
-    The cost is the lateness of the window's jobs, with penalties for missed deadlines and for setups. It also has
-    `price` for each tick of up time that the window takes from the mean machine, and so from the later jobs.
+    The cost is the lateness of the window's jobs, with penalties for missed deadlines, broken pins and setups. It also
+    has `price` for each tick of up time that the window takes from the mean machine, and so from the later jobs.
     """
-    operations = decode_general(shop, windows, _PLAIN_TIMES, before=before)
+    operations = decode_window(shop, before, windows)
     job = windows.sequence
     completion = operations.end[-1]
     cost = total(lookup(lateness.weight, job) * at_least(completion - lookup(lateness.due, job), 0))
     if shop.deadline is not None:
         overrun = total(at_least(completion - lookup(shop.deadline, job), 0))
         cost += TUNING.weight_of_deadlines * lateness.weight.max() * overrun
+    if shop.pins is not None:
+        broken_by = operations.breach + jnp.where(operations.breach > 0, shop.typical_work, 0)
+        cost += _WEIGHT_OF_PINS * lateness.weight.max() * broken_by
     if shop.setup is not None:
         setup_time = total(operations.setup.reshape(-1, len(windows)))
         cost += TUNING.weight_of_setups * lateness.weight.mean() * setup_time
@@ -89,6 +95,11 @@ def assess_window(shop: Shop, lateness: Lateness, before: MachineStates, price: 
     return Assessed(scored=Scored(windows, costs), guides=costs)
 
 
+def decode_window(shop: Shop, before: MachineStates, windows: Population) -> Operations:
+    """Decode orders of one window on machines in the states `before`."""
+    return decode_general(shop, windows, _PLAIN_TIMES, before=before)
+
+
 def commit(
     shop: Shop, lateness: Lateness, before: MachineStates, window: Population, is_committed: Bool[Array, "position 1"]
 ) -> Committed:
@@ -97,7 +108,7 @@ def commit(
     Every stage takes a line's jobs in one order. So these jobs' times do not depend on the rest of the window, and a
     machine's last job among them is the one in the latest position.
     """
-    operations = decode_general(shop, window, _PLAIN_TIMES, before=before)
+    operations = decode_window(shop, before, window)
     position_from_1 = jnp.broadcast_to(positions(len(window.code)) + 1.0, operations.end.shape)  # 0 means no job.
     last_from_1 = _largest_by_machine(shop, operations, position_from_1, is_committed)
     last_from_1 = last_from_1.astype(jnp.int32).reshape(before.free.shape)  # [stage, line, machine]
@@ -118,13 +129,13 @@ def commit(
 def _largest_by_machine(shop: Shop, operations: Operations, values: Array, counts: Array | bool) -> _ByMachine:
     """Return the largest of the `values` of each machine's operations for which `counts` holds, or 0 if it has none.
 
-    Work that had begun before the search never counts, as it is in the machines' first states already.
+    Fixed work never counts, as it is in the machines' first states already, or among their pins.
     """
     is_counted = (operations.machine != NO_MACHINE) & counts
     if shop.begun is not None:
         stage = jnp.arange(shop.stages)[:, None, None]
-        has_not_begun = lookup(shop.begun.fixed.machine, stage, job_of(operations.code)) < 0
-        is_counted &= has_not_begun
+        is_not_fixed = lookup(shop.begun.fixed.machine, stage, job_of(operations.code)) < 0
+        is_counted &= is_not_fixed
     machines_per_line = max(shop.most_machines)
     machine = line_of(operations.code) * machines_per_line + jnp.maximum(operations.machine, 0)
 

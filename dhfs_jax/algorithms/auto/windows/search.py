@@ -22,8 +22,10 @@ from dhfs_jax.algorithms.auto.annealing import Aims, Chains, Effort, anneal
 from dhfs_jax.algorithms.auto.moves.job_orders import reordered
 from dhfs_jax.algorithms.auto.preludes import Turn
 from dhfs_jax.algorithms.auto.sizes import Sizes
+from dhfs_jax.algorithms.auto.starts.pinned import repaired
 from dhfs_jax.algorithms.auto.tuning import TUNING
-from dhfs_jax.algorithms.auto.windows.costs import Lateness, assess_window, commit, first_states
+from dhfs_jax.algorithms.auto.windows.costs import Lateness, assess_window, commit, decode_window, first_states
+from dhfs_jax.algorithms.auto.windows.pinned import with_due_pins_in_window, with_pinned_jobs_last
 from dhfs_jax.algorithms.auto.windows.sizes import window_sizes
 from dhfs_jax.algorithms.auto.windows.timeline import first_timeline, timeline_of
 from dhfs_jax.algorithms.base import Limits, Run
@@ -191,10 +193,15 @@ class Windows(PyTreeNode):
         offers = (run.progress * TUNING.timeline_offers).astype(jnp.int32)
         offer_is_due = state.is_on & (offers > state.offers)
         decoded_windows = self.rounds * self.effort.steps * self.effort.tries * self.chains
+        next_state = state._replace(offers=offers, is_on=state.is_on & ~ends_now)
+        solution = self._population(shop, state.timeline).replace(in_order=jnp.ones(1, bool))
+        has_solution = ends_now | offer_is_due
+        if shop.pins is not None:  # Until the sweep is over, some pinned jobs still wait at the timeline's end.
+            solution = lax.cond(has_solution, partial(repaired, shop), lambda solution: solution, solution)
         return Turn(
-            state=state._replace(offers=offers, is_on=state.is_on & ~ends_now),
-            solutions=self._population(shop, state.timeline).replace(in_order=jnp.ones(1, bool)),
-            has_solutions=ends_now | offer_is_due,
+            state=next_state,
+            solutions=solution,
+            has_solutions=has_solution,
             evaluations=jnp.int32(decoded_windows * self.size // shop.jobs),  # in whole plans
         )
 
@@ -203,6 +210,8 @@ class Windows(PyTreeNode):
         costs = run.archive.costs[self.objective]
         best = timeline_of(run.archive.population.code[:, place_of_least(costs)], run.shop)
         timeline = jnp.where(costs.min() < state.best_by_rules, best, state.timeline)
+        if run.shop.pins is not None:
+            timeline = with_pinned_jobs_last(run.shop, timeline)
         return state._replace(timeline=timeline, first_progress=run.progress)
 
     def _wanted_place(self, shop: Shop, state: Sweep, progress: Array) -> Array:
@@ -222,6 +231,8 @@ class Windows(PyTreeNode):
         """Anneal and slide by turns, in equal slides that end at `wanted_place`."""
 
         def run_a_round(number: Array, state: Sweep) -> Sweep:
+            if shop.pins is not None:
+                state = self._with_due_pins(shop, state)
             state = self._annealed(shop, state, next_seed(seed, number))
             rounds_left = self.rounds - number
             jobs_to_commit = jnp.ceil((wanted_place - state.committed) / rounds_left).astype(jnp.int32)
@@ -230,6 +241,12 @@ class Windows(PyTreeNode):
 
         rounds = jnp.where(state.is_on, self.rounds, 0)
         return lax.fori_loop(0, rounds, run_a_round, state)
+
+    def _with_due_pins(self, shop: Shop, state: Sweep) -> Sweep:
+        window = self._window(state)
+        operations = decode_window(shop, state.machines, self._population(shop, window))
+        timeline = with_due_pins_in_window(shop, state.timeline, state.committed, window, operations)
+        return state._replace(timeline=timeline)
 
     def _annealed(self, shop: Shop, state: Sweep, seed: Array) -> Sweep:
         """Start all chains from the timeline's window, and replace that by the best order that any of them tried."""

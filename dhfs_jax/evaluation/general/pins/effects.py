@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from dhfs_jax.device.columns import lookup_unfused
+from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.general.begun import UNUSED
 from dhfs_jax.evaluation.general.coupling import time_past
 from dhfs_jax.evaluation.general.energy import energy_while_idle
@@ -52,15 +53,11 @@ def stay_of(gaps: Gaps, machines: Machines, visit: Visit, occupied: Array, depar
     is_pin = number > 0
     overstay = jnp.where(is_pin & (occupied != NO_MACHINE), time_past(departure, end), 0)
     has_gone_on = gap.next_pin >= number
-    shortened = gap._replace(
-        free=jnp.where(visit.is_movable, gap.free, end),
-        last_kind=None if gap.last_kind is None else jnp.where(visit.is_movable, gap.last_kind, job.kind),
-        next_pin=jnp.where(is_pin, number, gap.next_pin),
-    )
+    after_itself = gap._replace(free=end, last_kind=job.kind, next_pin=jnp.where(is_pin, number, gap.next_pin))
     changes_nothing = is_pin & (has_gone_on | (overstay == 0))
     return Stay(
         machine=jnp.where(changes_nothing, NO_MACHINE, occupied),
-        gap=shortened,
+        gap=choose(visit.is_movable, gap, after_itself),
         leaves_at=departure,
         breach=jnp.where(has_gone_on, overstay, 0),
     )

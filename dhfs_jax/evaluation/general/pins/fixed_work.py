@@ -65,13 +65,14 @@ def _pins(
 ) -> np.ndarray:
     """Mark the operations that open work can precede, and then all that come after these."""
     instance = timeline.instance
-    is_ahead = timeline.operations.start >= instance.now
+    now = instance.now or 0
+    is_ahead = timeline.operations.start >= now
     follows_blocked_job = timeline.follows & np.roll(is_blocked, 1)
     is_pin = is_ahead & (follows_open_work | follows_blocked_job)
 
     is_to_plan = visits(instance) & open_lines(instance)[..., None] & ~is_fixed[:, None]  # [job, line, stage]
-    gap = timeline.up_time(np.maximum(timeline.previous_job_left, instance.now), timeline.operations.start)
-    setup_is_under_way = timeline.setup_start < instance.now
+    gap = timeline.up_time(np.maximum(timeline.previous_job_left, now), timeline.operations.start)
+    setup_is_under_way = timeline.setup_start < now
     for row in np.flatnonzero(is_ahead & ~is_pin & ~setup_is_under_way & (gap > 0)).tolist():
         is_pin[row] = _shortest_insertion(timeline, row, is_to_plan) <= gap[row] + timeline.tolerance
 

@@ -16,7 +16,7 @@ from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.general.begun import HELD
 from dhfs_jax.evaluation.general.coupling import time_past
 from dhfs_jax.evaluation.general.downtime import Span
-from dhfs_jax.evaluation.general.pins.tables import Pins
+from dhfs_jax.evaluation.general.pins.tables import Holders, Pins
 from dhfs_jax.evaluation.general.records import Job, Machines, Visit
 from dhfs_jax.evaluation.general.timing import Timing
 
@@ -117,7 +117,7 @@ class Gaps(NamedTuple):
         """
         resources = self.timing.stage.resources
         assert self.pins.holders is not None and resources is not None
-        pins = self.pins.holders._make(table[self.timing.stage.number][:, None] for table in self.pins.holders)
+        pins = Holders(*(table[self.timing.stage.number][:, None] for table in self.pins.holders))
         is_nearby = (pins.line == line) & (pins.machine != machine)  # [slot, individual]
         overlaps = is_nearby & (time_past(span.end, pins.start) > 0) & (pins.end > span.start)
         first_start = later_of(jnp.where(overlaps, pins.start, jnp.inf).min(0), span.start)
