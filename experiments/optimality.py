@@ -17,7 +17,7 @@ from dhfs_jax.device.tuning import collect_garbage_rarely
 from dhfs_jax.evaluation.objectives import BUILT_IN
 from experiments.harness import machine, show
 from experiments.peers.exact_model import proven_optimum
-from experiments.plants.mixed_rules import RULES, tiny_plant
+from experiments.plants.mixed_rules import PINS, RULES, tiny_plant
 
 # Waiting makes any plan balanced, so that objective's optimum says nothing.
 OBJECTIVES = [name for name in BUILT_IN if name != "workload_balance"]
@@ -33,6 +33,7 @@ SHAPES = [  # jobs, lines, and the machines at each stage
 HORIZON = 110  # CP-SAT considers only schedules that end by this time.
 SECONDS_FOR_A_PROOF = 10
 MOST_PLANTS_OF_A_KIND = 30
+KINDS = 42  # without pins. Each later kind has pins as well.
 
 
 class TinyPlant(NamedTuple):
@@ -61,6 +62,8 @@ def plants(kind: int) -> Iterator[TinyPlant]:
     rules = set(random.choice(RULES, random.integers(3, 8), replace=False).tolist())
     if objective == "setup_time":
         rules.add("setups")
+    if kind >= KINDS:
+        rules.add(PINS)
     for seed in range(1000 * kind, 1000 * kind + MOST_PLANTS_OF_A_KIND):
         instance = tiny_plant(seed, rules, *SHAPES[kind % len(SHAPES)], layout=kind, is_thorough=True)
         yield TinyPlant(seed=seed, instance=instance, objective=objective, rules=rules)
@@ -106,7 +109,7 @@ def searched(plant: TinyPlant, proven: float, seconds: float) -> Row:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kinds", type=int, nargs="+", default=list(range(42)))
+    parser.add_argument("--kinds", type=int, nargs="+", default=list(range(KINDS)), help=f"from {KINDS} on, with pins")
     parser.add_argument("--each", type=int, default=5, help="plants of each kind")
     parser.add_argument("--seconds", type=float, default=2, help="0 only proves the optima")
     parser.add_argument("--optima", type=Path, help="a folder that keeps the optima between runs")

@@ -78,7 +78,7 @@ class _Model:
         self.energy: list[Expression] = []
         self.completion: list[Expression] = []
         self.factory_finish = [self.time() for _ in range(instance.factories)]
-        self.fixed: dict[tuple[int, int], tuple[Place, int]] = {}  # the place and start of work that has begun
+        self.fixed: dict[tuple[int, int], tuple[Place, int]] = {}  # the place and start of begun work and of pins
         if instance.fixed is not None:
             for job, line, stage, machine, start, *_ in instance.fixed.astype(int).tolist():
                 self.fixed[job, stage] = ((line, stage, machine), start)
@@ -91,6 +91,12 @@ class _Model:
 
     def time(self) -> Expression:
         return self.model.new_int_var(0, self.horizon, "")
+
+    def has_begun(self, job: int, stage: int) -> bool:
+        if (job, stage) not in self.fixed:
+            return False
+        _, start = self.fixed[job, stage]
+        return start < self.instance.now
 
     def up_time(self, place: Place, time: Expression) -> Expression:
         """Subtract the downtime before `time`. Machines with the same calendar share the result."""
@@ -223,7 +229,7 @@ class _Model:
             return [setup == setup_times[before.job, after.job], *is_next]
 
         _, stage, _ = place
-        has_begun = [(option.job, stage) in self.fixed for option in options]
+        has_begun = [self.has_begun(option.job, stage) for option in options]
         arcs = [_Arc(0, 0, is_unused)]
         for origin, target in permutations(range(len(options) + 1), 2):
             if origin and target and has_begun[target - 1] and not has_begun[origin - 1]:

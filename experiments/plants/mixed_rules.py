@@ -5,11 +5,16 @@ from typing import Any
 import numpy as np
 
 import dhfs_jax as dhfs
+from dhfs_jax.model.checker import contradictions
+from dhfs_jax.model.schedule import fixed_operations
 
 RULES = (
     *("skips", "transport", "blocking", "no_wait", "deadlines", "available_from", "downtime", "shifts"),
     *("setups", "per_machine", "resources", "release", "replanning"),
 )
+# This is one more rule that `tiny_plant` knows. Mixes are drawn from RULES by position, so it stands apart.
+PINS = "pins"
+_SHARE_OF_PINS = 0.2  # among the operations that are not fixed already
 
 
 Shape = tuple[int, int, int]  # lines, stages and machines
@@ -80,7 +85,7 @@ def tiny_plant(
     layout: int = 0,
     is_thorough: bool = False,
 ) -> dhfs.Instance:
-    """Draw a plant with some of RULES, in whole numbers. `machines` has the number of machines at each stage.
+    """Draw a plant with some of RULES and PINS, in whole numbers. `machines` has each stage's number of machines.
 
     Plants of one `layout` have their blocking and no-wait at the same stages. `is_thorough` is passed to replanning.
     """
@@ -111,17 +116,43 @@ def tiny_plant(
     if rules & {"downtime", "shifts"}:
         fields["breakdown_power"] = random.integers(0, 3, data_shape)
     instance = dhfs.Instance(random.integers(1, 10, (jobs, *data_shape)), np.tile(machines, (lines, 1)), **fields)
-    return _replanned(instance, random, is_thorough) if "replanning" in rules else instance
+    if not rules & {"replanning", PINS}:
+        return instance
+    plan = _random_plan(instance, random)
+    if "replanning" in rules:
+        instance = _replanned(instance, plan, random, is_thorough)
+    return _with_pins(instance, plan, random) if PINS in rules else instance
 
 
-def _replanned(instance: dhfs.Instance, random: np.random.Generator, is_thorough: bool) -> dhfs.Instance:
-    """Return the plant as it stands shortly after a random plan has begun."""
-    from dhfs_jax.search.replanning import replanning
-
+def _random_plan(instance: dhfs.Instance, random: np.random.Generator) -> dhfs.Schedule:
     problem = dhfs.Problem(instance, "makespan")
     sequence = random.permutation(instance.jobs)
     lines = random.integers(0, instance.lines, instance.jobs)
-    (old_plan,) = problem.schedules(problem.population(sequence, lines))
+    return problem.schedules(problem.population(sequence, lines))[0]
+
+
+def _with_pins(instance: dhfs.Instance, plan: dhfs.Schedule, random: np.random.Generator) -> dhfs.Instance:
+    """Pin some operations where the plan has them. So at least that plan keeps the pins.
+
+    A pin is left out if it contradicts the other fixed work, as when its setup fits only after an operation in between.
+    """
+    now = instance.now or 0
+    fixed = fixed_operations(instance).rows
+    is_fixed = (plan.rows[:, None] == fixed).all(2).any(1)
+    candidates = plan.rows[~is_fixed & (plan.start >= now)]
+    for pin in random.permutation(candidates)[: 1 + int(_SHARE_OF_PINS * len(candidates))]:
+        pinned = instance.replace(now=now, fixed=np.vstack([fixed_operations(instance).rows, pin]))
+        if not contradictions(pinned):
+            instance = pinned
+    return instance
+
+
+def _replanned(
+    instance: dhfs.Instance, old_plan: dhfs.Schedule, random: np.random.Generator, is_thorough: bool
+) -> dhfs.Instance:
+    """Return the plant as it stands shortly after the plan has begun."""
+    from dhfs_jax.search.replanning import replanning
+
     now = float(old_plan.start.min() + random.integers(1, 8))
     return replanning(instance, old_plan, now, None, is_thorough=is_thorough)[0]
 
