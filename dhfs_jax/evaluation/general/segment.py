@@ -47,9 +47,13 @@ class _Carry(NamedTuple):
     breach: PerIndividual | None  # None where no job can be made to wait
 
 
-class _Retry(NamedTuple):
-    machines: list[Machines]  # for each stage of the segment
-    goes_on: Array
+class _Try(NamedTuple):
+    """One try to take a job through a segment with pins. It has failed if any individual must try again."""
+
+    machines: list[Machines]  # after the job
+    operations: Operations
+    retry_from: list[Machines]  # before the job, but past the pins that it has overrun
+    has_failed: Array
 
 
 def work_of_a_visit(shop: Shop, width: int) -> int:
@@ -76,16 +80,9 @@ def pass_segment(shop: Shop, stations: Sequence[Station], queue: Queue, *, no_wa
         return _Carry(machines=machines, breach=breach), operations
 
     def pass_job_among_pins(carry: _Carry, job: Queue) -> tuple[_Carry, Operations]:
-        machines = carry.machines
-        if len(stations) > 1:
-            machines = _past_overrun_pins(shop, stations, machines, job, no_wait)
-        machines, visits = _placed(shop, stations, machines, job, no_wait)
-        machines, operations = _leave_all(stations, machines, visits, job.previous_end)
-        job_breach = operations.job_breach
-        if len(stations) > 1:
-            job_breach = _add_breach(shop, job_breach.sum(0), visits, no_wait)
-        operations = operations._replace(job_breach=jnp.broadcast_to(job_breach, operations.end.shape))
-        return _Carry(machines=machines, breach=carry.breach + job_breach), operations
+        passed = _pass_among_pins(shop, stations, carry.machines, job, no_wait)
+        job_breach = jnp.atleast_2d(passed.operations.job_breach)[0]  # All the segment's stages have the same.
+        return _Carry(machines=passed.machines, breach=carry.breach + job_breach), passed.operations
 
     zeros = jnp.zeros_like(queue.previous_end[0])
     first_carry = _Carry(
@@ -113,25 +110,46 @@ def _placed(
     return states, visits
 
 
-def _past_overrun_pins(
+def _pass_among_pins(
     shop: Shop, stations: Sequence[Station], states: list[Machines], job: Queue, no_wait: Sequence[bool]
-) -> list[Machines]:
-    """Let machines pass pins until the job can be placed without being blocked or pulled over one."""
+) -> _Try:
+    """Take one job through a segment. Machines pass pins until the job is not blocked or pulled over any."""
 
-    def try_once(retry: _Retry) -> _Retry:
-        entered, visits = _placed(shop, stations, retry.machines, job, no_wait)
-        new_states = []
-        passes = []
-        for station, machines, visit, departure in zip(stations, entered, visits, departures(visits), strict=True):
-            assert station.gaps is not None
-            leaves_at = departure if station.blocks else visit.span.end
-            machines, has_passed = station.gaps.past_pin_if_overrun(machines, visit, leaves_at)
-            new_states.append(machines)
-            passes.append(has_passed)
-        must_retry = reduce(jnp.logical_or, passes)
-        return _Retry(machines=choose(must_retry, new_states, retry.machines), goes_on=must_retry.any())
+    def try_from(states: list[Machines]) -> _Try:
+        entered, visits = _placed(shop, stations, states, job, no_wait)
+        machines, operations = _leave_all(stations, entered, visits, job.previous_end)
+        if len(stations) == 1:
+            return _Try(machines=machines, operations=operations, retry_from=states, has_failed=jnp.bool_(False))
+        job_breach = _add_breach(shop, operations.job_breach.sum(0), visits, no_wait)
+        past_pins, must_retry = _past_overrun_pins(stations, entered, visits)
+        return _Try(
+            machines=machines,
+            operations=operations._replace(job_breach=jnp.broadcast_to(job_breach, operations.end.shape)),
+            retry_from=choose(must_retry, past_pins, states),
+            has_failed=must_retry.any(),
+        )
 
-    return lax.while_loop(lambda retry: retry.goes_on, try_once, _Retry(states, goes_on=jnp.bool_(True))).machines
+    if len(stations) == 1:
+        return try_from(states)
+    # The first try runs inside the loop too, so that its code is compiled once.
+    blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(try_from, states))
+    untried = blank._replace(retry_from=states, has_failed=jnp.bool_(True))
+    return lax.while_loop(lambda last: last.has_failed, lambda last: try_from(last.retry_from), untried)
+
+
+def _past_overrun_pins(
+    stations: Sequence[Station], states: list[Machines], visits: list[Visit]
+) -> tuple[list[Machines], Array]:
+    """Let each machine pass its next pin if the job would stay there too long. Say for which individuals any did."""
+    new_states = []
+    passes = []
+    for station, machines, visit, departure in zip(stations, states, visits, departures(visits), strict=True):
+        assert station.gaps is not None
+        leaves_at = departure if station.blocks else visit.span.end
+        machines, has_passed = station.gaps.past_pin_if_overrun(machines, visit, leaves_at)
+        new_states.append(machines)
+        passes.append(has_passed)
+    return new_states, reduce(jnp.logical_or, passes)
 
 
 def _enter_all(stations: Sequence[Station], states: list[Machines], job: Queue) -> tuple[list[Machines], list[Visit]]:

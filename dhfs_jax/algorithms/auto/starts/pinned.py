@@ -6,6 +6,7 @@ just before the first job that ends after it at the pinned stage. Only decoding 
 the other starts, this runs on the device.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -15,7 +16,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.device.columns import gather, positions
-from dhfs_jax.device.compilation.compiler import kernel
+from dhfs_jax.device.compilation.compiler import Polish, kernel
 from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.general.decode import decode_general
 from dhfs_jax.evaluation.general.pins.tables import NO_JOB, Anchors
@@ -84,7 +85,7 @@ def moved(shop: Shop, code: Positions, place: Positions, *, by_line: bool) -> Po
     return lax.sort((line, place, turn, code), 0, num_keys=3)[-1]
 
 
-@kernel
+@partial(kernel, polish=Polish.BRIEF)
 def _placed_anew(shop: Shop, solutions: Population) -> Positions:
     """At the end of their lines, the pinned jobs disturb no others. So that is where they start from."""
     code = solutions.code
