@@ -239,9 +239,9 @@ class Station:
         """The machine on which the operation is fixed, or else the one that the solution and the rules prefer."""
         if self.gaps is not None and self.width > 1:  # Each machine counts as it would be after the pins in the way.
             gaps = self.gaps.on_every_machine(machines, job, resources_free)
-            last_kind = [gap.last_kind for gap in gaps if gap.last_kind is not None]
-            machines = machines._replace(free=[gap.free for gap in gaps], last_kind=last_kind)
-            resources_free = None if resources_free is None else [gap.ready for gap in gaps]
+            last_kind = [] if gaps.last_kind is None else list(gaps.last_kind)
+            machines = machines._replace(free=list(gaps.free), last_kind=last_kind)
+            resources_free = None if resources_free is None else list(gaps.ready)
         machine = preferred_machine(self.timing, machines, job, resources_free, blocks=self.blocks)
         if job.fixed is None:
             return machine

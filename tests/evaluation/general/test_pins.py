@@ -19,7 +19,7 @@ from tests.shops import assert_checked
 
 slow = pytest.mark.slow
 
-WITH_BUFFERS = set(RULES) - {"blocking", "no_wait"}
+WITH_BUFFERS = set(RULES) - {"blocking", "no_wait", "deadlines"}  # Few random solutions would meet deadlines.
 OF_JOBS = [name for name in BUILT_IN if not name.startswith("order_") and name != "workload_balance"]
 
 
@@ -151,7 +151,7 @@ def assert_kernel_keeps_pins(instance, seed, *, choices, is_padded, **options):
     [
         ({"setups", "transport", "downtime"}, "gpu", "permutation", None),
         pytest.param(WITH_BUFFERS, "cpu", "mixed", "choices", marks=slow),
-        pytest.param(WITH_BUFFERS - {"deadlines"}, "gpu", "permutation", "padded", marks=slow),
+        pytest.param(WITH_BUFFERS, "gpu", "permutation", "padded", marks=slow),
         pytest.param({"setups", "blocking", "replanning", "transport"}, "cpu", "fifo", "choices", marks=slow),
         pytest.param({"setups", "no_wait", "resources", "skips"}, "gpu", "permutation", None, marks=slow),
     ],

@@ -4,14 +4,13 @@ An operation fits if it ends so early that the machine can still be set up for i
 on the stage's other machines the resources that these need.
 """
 
-from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from dhfs_jax.device.columns import later_of, lookup_unfused, one_among, with_one_replaced
+from dhfs_jax.device.columns import later_of, lookup_unfused, one_among, positions, with_one_replaced
 from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.general.begun import HELD
 from dhfs_jax.evaluation.general.coupling import time_past
@@ -38,12 +37,9 @@ class Gap(NamedTuple):
     ready: Array
 
     @classmethod
-    def on(cls, machines: Machines, machine: Array | int, ready: Array) -> "Gap":
-        def of_machine(states: list[Array]) -> Array:
-            return states[machine] if isinstance(machine, int) else one_among(states, machine)
-
-        last_kind = of_machine(machines.last_kind) if machines.last_kind else None
-        return cls(of_machine(machines.free), last_kind, of_machine(machines.next_pin), ready)
+    def on(cls, machines: Machines, machine: Array, ready: Array) -> "Gap":
+        last_kind = one_among(machines.last_kind, machine) if machines.last_kind else None
+        return cls(one_among(machines.free, machine), last_kind, one_among(machines.next_pin, machine), ready)
 
     def after(self, pin: Pin) -> "Gap":
         last_kind = None if self.last_kind is None else pin.kind
@@ -58,12 +54,12 @@ class Gap(NamedTuple):
 
 
 class _Option(NamedTuple):
-    machine: Array | int
+    machine: Array
     duration: Array
 
 
 class _Search(NamedTuple):
-    gaps: list[Gap]  # for each option
+    gap: Gap
     goes_on: Array
 
 
@@ -73,23 +69,27 @@ class Gaps(NamedTuple):
     timing: Timing
     pins: Pins
 
-    def pin(self, line: Array, machine: Array | int, slot: Array) -> Pin:
+    def pin(self, line: Array, machine: Array, slot: Array) -> Pin:
         tables = self.pins.by_machine
         place = (self.timing.stage.number, line, machine, slot)
         return Pin(*(lookup_unfused(table, *place) for table in (tables.start, tables.free, tables.kind)))
 
-    def on_every_machine(self, machines: Machines, job: Job, resources_free: list[Array] | None) -> list[Gap]:
-        """For each machine, the gap that the job would get there."""
-        numbers = range(len(machines.free))
-        ready = [job.arrival if resources_free is None else later_of(job.arrival, resources_free[n]) for n in numbers]
-        options = [_Option(machine, job.duration_on(machine)) for machine in numbers]
-        gaps = [Gap.on(machines, machine, ready[machine]) for machine in numbers]
-        return self._first_that_fit(machines, job, options, gaps)
+    def on_every_machine(self, machines: Machines, job: Job, resources_free: list[Array] | None) -> Gap:
+        """The gap that the job would get on each machine, as [machine, individual] arrays. So one code serves all."""
+        width = len(machines.free)
+        free = jnp.stack(machines.free)
+        ready = job.arrival if resources_free is None else later_of(job.arrival, jnp.stack(resources_free))
+        gap = Gap(
+            free=free,
+            last_kind=jnp.stack(machines.last_kind) if machines.last_kind else None,
+            next_pin=jnp.stack(machines.next_pin),
+            ready=jnp.broadcast_to(ready, free.shape),
+        )
+        return self._first_that_fits(machines, job, _Option(positions(width), jnp.stack(job.durations)), gap)
 
     def on_machine(self, machines: Machines, job: Job, machine: Array, duration: Array, ready: Array) -> Gap:
         """The gap that the job gets on its machine."""
-        (gap,) = self._first_that_fit(machines, job, [_Option(machine, duration)], [Gap.on(machines, machine, ready)])
-        return gap
+        return self._first_that_fits(machines, job, _Option(machine, duration), Gap.on(machines, machine, ready))
 
     def past_pin_if_overrun(self, machines: Machines, visit: Visit, leaves_at: Array) -> tuple[Machines, Array]:
         """Let the machine pass its next pin if blocking or no-wait keeps the job on it too long. Say where it did."""
@@ -99,17 +99,17 @@ class Gaps(NamedTuple):
         passes = _may_pass(job, gap, visit.duration) & (self.overrun(job, visit.machine, pin, leaves_at) > 0)
         return choose(passes, gap.after(pin), gap).entered_into(machines, visit.machine), passes
 
-    def overrun(self, job: Job, machine: Array | int, pin: Pin, leaves_at: Array) -> Array:
+    def overrun(self, job: Job, machine: Array, pin: Pin, leaves_at: Array) -> Array:
         """By how much the machine is set up too late for the pin, if the job leaves it at that time."""
         setup = None if job.kind is None else self.setup_for(pin, job.line, machine, job.kind)
         return time_past(self.timing.setup_end(leaves_at, setup, self.timing.calendar(job.line, machine)), pin.start)
 
-    def setup_for(self, pin: Pin, line: Array, machine: Array | int, last_kind: Array) -> Array:
+    def setup_for(self, pin: Pin, line: Array, machine: Array, last_kind: Array) -> Array:
         """The setup from a kind to the pin. The shop must have setups."""
         assert self.timing.setups is not None
         return self.timing.setups.time(self.timing.stage.number, line, machine, last_kind, pin.kind)
 
-    def wait_for_resources(self, machines: Machines, line: Array, machine: Array | int, span: Span) -> Array:
+    def wait_for_resources(self, machines: Machines, line: Array, machine: Array, span: Span) -> Array:
         """When to try again, if work in this span could take a resource that a pin needs. Otherwise 0.
 
         The holders are the other machines with a pin in the span, and those that are still busy when the first of these
@@ -117,8 +117,9 @@ class Gaps(NamedTuple):
         """
         resources = self.timing.stage.resources
         assert self.pins.holders is not None and resources is not None
-        pins = Holders(*(table[self.timing.stage.number][:, None] for table in self.pins.holders))
-        is_nearby = (pins.line == line) & (pins.machine != machine)  # [slot, individual]
+        slots_first = (-1, *[1] * span.start.ndim)
+        pins = Holders(*(table[self.timing.stage.number].reshape(slots_first) for table in self.pins.holders))
+        is_nearby = (pins.line == line) & (pins.machine != machine)
         overlaps = is_nearby & (time_past(span.end, pins.start) > 0) & (pins.end > span.start)
         first_start = later_of(jnp.where(overlaps, pins.start, jnp.inf).min(0), span.start)
         first_end = jnp.where(overlaps, pins.end, jnp.inf).min(0)
@@ -132,22 +133,18 @@ class Gaps(NamedTuple):
         is_held_up = resources.holds_up(line, machine, reduce(jnp.bitwise_or, holders).astype(jnp.int32))
         return jnp.where(overlaps.any(0) & is_held_up, first_end, 0)
 
-    def _first_that_fit(self, machines: Machines, job: Job, options: Sequence[_Option], gaps: list[Gap]) -> list[Gap]:
-        """Move each gap on until it fits. The loop ends, as each turn passes a pin or waits for a holder's end."""
+    def _first_that_fits(self, machines: Machines, job: Job, option: _Option, gap: Gap) -> Gap:
+        """Move the gap on until it fits. The loop ends, as each turn passes a pin or waits for a holder's end."""
 
         def turn(search: _Search) -> _Search:
-            steps = [self._step(machines, job, option, gap) for option, gap in zip(options, search.gaps, strict=True)]
-            has_moved = reduce(jnp.logical_or, (moved for _, moved in steps))
-            return _Search(gaps=[gap for gap, _ in steps], goes_on=has_moved.any())
+            gap, has_moved = self._step(machines, job, option, search.gap)
+            return _Search(gap=gap, goes_on=has_moved.any())
 
         # Most operations are far from any pin, and then the loop takes no turn. But any holder may be in the way.
-        is_near = jnp.bool_(True)
-        if self.pins.holders is None:
-            near = (self._is_near(job, option.machine, gap) for option, gap in zip(options, gaps, strict=True))
-            is_near = reduce(jnp.logical_or, near).any()
-        return lax.while_loop(lambda search: search.goes_on, turn, _Search(gaps=gaps, goes_on=is_near)).gaps
+        is_near = self._is_near(job, option.machine, gap).any() if self.pins.holders is None else jnp.bool_(True)
+        return lax.while_loop(lambda search: search.goes_on, turn, _Search(gap=gap, goes_on=is_near)).gap
 
-    def _is_near(self, job: Job, machine: Array | int, gap: Gap) -> Array:
+    def _is_near(self, job: Job, machine: Array, gap: Gap) -> Array:
         far_until = self.pins.by_machine.far_until
         earliest = later_of(self.timing.usable_from(gap.free), gap.ready)
         if job.held_until is not None:
