@@ -80,6 +80,7 @@ def pass_segment(shop: Shop, stations: Sequence[Station], queue: Queue, *, no_wa
         return _Carry(machines=machines, breach=breach), operations
 
     def pass_job_among_pins(carry: _Carry, job: Queue) -> tuple[_Carry, Operations]:
+        assert carry.breach is not None
         passed = _pass_among_pins(shop, stations, carry.machines, job, no_wait)
         job_breach = jnp.atleast_2d(passed.operations.job_breach)[0]  # All the segment's stages have the same.
         return _Carry(machines=passed.machines, breach=carry.breach + job_breach), passed.operations
