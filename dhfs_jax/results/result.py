@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dhfs_jax.formats.files import PathLike
-from dhfs_jax.formats.readable import with_unit
 from dhfs_jax.formats.results.dispatch_list import dispatch_columns
 from dhfs_jax.formats.results.schedule_table import schedule_columns
 from dhfs_jax.formats.tables.cells import Columns
@@ -20,6 +19,7 @@ from dhfs_jax.model.rules.deadline import past_deadlines
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.model.timeline import Timeline
 from dhfs_jax.results.folder import RUN_FIELDS, Contents, is_workbook, read_folder, write_folder, write_workbook
+from dhfs_jax.results.missed import missed_text as missed_text
 from dhfs_jax.results.scaling import scaled_together
 
 if TYPE_CHECKING:
@@ -247,9 +247,3 @@ class Result:
             "balanced_solution": self.balanced + 1,
             "front": self.values.tolist(),
         }
-
-
-def missed_text(instance: Instance, missed: dict[str, float]) -> str:
-    """Put a result's `missed_deadlines` into a sentence."""
-    jobs = ", ".join(f'"{name}" by {with_unit(instance, "makespan", late)}' for name, late in missed.items())
-    return f"no schedule was found that meets every deadline. In the nearest one, these jobs miss theirs: {jobs}"
