@@ -14,6 +14,7 @@ from dhfs_jax.algorithms.registry import build_algorithm
 from dhfs_jax.device.memory import require_memory
 from dhfs_jax.errors import located, notify
 from dhfs_jax.evaluation.building.origin import origin_of
+from dhfs_jax.evaluation.deadlines import with_reachable_deadlines
 from dhfs_jax.evaluation.objectives import ObjectiveLike, resolve_objectives
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.bounds import bounds
@@ -35,7 +36,8 @@ class Plan:
 
     Attributes:
         algorithm: The algorithm, fitted to the problem and the budget.
-        problem: The problem, as the algorithm has adapted it.
+        problem: The problem, as the algorithm has adapted it. In its shop, a deadline that cannot be met has given way
+            to the job's earliest end.
         budget: When the search ends.
         settings: All choices as plain data, for run.json and for a checkpoint's identity.
     """
@@ -113,6 +115,7 @@ def make_plan(
     problem = Problem(
         instance, resolved, scenarios=scenarios, risk=risk, seed=scenario_seed, devices=devices, **decoding_rules
     )
+    problem = with_reachable_deadlines(problem)
     _notify_of_coarse_times(instance)
 
     searcher = searcher._with_sizes(sizes or {})
