@@ -22,7 +22,7 @@ from dhfs_jax.device.fusion import fusion_barrier
 from dhfs_jax.device.loops import repeat
 from dhfs_jax.device.reductions import place_of_largest
 from dhfs_jax.device.trees import choose, stretch
-from dhfs_jax.evaluation.breaches import breach_in, is_breached
+from dhfs_jax.evaluation.breaches import breach_in, is_breached, level_of
 from dhfs_jax.evaluation.population import Costs, Population, Scored
 from dhfs_jax.operators.draws import Dice, next_seed
 
@@ -44,12 +44,26 @@ class Chains(NamedTuple):
         costs: their costs. They are infinite while they are unknown, as after a chain has taken a new solution.
         guides: the values that the chains minimise in place of the costs. They may be unknown too.
         temperature: in the units of each chain's weighted sum.
+        true_costs: the costs without hard rules, as in `Assessed`. They are unknown whenever `costs` are.
     """
 
     population: Population
     costs: Costs
     guides: Costs
     temperature: Float[Array, " chain"]
+    true_costs: Costs | None = None
+
+
+class Leeway(NamedTuple):
+    """A chain that misses a deadline has *leeway* if many of its tries leave the breach as it is.
+
+    Attributes:
+        least_share: the share of a step's tries that must do so.
+        least_breach: the level of the least breach so far, which is 0 once some solution meets every deadline.
+    """
+
+    least_share: Array
+    least_breach: Array
 
 
 class Aims(NamedTuple):
@@ -61,6 +75,7 @@ class Aims(NamedTuple):
         acceptance: the share of the worsening moves that a chain should take.
         anneals_on_setups: whether the guides are setup times, and not the objectives. See ties.py.
         can_breach: whether a solution can break a hard rule, such as a deadline.
+        leeway: what the chains do while they miss a deadline, or None in a shop without deadlines.
     """
 
     weights: Costs
@@ -68,6 +83,7 @@ class Aims(NamedTuple):
     acceptance: Array
     anneals_on_setups: Any = False
     can_breach: bool = False
+    leeway: Leeway | None = None
 
 
 class Effort(NamedTuple):
@@ -133,6 +149,8 @@ def anneal(
         moved = carry.chains._replace(
             population=taken.population, costs=taken.costs, guides=tried.guides[:, taken_lanes]
         )
+        if tried.true_costs is not None:
+            moved = moved._replace(true_costs=tried.true_costs[:, taken_lanes])
         chains_after = choose(margin.max(0) > 0, moved, carry.chains)
         best_of_step = _in_lanes(tried.scored, best_lanes, chains_after)
         part = number * parts // effort.steps
@@ -196,23 +214,27 @@ def _rises(chains: Chains, aims: Aims, tried: Assessed, tries: int) -> _Rises:
 
     # Only some rises steer the temperature. While the chains anneal on setups, they are those of the tries that keep
     # the objectives, whose guide is finite.
-    steers = jnp.where(aims.anneals_on_setups, guides[0] < jnp.inf, _costs_more(chains, aims, costs))
+    present_costs = chains.costs if chains.true_costs is None else chains.true_costs
+    true_costs = costs if tried.true_costs is None else _by_try(tried.true_costs, tries)
+    steers = jnp.where(aims.anneals_on_setups, guides[0] < jnp.inf, _costs_more(present_costs, aims, true_costs))
     rises = _Rises(temperatures=rise, is_worsening=(rise > 0) & steers)
+    if aims.leeway is not None:
+        return _with_levels_of_breach(rises, chains.costs[0], costs[0], aims.leeway)
     if aims.can_breach:
         return _with_breaches(rises, chains.costs[0], costs[0])
     return rises
 
 
-def _costs_more(chains: Chains, aims: Aims, costs: CostsByTry) -> Bool[Array, "try chain"]:
+def _costs_more(present_costs: Costs, aims: Aims, costs: CostsByTry) -> Bool[Array, "try chain"]:
     """Whether a try worsens both its chain's weighted cost and its main objective.
 
     Small rises in a guide or in a minor objective pass easily. If they counted, they would keep the chain too cold.
     """
-    costs_more = weighted(aims.weights, costs) > weighted(aims.weights, chains.costs)
+    costs_more = weighted(aims.weights, costs) > weighted(aims.weights, present_costs)
     if len(costs) == 1:
         return costs_more
     is_main = aims.shares == aims.shares.max(0)
-    is_worse = costs > chains.costs[:, None]
+    is_worse = costs > present_costs[:, None]
     worsens_main = weighted(is_main, is_worse) > 0  # A sum of flags above 0 means any of them.
     return costs_more & worsens_main
 
@@ -235,6 +257,32 @@ def _height_of_breach(cost: Array) -> Array:
     """Return how many temperatures a cost's breach of a hard rule counts as, or 0 if it has none."""
     height = TUNING.height_of_any_breach + TUNING.height_per_breached_operation * breach_in(cost)
     return jnp.where(is_breached(cost), height, 0)
+
+
+def _with_levels_of_breach(
+    rises: _Rises, present_cost: Float[Array, " chain"], tried_cost: ByTry, leeway: Leeway
+) -> _Rises:
+    """Do as `_with_breaches`, but let a chain that has leeway work on its objectives although it misses a deadline.
+
+    Such a chain treats the least breach so far as if it were none, and a try that leaves its breach as it is goes by
+    the guide alone. A chain without leeway is better off drifting, as it then finds more ways to meet the deadlines.
+    """
+    after = level_of(tried_cost)
+    before = level_of(present_cost)
+    keeps_breach = after == before
+    has_leeway = keeps_breach.mean(0) >= leeway.least_share
+    accepted = jnp.where(has_leeway, leeway.least_breach, 0)
+
+    def height(level: Array) -> Array:
+        threshold = TUNING.height_of_any_breach * jnp.sign(level - accepted)
+        return threshold + TUNING.height_per_breached_operation * breach_in(level)
+
+    rise_by_breach = height(after) - height(before) + jnp.nan_to_num(rises.temperatures).clip(-1, 1)
+    goes_by_guide = keeps_breach & (has_leeway | (before == 0))
+    return _Rises(
+        temperatures=jnp.where(goes_by_guide, rises.temperatures, rise_by_breach),
+        is_worsening=rises.is_worsening & goes_by_guide,
+    )
 
 
 def _keys(weights: Costs, scored: Scored) -> list[Array]:

@@ -5,30 +5,45 @@ adds a smooth term that can. For the makespan, that gives a *soft maximum* of so
 softness × log Σ exp(time ÷ softness). It rises with every time that is within about a softness of the latest.
 
 Every other objective is its own guide. The archive always keeps the true costs.
+
+In a shop with deadlines, it may be that every solution misses one. So a solution with a breach has only the level of
+that breach for its costs, and its true costs are its tie-breakers. Equal breaches are then told apart exactly.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.device.loops import in_blocks
 from dhfs_jax.device.reductions import total
-from dhfs_jax.evaluation.breaches import with_breach
+from dhfs_jax.device.trees import tile
+from dhfs_jax.evaluation.breaches import is_breached, with_breach, with_level_of_breach
 from dhfs_jax.evaluation.evaluator import Evaluator, local_costs, worst_if_invalid
 from dhfs_jax.evaluation.objectives import MAKESPAN
 from dhfs_jax.evaluation.outcome import LINE_FINISHES, Outcome, Tally
 from dhfs_jax.evaluation.population import Costs, Population, Scored
+from dhfs_jax.evaluation.shop import Shop
+
+_TIE_BREAKERS = 2  # the rows of `Scored.ties`
 
 
 class Assessed(NamedTuple):
-    """Solutions with their true costs, and their `guides`, which have a row for each objective too."""
+    """Solutions with their costs, and what else steers the annealing.
+
+    Attributes:
+        scored: the solutions, with their costs and tie-breakers.
+        guides: a row for each objective.
+        true_costs: the costs that the solutions would have without hard rules. None in a shop without deadlines.
+    """
 
     scored: Scored
     guides: Costs
+    true_costs: Costs | None = None
 
 
 class _BlockValues(NamedTuple):
@@ -37,6 +52,7 @@ class _BlockValues(NamedTuple):
     costs: Costs
     ties: Array | None
     guides: Costs
+    true_costs: Costs | None = None
 
 
 class _Guide(NamedTuple):
@@ -49,14 +65,32 @@ class _Guide(NamedTuple):
 def assess(evaluator: Evaluator, population: Population) -> Assessed:
     """Decode solutions, and return their costs, tie-breakers and guides.
 
-    Guides take no account of hard rules, except under scenarios. There the guides are the costs themselves and there
-    are no tie-breakers, because a measure over many scenarios is seldom flat and seldom ties.
+    Guides take no account of deadlines. Under scenarios they are the costs themselves, and neither setups nor the
+    makespan break ties, because a measure over many scenarios is seldom flat and seldom ties.
     """
-    if evaluator.risks is not None:
+    if evaluator.risks is None:
+        values = in_blocks(partial(_assess_block, evaluator), population, evaluator.block)
+    elif evaluator.shop.deadline is None:
         costs = local_costs(evaluator, population)
-        return Assessed(scored=Scored(population=population, costs=costs), guides=costs)
-    values = in_blocks(partial(_assess_block, evaluator), population, evaluator.block)
-    return Assessed(scored=Scored(population=population, costs=values.costs, ties=values.ties), guides=values.guides)
+        values = _BlockValues(costs=costs, ties=None, guides=costs)
+    else:
+        values = _values_in_scenarios(evaluator, population)
+    scored = Scored(population=population, costs=values.costs, ties=values.ties)
+    return Assessed(scored=scored, guides=values.guides, true_costs=values.true_costs)
+
+
+def true_first_cost(scored: Scored) -> Array:
+    """Return the first objective's cost, whatever the breach. The shop must have deadlines."""
+    assert scored.ties is not None
+    return jnp.where(is_breached(scored.costs[0]), scored.ties[0], scored.costs[0])
+
+
+def setup_time_of(shop: Shop, scored: Scored) -> Array:
+    """Return the setup time. A solution with a breach has it on record only if there is a single objective."""
+    assert scored.ties is not None
+    if shop.deadline is None:
+        return scored.ties[0]
+    return jnp.where(is_breached(scored.costs[0]), scored.ties[1], scored.ties[0])
 
 
 def _assess_block(evaluator: Evaluator, population: Population) -> _BlockValues:
@@ -72,7 +106,43 @@ def _assess_block(evaluator: Evaluator, population: Population) -> _BlockValues:
         _GUIDES[name].value(outcome, cost) if name in _GUIDES else cost
         for name, cost in zip(evaluator.names, costs, strict=True)
     ]
-    return _BlockValues(costs=with_breach(costs, outcome.breach), ties=ties, guides=jnp.stack(guides))
+    if evaluator.shop.deadline is None:
+        return _BlockValues(costs=with_breach(costs, outcome.breach), ties=ties, guides=jnp.stack(guides))
+    return _with_deadlines(_BlockValues(costs=costs, ties=ties, guides=jnp.stack(guides)), outcome.breach)
+
+
+@jax.jit  # so that a search which assesses in several places traces the kernels once
+def _values_in_scenarios(evaluator: Evaluator, population: Population) -> _BlockValues:
+    return in_blocks(partial(_assess_block_in_scenarios, evaluator), population, evaluator.block)
+
+
+def _assess_block_in_scenarios(evaluator: Evaluator, population: Population) -> _BlockValues:
+    """Measure the risks in a shop with deadlines. Its last variant has the plain times, on which those are judged."""
+    assert evaluator.risks is not None
+    individuals = len(population)
+    variants = evaluator.scenarios
+    variant = jnp.repeat(jnp.arange(variants, dtype=jnp.int32), individuals)
+    outcome, _, all_costs = evaluator.decode(tile(population, variants), variant)
+    in_scenarios = all_costs.reshape(-1, variants, individuals)[:, :-1]
+    costs = jnp.stack([risk(row) for risk, row in zip(evaluator.risks, in_scenarios, strict=True)])
+    costs = worst_if_invalid(evaluator.shop, population, costs, None)
+    breach: Any = outcome.breach
+    return _with_deadlines(_BlockValues(costs=costs, ties=None, guides=costs), breach[-individuals:])
+
+
+def _with_deadlines(values: _BlockValues, breach: Any) -> _BlockValues:
+    """Give each solution with a breach its level for its costs, and let its true costs come first in a tie.
+
+    There are always two tie-breakers, as checkpoints hold that many.
+    """
+    usual_ties = jnp.zeros((_TIE_BREAKERS, len(breach)), values.costs.dtype) if values.ties is None else values.ties
+    ties_in_a_breach = jnp.concatenate([values.costs, usual_ties])[:_TIE_BREAKERS]
+    return _BlockValues(
+        costs=with_level_of_breach(values.costs, breach),
+        ties=jnp.where(breach > 0, ties_in_a_breach, usual_ties),
+        guides=values.guides,
+        true_costs=values.costs,
+    )
 
 
 def _breaks_ties(evaluator: Evaluator) -> bool:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Int, UInt32
 
-from dhfs_jax.algorithms.auto.annealing import Aims, Chains, Effort, anneal
+from dhfs_jax.algorithms.auto.annealing import Aims, Chains, Effort, Leeway, anneal
 from dhfs_jax.algorithms.auto.guides import Assessed, assess
 from dhfs_jax.algorithms.auto.moves.proposals import propose_moves
 from dhfs_jax.algorithms.auto.moves.rebuild import InsertionTables, rebuild
@@ -27,6 +27,8 @@ class SharedInputs(NamedTuple):
         acceptance: the share of the worsening moves that a chain should take in this generation.
         anneals_on_setups: whether the chains lower the setup time among equally good solutions. See ties.py.
         best_costs: the costs of the archive's first member, which a solution must match while setups are annealed.
+        best_true_cost: that member's first cost without hard rules. It is None in a shop without deadlines.
+        leeway: as in `Aims`.
     """
 
     evaluator: Evaluator
@@ -35,6 +37,8 @@ class SharedInputs(NamedTuple):
     acceptance: Array
     anneals_on_setups: Array
     best_costs: Costs
+    best_true_cost: Array | None
+    leeway: Leeway | None
 
 
 class ChainInputs(NamedTuple):
@@ -70,9 +74,9 @@ def anneal_an_island(
 
     def judge(population: Population) -> Assessed:
         assessed = assess(shared.evaluator, population)
-        if not can_save_setups(shop, assessed.scored):
+        if not can_save_setups(shared.evaluator):
             return assessed
-        by_setups = guided_by_setups(assessed.scored, shared.best_costs)
+        by_setups = guided_by_setups(shop, assessed.scored, shared.best_costs, shared.best_true_cost)
         return assessed._replace(guides=jnp.where(shared.anneals_on_setups, by_setups, assessed.guides))
 
     aims = Aims(
@@ -81,5 +85,6 @@ def anneal_an_island(
         acceptance=shared.acceptance,
         anneals_on_setups=shared.anneals_on_setups,
         can_breach=shop.can_breach,
+        leeway=shared.leeway,
     )
     return anneal(judge, propose, inputs.chains, aims, effort, inputs.seeds[0])

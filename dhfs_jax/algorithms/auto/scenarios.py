@@ -9,11 +9,13 @@ from dataclasses import fields, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Int
 
-from dhfs_jax.algorithms.auto.annealing import Aims, Chains, Effort, anneal, weighted
+from dhfs_jax.algorithms.auto.annealing import Aims, Chains, Effort, Leeway, anneal, weighted
 from dhfs_jax.algorithms.auto.guides import assess
 from dhfs_jax.algorithms.auto.islands import ChainInputs
 from dhfs_jax.algorithms.auto.moves.proposals import propose_moves
@@ -23,6 +25,7 @@ from dhfs_jax.algorithms.base import Run
 from dhfs_jax.device.reductions import place_of_largest
 from dhfs_jax.device.sharding import map_over_devices
 from dhfs_jax.device.trees import take
+from dhfs_jax.evaluation.deadlines import with_reachable_deadlines
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.population import Costs, Population, Scored
 from dhfs_jax.evaluation.problem import Problem
@@ -35,13 +38,22 @@ class _SharedInputs(NamedTuple):
     evaluator: Evaluator
     spare_machines: Int[Array, "stage line"] | None
     acceptance: Array
+    leeway: Leeway | None
 
 
 def on_plain_times(problem: Problem) -> Problem:
     """Return the same problem without its scenarios."""
     evaluator = problem.evaluator
     settings: dict[str, Any] = {"machine_rule": problem.machine_rule, "devices": evaluator.devices}
-    return Problem(problem.instance, evaluator.objectives, problem.dispatch, **settings)
+    plain = Problem(problem.instance, evaluator.objectives, problem.dispatch, **settings)
+    if evaluator.shop.deadline is None:
+        return plain
+    # A breach counts in typical operations. Both problems must agree on it, as the chains compare their breaches.
+    shop = plain.evaluator.shop
+    ticks_per_tick = np.asarray(shop.unit) / np.asarray(evaluator.shop.unit)
+    typical_work = jax.device_put(np.asarray(evaluator.shop.typical_work) * ticks_per_tick)
+    plain.evaluator = plain.evaluator.replace(shop=shop.replace(typical_work=typical_work))
+    return with_reachable_deadlines(plain)
 
 
 class UnderScenarios(Annealing):
@@ -80,8 +92,7 @@ class UnderScenarios(Annealing):
         def on_the_plain_times(chains: Chains) -> tuple[Chains, Scored]:
             plain_run = replace(run, problem=self.plain, progress=run.progress / TUNING.plain_part)
             chains, found = Annealing._annealed(self, plain_run, chains, weights, anneals_on_setups, Dice(seed))
-            costs_in_scenarios = run.evaluator.costs(found.population)  # The archive holds only such costs.
-            return chains, Scored(population=found.population, costs=costs_in_scenarios)
+            return chains, _scored_in_scenarios(run.evaluator, found.population)  # The archive holds only such costs.
 
         def in_the_scenarios(chains: Chains) -> tuple[Chains, Scored]:
             progress = (run.progress - TUNING.plain_part) / (1 - TUNING.plain_part)
@@ -89,6 +100,7 @@ class UnderScenarios(Annealing):
                 evaluator=run.evaluator,
                 spare_machines=self.spare_machines,
                 acceptance=TUNING.scenario_acceptance.at(progress),
+                leeway=self._leeway(run),
             )
             inputs = self._chain_inputs(run, chains, weights, seed)
             on_an_island = partial(_anneal_with_screening, effort=self._effort_in_scenarios(run))
@@ -113,6 +125,12 @@ class UnderScenarios(Annealing):
         return jnp.where(run.progress < TUNING.plain_part, 0, unused)
 
 
+def _scored_in_scenarios(evaluator: Evaluator, population: Population) -> Scored:
+    if evaluator.shop.deadline is None:
+        return Scored(population=population, costs=evaluator.costs(population))
+    return assess(evaluator, population).scored
+
+
 def _anneal_with_screening(shared: _SharedInputs, inputs: ChainInputs, *, effort: Effort) -> tuple[Chains, Scored]:
     """Take one island's steps in the scenarios. Return its chains after them, and the best that each tried."""
     evaluator = shared.evaluator
@@ -130,11 +148,12 @@ def _anneal_with_screening(shared: _SharedInputs, inputs: ChainInputs, *, effort
 
     # The chains' last costs may be those on the plain times.
     present = assess(evaluator, inputs.chains.population)
-    chains = inputs.chains._replace(costs=present.scored.costs, guides=present.guides)
+    chains = inputs.chains._replace(costs=present.scored.costs, guides=present.guides, true_costs=present.true_costs)
     aims = Aims(
         weights=inputs.weights,
         shares=inputs.shares,
         acceptance=shared.acceptance,
         can_breach=evaluator.shop.can_breach,
+        leeway=shared.leeway,
     )
     return anneal(partial(assess, evaluator), propose, chains, aims, effort, inputs.seeds[0])

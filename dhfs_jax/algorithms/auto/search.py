@@ -13,11 +13,11 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from dhfs_jax.algorithms.auto.annealing import Chains, Effort
+from dhfs_jax.algorithms.auto.annealing import Chains, Effort, Leeway
 from dhfs_jax.algorithms.auto.chains import adopt_from_archive, first_chains, scale_of_starts, share_solutions
 from dhfs_jax.algorithms.auto.choices import is_small
 from dhfs_jax.algorithms.auto.decodings import decodings_for, in_every_decoding
-from dhfs_jax.algorithms.auto.guides import assess
+from dhfs_jax.algorithms.auto.guides import assess, true_first_cost
 from dhfs_jax.algorithms.auto.islands import ChainInputs, SharedInputs, anneal_an_island
 from dhfs_jax.algorithms.auto.method import Method
 from dhfs_jax.algorithms.auto.moves.choice_moves import first_choices
@@ -27,12 +27,13 @@ from dhfs_jax.algorithms.auto.moves.proposals import propose_moves
 from dhfs_jax.algorithms.auto.moves.rebuild import PASSES_PER_JOB, InsertionTables
 from dhfs_jax.algorithms.auto.preludes import Prelude, Turn, only_if
 from dhfs_jax.algorithms.auto.sizes import Sizes, acceptance_for, cycles_for, rules_within, sizes_for
-from dhfs_jax.algorithms.auto.ties import can_save_setups, is_time_for_ties, ready_for_ties
+from dhfs_jax.algorithms.auto.ties import can_save_setups, is_time_for_ties, loses_in_equal_breach, ready_for_ties
 from dhfs_jax.algorithms.auto.tuning import SIZING, TUNING
 from dhfs_jax.algorithms.base import Limits, Run
 from dhfs_jax.algorithms.options import derived
 from dhfs_jax.device.sharding import map_over_devices
 from dhfs_jax.device.trees import choose, join, take
+from dhfs_jax.evaluation.breaches import is_breached, level_of
 from dhfs_jax.evaluation.building.padding import fillers_first, shop_like
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.population import Costs, Population, Scored, with_parts_of
@@ -184,11 +185,10 @@ class Annealing(Method):
         run.offer(assessed.scored)
 
         scale = scale_of_starts(assessed)
-        chains = first_chains(assessed.scored, self._shares(run) / scale, has_two_decodings=self.has_two_decodings)
+        chains = first_chains(assessed, self._shares(run) / scale, has_two_decodings=self.has_two_decodings)
         prelude_state = None
         if self.prelude is not None:
-            costs_by_rules = assessed.scored.costs[:, : len(self.rules)]
-            prelude_state = self.prelude.first_state(run.shop, costs_by_rules)
+            prelude_state = self.prelude.first_state(run.shop, self._costs_by_rules(run, assessed.scored))
             run.unused_evaluations = 0  # It is None for a method that always uses what it is charged.
         return State(
             chains=chains,
@@ -198,6 +198,20 @@ class Annealing(Method):
             anneals_on_setups=jnp.bool_(False),
             prelude=prelude_state,
         )
+
+    def _costs_by_rules(self, run: Run, starts: Scored) -> Costs:
+        """Return the costs of the rules' solutions, by which a prelude tells whether another start beats them all.
+
+        Between equal breaches the costs cannot show that. So a rule that loses such a tie gets infinite ones.
+        """
+        count = len(self.rules)
+        costs = starts.costs[:, :count]
+        if run.shop.deadline is None:
+            return costs
+        level = starts.costs[0]
+        true_cost = true_first_cost(starts)
+        loses_to = (level[:count, None] == level[count:]) & (true_cost[:count, None] > true_cost[count:])
+        return jnp.where(is_breached(costs) & loses_to.any(1), jnp.inf, costs)
 
     def _random_starts(self, run: Run, dice: Dice) -> Population:
         """Return random list schedules and the user's start, with the decodings and choices of this search."""
@@ -267,8 +281,8 @@ class Annealing(Method):
         chains = adopt_from_archive(state.chains, run.archive, weights, archive_is_newer)
 
         anneals_on_setups = is_time_for_ties(run)
-        if can_save_setups(run.shop, run.archive):
-            ready = ready_for_ties(chains, run.archive, weights, is_first_time=~state.anneals_on_setups)
+        if can_save_setups(run.evaluator):
+            ready = ready_for_ties(run.shop, chains, run.archive, weights, is_first_time=~state.anneals_on_setups)
             chains = choose(anneals_on_setups, ready, chains)
 
         chains = chains._replace(population=self._kept_in_order(chains.population))
@@ -314,6 +328,8 @@ class Annealing(Method):
             # The best solution may be of an earlier cycle, so the last cycle ends by going on from it.
             is_final_part = run.progress > 1 - TUNING.final_part / self.cycles
             is_behind = chains.costs[0] > run.archive.costs[0, 0]
+            if chains.true_costs is not None:
+                is_behind |= loses_in_equal_breach(chains, run.archive)
             chains = adopt_from_archive(chains, run.archive, weights, is_final_part & round_begins & is_behind)
         return state._replace(chains=chains, round=this_round)
 
@@ -328,11 +344,21 @@ class Annealing(Method):
             acceptance=self.acceptance.at(self._part_of_cycle(run)),
             anneals_on_setups=anneals_on_setups,
             best_costs=run.archive.costs[:, :1],
+            best_true_cost=None if run.shop.deadline is None else true_first_cost(run.archive)[0],
+            leeway=self._leeway(run),
         )
         inputs = self._chain_inputs(run, chains, weights, dice.seed())
         effort = Effort(tries=self.population // self.chains, steps=self.steps)
         on_an_island = partial(anneal_an_island, effort=effort, jobs_per_rebuild=self.jobs_per_rebuild)
         return map_over_devices(on_an_island, shared, inputs, self.islands)
+
+    def _leeway(self, run: Run) -> Leeway | None:
+        """Say when a chain that misses a deadline works on its objectives. Near the end of the budget, all do."""
+        if run.shop.deadline is None:
+            return None
+        is_last_part = run.progress > 1 - TUNING.part_with_leeway
+        least_share = jnp.where(is_last_part, 0, TUNING.least_leeway)
+        return Leeway(least_share=least_share, least_breach=level_of(run.archive.costs[0, 0]))
 
     def _chain_inputs(self, run: Run, chains: Chains, weights: Costs, seed: Array) -> ChainInputs:
         seeds = next_seed(seed, jnp.arange(self.chains))

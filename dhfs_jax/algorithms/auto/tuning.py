@@ -41,6 +41,10 @@ class Tuning(NamedTuple):
     height_of_any_breach: float = 6.0  # in temperatures: how much worse it is to break a hard rule at all
     height_per_breached_operation: float = 10.0  # the same for each typical operation by which it is broken
 
+    # Chains that miss a deadline. From plants, and from random hybrid flow shops whose deadlines can only just be met.
+    least_leeway: float = 0.5  # If this share of its tries leave its breach as it is, a chain works on its objectives.
+    part_with_leeway: float = 0.04  # at the end, in which every chain does
+
     # An ample budget is cut into cycles, each of which heats the chains anew. From steel and tardiness.
     tries_in_a_cycle: int = 1200  # for each pair of jobs
     most_cycles: int = 10
