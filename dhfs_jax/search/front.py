@@ -4,18 +4,19 @@ The search compares solutions in 32 bits. Their exact values may dominate one an
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import moocore
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.device.trees import take
 from dhfs_jax.errors import InputError
 from dhfs_jax.evaluation.objectives import Objective, Timetable
-from dhfs_jax.evaluation.population import Population, Scored
+from dhfs_jax.evaluation.population import Population, Scored, with_parts_of
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.model.checker import Verdict, check
 from dhfs_jax.model.instance import Instance
@@ -26,6 +27,7 @@ from dhfs_jax.model.rules.deadline import past_deadlines
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.model.timeline import Timeline
 from dhfs_jax.search.plan import Plan
+from dhfs_jax.search.warm_start import can_be_run, solutions_of
 
 _FRESH_SCENARIOS = 1000  # on which a front is valued, if the instance is small enough
 _SIGNIFICANT_BITS = 48  # of a float's 53. Costs that agree in these count as equal.
@@ -56,27 +58,46 @@ def decoded_front(plan: Plan, archive: Scored) -> Decoded:
 
 
 def checked_front(plan: Plan, decoded: Decoded, seed: int, earlier: Sequence[Schedule] = ()) -> Front:
-    """Check and value the schedules, and keep the best. If none meets every deadline, keep the nearest one.
+    """Check and value the schedules, and keep the best. If none meets every deadline, keep the best of the nearest.
 
-    `earlier` are feasible schedules that compete as they are. Under scenarios they cannot, as only solutions can be
-    valued there.
+    `earlier` are schedules that break no rule but deadlines. They compete as they are, and win a tie. Under scenarios
+    only solutions can be valued, so there they compete by their lines and job orders.
     """
     problem = plan.problem
     has_scenarios = bool(plan.settings["scenarios"])
+    if has_scenarios and earlier:
+        decoded = _with_solutions_of(earlier, problem, decoded)
     schedules = decoded.schedules if has_scenarios else [*earlier, *decoded.schedules]
     verdicts = [check(problem.instance, schedule) for schedule in schedules]
     _require_sound_decoding(problem, verdicts)
 
     usable = [index for index, verdict in enumerate(verdicts) if verdict.feasible]
-    if not usable:
-        usable = [_least_late(problem.instance, schedules, verdicts)]
+    misses_deadlines = not usable
+    if misses_deadlines:
+        usable = _least_late(problem.instance, schedules, verdicts)
+    verdicts = [_measured(problem.instance, schedules[index], verdicts[index]) for index in usable]
+    schedules = [schedules[index] for index in usable]
     if has_scenarios:
         values = _values_on_fresh_scenarios(plan, take(decoded.population, np.array(usable)), seed)
     else:
-        values = np.array([_exact_values(problem, schedules[index], verdicts[index]) for index in usable], float)
+        values = np.array([_exact_values(problem, *pair) for pair in zip(schedules, verdicts, strict=True)], float)
 
-    best = _best_in_order(problem, values, [verdicts[index] for index in usable])
-    return Front(values=values[best], schedules=[schedules[usable[row]] for row in best])
+    best = _best_in_order(problem, values, verdicts)
+    if misses_deadlines:
+        best = best[_is_late_like_the_first(problem.instance, [schedules[row] for row in best])]
+    return Front(values=values[best], schedules=[schedules[row] for row in best])
+
+
+def _with_solutions_of(earlier: Sequence[Schedule], problem: Problem, decoded: Decoded) -> Decoded:
+    """Put the solutions of earlier schedules first. Each is decoded anew, unless that would miss deadlines by more."""
+    instance = problem.instance
+    solutions = with_parts_of(decoded.population, solutions_of(instance, earlier))
+    schedules = []
+    for old, new in zip(earlier, problem.schedules(solutions), strict=True):
+        is_as_near = can_be_run(check(instance, new)) and 1 in _nearest(instance, [old, new])
+        schedules.append(new if is_as_near else old)
+    population = jax.tree.map(lambda *leaves: np.concatenate(leaves, -1), solutions, decoded.population)
+    return Decoded(population=population, schedules=[*schedules, *decoded.schedules])
 
 
 def _require_sound_decoding(problem: Problem, verdicts: Sequence[Verdict]) -> None:
@@ -87,8 +108,8 @@ def _require_sound_decoding(problem: Problem, verdicts: Sequence[Verdict]) -> No
                 raise RuntimeError(f"a decoded schedule failed its check, which is a fault in dhfs_jax: {violation}")
 
 
-def _least_late(instance: Instance, schedules: Sequence[Schedule], verdicts: Sequence[Verdict]) -> int:
-    """Among infeasible schedules, find the one that only misses deadlines, and by the least time in all."""
+def _least_late(instance: Instance, schedules: Sequence[Schedule], verdicts: Sequence[Verdict]) -> list[int]:
+    """Among infeasible schedules, find those that only miss deadlines, and by the least time in all."""
     only_late = [index for index, verdict in enumerate(verdicts) if not _forbidden_waits(verdict)]
     if not only_late:
         example = _forbidden_waits(verdicts[0])[0]
@@ -96,7 +117,26 @@ def _least_late(instance: Instance, schedules: Sequence[Schedule], verdicts: Seq
             f"no schedule was found in which no job waits where it may not: {example.message}. "
             "Look for no-wait stages whose working hours never meet, or for begun work that cannot go on"
         )
-    return min(only_late, key=lambda index: past_deadlines(Timeline(instance, schedules[index])).sum())
+    return [only_late[place] for place in _nearest(instance, [schedules[index] for index in only_late])]
+
+
+def _nearest(instance: Instance, schedules: Sequence[Schedule]) -> list[int]:
+    """Return the places of the schedules that miss the deadlines by the least time in all."""
+    timelines = [Timeline(instance, schedule) for schedule in schedules]
+    totals = np.array([past_deadlines(timeline).sum() for timeline in timelines])
+    return np.flatnonzero(totals <= totals.min() + timelines[0].tolerance).tolist()
+
+
+def _is_late_like_the_first(instance: Instance, schedules: Sequence[Schedule]) -> Bool[np.ndarray, " solution"]:
+    """Whether each job misses its deadline by as much as in the first schedule. A result names one set of late jobs."""
+    timelines = [Timeline(instance, schedule) for schedule in schedules]
+    lateness = np.array([past_deadlines(timeline) for timeline in timelines])
+    return (np.abs(lateness - lateness[0]) <= timelines[0].tolerance).all(axis=1)
+
+
+def _measured(instance: Instance, schedule: Schedule, verdict: Verdict) -> Verdict:
+    """The checker measures only feasible schedules, so one that misses a deadline is measured here."""
+    return verdict if verdict.feasible else replace(verdict, objectives=measure(Timeline(instance, schedule)))
 
 
 def _forbidden_waits(verdict: Verdict) -> list[Violation]:
@@ -133,14 +173,12 @@ def _without_noise(costs: np.ndarray) -> np.ndarray:
 
 
 def _exact_values(problem: Problem, schedule: Schedule, verdict: Verdict) -> list[float]:
-    # The checker measures only feasible schedules, so one that misses a deadline is measured here.
-    built_in = verdict.objectives or measure(Timeline(problem.instance, schedule))
     values = []
     for objective in problem.evaluator.objectives:
         if isinstance(objective, Objective):
             values.append(_custom_value(objective, problem.instance, schedule))
         else:
-            values.append(built_in[objective.name])
+            values.append(verdict.objectives[objective.name])
     return values
 
 

@@ -16,7 +16,7 @@ from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.results.schedule_table import schedule_table, schedules_in
 from dhfs_jax.formats.tables.table import Table, index_among
-from dhfs_jax.model.checker import check
+from dhfs_jax.model.checker import Verdict, check
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.common.routes import open_lines
 from dhfs_jax.model.schedule import Schedule
@@ -33,7 +33,8 @@ class WarmStart(NamedTuple):
 
     Attributes:
         population: A solution for each schedule, with its jobs' lines and the order in which they first start.
-        feasible: The schedules that are feasible as they are, and so compete with the search's results.
+        feasible: The schedules that can be run as they are, and so compete with the search's results. They may miss
+            deadlines, but break no other rule.
     """
 
     population: Population | None
@@ -61,7 +62,7 @@ def warm_start(problem: Problem, start: Start) -> WarmStart:
         new_jobs = np.setdiff1d(np.arange(instance.jobs), first_operations.job).tolist()
         all_new_jobs.update(new_jobs)
         codes.append(_code(_with_new_jobs(instance, first_operations, new_jobs)))
-        if verdict.feasible:
+        if can_be_run(verdict):
             feasible.append(schedule)
         elif not new_jobs and instance.now is None:  # new jobs and replanning are expected to break the old plan
             broken_schedules += 1
@@ -75,6 +76,18 @@ def warm_start(problem: Problem, start: Start) -> WarmStart:
         )
     code: Any = np.stack(codes, axis=1)
     return WarmStart(population=with_fillers(problem.evaluator.shop, Population(code)), feasible=feasible)
+
+
+def can_be_run(verdict: Verdict) -> bool:
+    """Whether a schedule breaks no rule but deadlines."""
+    return all(violation.constraint == "deadline" for violation in verdict.violations)
+
+
+def solutions_of(instance: Instance, schedules: Sequence[Schedule]) -> Population:
+    """Return the lines and job orders of schedules that have all of the instance's jobs."""
+    codes = [_code(_with_new_jobs(instance, _first_operations(schedule), [])) for schedule in schedules]
+    code: Any = np.stack(codes, axis=1)
+    return Population(code)
 
 
 def job_indices(old_names: Sequence[str], instance: Instance) -> np.ndarray:
