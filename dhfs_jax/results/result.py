@@ -85,7 +85,7 @@ class Result:
     def missed_deadlines(self) -> dict[str, float]:
         """The names of the jobs that miss their deadlines, and by how much time.
 
-        It is empty unless no schedule was found that meets every deadline. The result then has only the nearest one.
+        It is empty unless no schedule was found that meets every deadline. All schedules then miss them alike.
         """
         if self.instance.deadline is None:
             return {}

@@ -15,6 +15,7 @@ from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.device.trees import take
 from dhfs_jax.errors import InputError
+from dhfs_jax.evaluation.general.pins.unkept import BROKEN_BY_PINS, unkept_pins
 from dhfs_jax.evaluation.objectives import Objective, Timetable
 from dhfs_jax.evaluation.population import Population, Scored, with_parts_of
 from dhfs_jax.evaluation.problem import Problem
@@ -22,7 +23,6 @@ from dhfs_jax.model.checker import Verdict, check
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import LIMITS
 from dhfs_jax.model.measures import measure
-from dhfs_jax.model.rules.common.violations import Violation
 from dhfs_jax.model.rules.deadline import past_deadlines
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.model.timeline import Timeline
@@ -32,7 +32,7 @@ from dhfs_jax.search.warm_start import can_be_run, solutions_of
 _FRESH_SCENARIOS = 1000  # on which a front is valued, if the instance is small enough
 _SIGNIFICANT_BITS = 48  # of a float's 53. Costs that agree in these count as equal.
 # A decoder cannot always keep these constraints, so the search only penalises solutions that break them.
-_BREACHABLE_CONSTRAINTS = ("deadline", "no wait")
+_BREACHABLE_CONSTRAINTS = ("deadline", "no wait", "freeze")
 
 
 class Decoded(NamedTuple):
@@ -65,7 +65,7 @@ def checked_front(plan: Plan, decoded: Decoded, seed: int, earlier: Sequence[Sch
     """
     problem = plan.problem
     has_scenarios = bool(plan.settings["scenarios"])
-    if has_scenarios and earlier:
+    if has_scenarios and earlier and not plan.algorithm._is_calm():  # A calm search has started from them whole.
         decoded = _with_solutions_of(earlier, problem, decoded)
     schedules = decoded.schedules if has_scenarios else [*earlier, *decoded.schedules]
     verdicts = [check(problem.instance, schedule) for schedule in schedules]
@@ -82,7 +82,7 @@ def checked_front(plan: Plan, decoded: Decoded, seed: int, earlier: Sequence[Sch
     else:
         values = np.array([_exact_values(problem, *pair) for pair in zip(schedules, verdicts, strict=True)], float)
 
-    best = _best_in_order(problem, values, verdicts)
+    best = _best_in_order(plan, values, verdicts)
     if misses_deadlines:
         best = best[_is_late_like_the_first(problem.instance, [schedules[row] for row in best])]
     return Front(values=values[best], schedules=[schedules[row] for row in best])
@@ -102,6 +102,8 @@ def _with_solutions_of(earlier: Sequence[Schedule], problem: Problem, decoded: D
 
 def _require_sound_decoding(problem: Problem, verdicts: Sequence[Verdict]) -> None:
     excused = _BREACHABLE_CONSTRAINTS if problem.evaluator.shop.can_breach else ()
+    if problem.evaluator.shop.pins is not None:
+        excused += BROKEN_BY_PINS
     for verdict in verdicts:
         for violation in verdict.violations:
             if violation.constraint not in excused:
@@ -110,13 +112,9 @@ def _require_sound_decoding(problem: Problem, verdicts: Sequence[Verdict]) -> No
 
 def _least_late(instance: Instance, schedules: Sequence[Schedule], verdicts: Sequence[Verdict]) -> list[int]:
     """Among infeasible schedules, find those that only miss deadlines, and by the least time in all."""
-    only_late = [index for index, verdict in enumerate(verdicts) if not _forbidden_waits(verdict)]
+    only_late = [index for index, verdict in enumerate(verdicts) if can_be_run(verdict)]
     if not only_late:
-        example = _forbidden_waits(verdicts[0])[0]
-        raise InputError(
-            f"no schedule was found in which no job waits where it may not: {example.message}. "
-            "Look for no-wait stages whose working hours never meet, or for begun work that cannot go on"
-        )
+        raise InputError(_why_none_can_be_run(instance, schedules, verdicts))
     return [only_late[place] for place in _nearest(instance, [schedules[index] for index in only_late])]
 
 
@@ -139,27 +137,50 @@ def _measured(instance: Instance, schedule: Schedule, verdict: Verdict) -> Verdi
     return verdict if verdict.feasible else replace(verdict, objectives=measure(Timeline(instance, schedule)))
 
 
-def _forbidden_waits(verdict: Verdict) -> list[Violation]:
-    return [violation for violation in verdict.violations if violation.constraint == "no wait"]
+def _why_none_can_be_run(instance: Instance, schedules: Sequence[Schedule], verdicts: Sequence[Verdict]) -> str:
+    """Name a rule that the schedule with the fewest violations breaks."""
+    nearest = min(range(len(verdicts)), key=lambda index: len(verdicts[index].violations))
+    for unkept in unkept_pins(instance, schedules[nearest]):
+        return f"no schedule was found that keeps every pin: {unkept.message}. Move or remove that pin"
+    example = next(violation for violation in verdicts[nearest].violations if violation.constraint != "deadline")
+    if example.constraint == "freeze":
+        return (
+            f"no schedule was found that keeps the freeze: {example.message}. "
+            "Look for a pin in the frozen time, or a machine that can no longer make the job, or freeze less"
+        )
+    return (
+        f"no schedule was found in which no job waits where it may not: {example.message}. "
+        "Look for no-wait stages whose working hours never meet, or for begun work that cannot go on"
+    )
 
 
 def _best_in_order(
-    problem: Problem, values: Float[np.ndarray, "solution objective"], verdicts: Sequence[Verdict]
+    plan: Plan, values: Float[np.ndarray, "solution objective"], verdicts: Sequence[Verdict]
 ) -> Int[np.ndarray, " kept"]:
-    """Return the rows of the non-dominated solutions, sorted by each objective in turn. NaN counts as worst."""
+    """Return the rows of the non-dominated solutions, sorted by each objective in turn. NaN counts as worst.
+
+    In replanning, a solution must be non-dominated with the price of its changes, and then also without it.
+    """
+    problem = plan.problem
     costs = _without_noise(np.nan_to_num(values * problem.signs, nan=np.finfo(float).max))
+    priced = costs.copy()
+    if plan.price is not None and not plan.price.is_free:
+        changes = np.array([verdict.objectives["changes"] for verdict in verdicts])
+        with np.errstate(over="ignore"):
+            priced[:, 0] = _without_noise(np.nan_to_num(costs[:, 0] + plan.price.of(changes, costs[:, 0])))
     if len(problem.objectives) == 1:
         tie_breakers = _without_noise(_tie_breakers(problem.instance, verdicts))
-        return np.lexsort((tie_breakers, costs[:, 0]))[:1]
-    non_dominated = np.flatnonzero(moocore.is_nondominated(costs))
+        return np.lexsort((tie_breakers, priced[:, 0]))[:1]
+    non_dominated = np.flatnonzero(moocore.is_nondominated(priced))
+    non_dominated = non_dominated[moocore.is_nondominated(costs[non_dominated])]
     sort_keys = costs[non_dominated].T[::-1]  # `lexsort` takes its main key last
     return non_dominated[np.lexsort(sort_keys)]
 
 
 def _tie_breakers(instance: Instance, verdicts: Sequence[Verdict]) -> np.ndarray:
-    """In a tie, less setup time wins. But a running plan, which comes first, is not changed for that alone."""
-    if instance.now is not None:
-        return np.zeros(len(verdicts))
+    """In a tie, less setup time wins. But a running plan is not changed for that alone: fewer changes win there."""
+    if instance.now is not None or instance.old_plan is not None:
+        return np.array([verdict.objectives.get("changes", 0) for verdict in verdicts], float)
     return np.array([verdict.objectives.get("setup_time", 0) for verdict in verdicts], float)
 
 

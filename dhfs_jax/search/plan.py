@@ -12,11 +12,12 @@ from dhfs_jax.algorithms.base import Algorithm
 from dhfs_jax.algorithms.options import options_of
 from dhfs_jax.algorithms.registry import build_algorithm
 from dhfs_jax.device.memory import require_memory
-from dhfs_jax.errors import located, notify
+from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.evaluation.building.origin import origin_of
 from dhfs_jax.evaluation.deadlines import with_reachable_deadlines
 from dhfs_jax.evaluation.objectives import ObjectiveLike, resolve_objectives
-from dhfs_jax.evaluation.problem import Problem
+from dhfs_jax.evaluation.problem import MACHINE_RULES, Problem
+from dhfs_jax.evaluation.replanning.price import ChangePrice, price_for
 from dhfs_jax.model.bounds import bounds
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import require_within
@@ -40,12 +41,14 @@ class Plan:
             to the job's earliest end.
         budget: When the search ends.
         settings: All choices as plain data, for run.json and for a checkpoint's identity.
+        price: What changes to the instance's old plan add to the first objective, or None if it has no old plan.
     """
 
     algorithm: Algorithm
     problem: Problem
     budget: Budget
     settings: dict[str, Any]
+    price: ChangePrice | None = None
 
     @property
     def sizes(self) -> dict[str, Any]:
@@ -87,6 +90,7 @@ def make_plan(
     devices: int | None = None,
     sizes: Mapping[str, Any] | None = None,
     stored_sizes: Mapping[str, Any] | None = None,
+    change_cost: float | None = None,
 ) -> Plan:
     """Check and complete the arguments of `solve`, which describes most of them.
 
@@ -123,8 +127,12 @@ def make_plan(
         searcher = searcher._resuming(stored_sizes)
     if machine_rule:
         searcher = searcher._keeping_machine_rule()
+    price = price_for(instance, problem.objectives, change_cost)
+    if price is not None:
+        searcher = searcher._replanning(price)
     with located(name):
         searcher, problem = searcher.fitted(problem, budget)
+        _require_rules_to_hold(searcher, instance, dispatch or instance.dispatch, machine_rule)
         _require_room(searcher, problem, instance.jobs)
 
     settings = {
@@ -137,9 +145,25 @@ def make_plan(
         "scenarios": scenarios,
         "risk": risk if isinstance(risk, str) else dict(risk),
     }
+    if price is not None:
+        settings["change_cost"] = price.absolute if change_cost is not None or price.absolute else "relative"
     if methods := searcher._methods():
         settings["methods"] = methods
-    return Plan(algorithm=searcher, problem=problem, budget=budget, settings=settings)
+    return Plan(algorithm=searcher, problem=problem, budget=budget, settings=settings, price=price)
+
+
+def _require_rules_to_hold(
+    algorithm: Algorithm, instance: Instance, dispatch: str | None, machine_rule: str | None
+) -> None:
+    """Only the calm search can keep a freeze. But it takes no rule for machines, and none for the order but one."""
+    if instance.freeze is not None and not algorithm._is_calm():
+        raise InputError('its solutions cannot keep a freeze. Use the algorithm "auto"')
+    unkept = [rule for rule in (dispatch, machine_rule) if rule in ("fifo", *MACHINE_RULES)]
+    if unkept and algorithm._is_calm():
+        notify(
+            f"replanning starts from the old plan's machines and orders, so {' and '.join(unkept)} need not hold. "
+            "To plan anew by such a rule, give a `change_cost` (--change-cost) of 0"
+        )
 
 
 def _require_room(algorithm: Algorithm, problem: Problem, jobs: int) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -33,6 +34,9 @@ def run_plan(
         earlier = WarmStart(population=plan.algorithm._placeholder_start(), feasible=[])
     else:
         earlier = warm_start(plan.problem, start)
+    if start is not None and plan.algorithm._is_calm():  # It takes whole schedules, and not only their job orders.
+        plan = replace(plan, algorithm=plan.algorithm._starting_from(plan.problem, earlier.feasible))
+        earlier = earlier._replace(population=None)
     first_answer = FirstAnswer(plan, is_printed=progress)
 
     with progress_bar(plan.settings["algorithm"], progress) as show_progress:
@@ -48,7 +52,7 @@ def run_plan(
                 logbook=Logbook(evaluations=1),
                 stopped_by="interrupt",
                 compile_seconds=perf_counter() - began_at,
-                earlier=earlier.feasible,
+                earlier=[*earlier.feasible, *first_answer.repaired],
             )
         compile_seconds = perf_counter() - began_at
 
@@ -65,7 +69,7 @@ def run_plan(
             logbook=ended.logbook,
             stopped_by=ended.stopped_by,
             compile_seconds=compile_seconds,
-            earlier=earlier.feasible,
+            earlier=[*earlier.feasible, *first_answer.repaired],
         )
 
 

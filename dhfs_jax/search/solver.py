@@ -86,7 +86,8 @@ def solve(
         risk: How an objective is summed up over the scenarios: "mean", "quantile:LEVEL" or "cvar:LEVEL". A mapping
             gives a measure for each objective's name.
         start: Earlier schedules to start from: a `Result`, one or more `Schedule`s, or the path of a result folder or
-            a schedule table. Without scenarios, the new front is at least as good as those that are still feasible.
+            a schedule table. The new front is at least as good as those that break no rule but deadlines. Under
+            scenarios, they compete by their lines and job orders.
         checkpoint: A file that gets the search's state every few seconds. If it exists, the run resumes from it.
         devices: How many of this machine's devices the search may use. The default is all.
         progress: Whether to show a progress bar and the first schedule's values on standard error.
@@ -103,7 +104,8 @@ def solve(
     Returns:
         A `Result` with the front: schedules of which none is as good as another in every objective. With one objective,
         that is a single schedule. Each has passed `dhfs.check`, with one exception: if no schedule was found that
-        meets every deadline, the result holds the nearest one, and `Result.missed_deadlines` names its late jobs.
+        meets every deadline, the result holds the best of the nearest ones, and `Result.missed_deadlines` names their
+        late jobs.
 
     Raises:
         InputError: If an argument is invalid, the instance lacks an objective's data, the algorithm cannot take the

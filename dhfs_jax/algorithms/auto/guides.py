@@ -21,7 +21,6 @@ from jax import Array
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.device.loops import in_blocks
 from dhfs_jax.device.reductions import total
-from dhfs_jax.device.trees import tile
 from dhfs_jax.evaluation.breaches import is_breached, with_breach, with_level_of_breach
 from dhfs_jax.evaluation.evaluator import Evaluator, local_costs, worst_if_invalid
 from dhfs_jax.evaluation.objectives import MAKESPAN
@@ -102,13 +101,21 @@ def _assess_block(evaluator: Evaluator, population: Population) -> _BlockValues:
     costs = worst_if_invalid(outcome.shop, population, costs, None)
 
     ties = jnp.stack([outcome.setup_time, outcome.tally(MAKESPAN)]) if breaks_ties else None
+    values = _BlockValues(costs=costs, ties=ties, guides=guides_of(evaluator, outcome, costs))
+    if evaluator.shop.deadline is None:
+        return values._replace(costs=with_breach(costs, outcome.breach))
+    return _with_deadlines(values, outcome.breach)
+
+
+def guides_of(evaluator: Evaluator, outcome: Outcome, costs: Costs) -> Costs:
+    """Return the guides of a decoded block. Under scenarios, they are the costs."""
+    if evaluator.risks is not None:
+        return costs
     guides = [
         _GUIDES[name].value(outcome, cost) if name in _GUIDES else cost
         for name, cost in zip(evaluator.names, costs, strict=True)
     ]
-    if evaluator.shop.deadline is None:
-        return _BlockValues(costs=with_breach(costs, outcome.breach), ties=ties, guides=jnp.stack(guides))
-    return _with_deadlines(_BlockValues(costs=costs, ties=ties, guides=jnp.stack(guides)), outcome.breach)
+    return jnp.stack(guides)
 
 
 @jax.jit  # so that a search which assesses in several places traces the kernels once
@@ -118,16 +125,10 @@ def _values_in_scenarios(evaluator: Evaluator, population: Population) -> _Block
 
 def _assess_block_in_scenarios(evaluator: Evaluator, population: Population) -> _BlockValues:
     """Measure the risks in a shop with deadlines. Its last variant has the plain times, on which those are judged."""
-    assert evaluator.risks is not None
-    individuals = len(population)
-    variants = evaluator.scenarios
-    variant = jnp.repeat(jnp.arange(variants, dtype=jnp.int32), individuals)
-    outcome, _, all_costs = evaluator.decode(tile(population, variants), variant)
-    in_scenarios = all_costs.reshape(-1, variants, individuals)[:, :-1]
-    costs = jnp.stack([risk(row) for risk, row in zip(evaluator.risks, in_scenarios, strict=True)])
+    outcome, _, costs = evaluator.decode_in_all_scenarios(population)
     costs = worst_if_invalid(evaluator.shop, population, costs, None)
     breach: Any = outcome.breach
-    return _with_deadlines(_BlockValues(costs=costs, ties=None, guides=costs), breach[-individuals:])
+    return _with_deadlines(_BlockValues(costs=costs, ties=None, guides=costs), breach[-len(population) :])
 
 
 def _with_deadlines(values: _BlockValues, breach: Any) -> _BlockValues:

@@ -27,6 +27,7 @@ from dhfs_jax.algorithms.auto.moves.proposals import propose_moves
 from dhfs_jax.algorithms.auto.moves.rebuild import PASSES_PER_JOB, InsertionTables
 from dhfs_jax.algorithms.auto.preludes import Prelude, Turn, only_if
 from dhfs_jax.algorithms.auto.sizes import Sizes, acceptance_for, cycles_for, rules_within, sizes_for
+from dhfs_jax.algorithms.auto.starts.pinned import with_pinned_jobs_in_time
 from dhfs_jax.algorithms.auto.ties import can_save_setups, is_time_for_ties, loses_in_equal_breach, ready_for_ties
 from dhfs_jax.algorithms.auto.tuning import SIZING, TUNING
 from dhfs_jax.algorithms.base import Limits, Run
@@ -107,7 +108,7 @@ class Annealing(Method):
         rules = in_every_decoding(options.rules, decodings, shop.stages, is_patient=options.wait_for_machines == "yes")
         method = cls.with_options_of(
             options,
-            rules=rules_within(budget, rules),
+            rules=with_pinned_jobs_in_time(shop, rules_within(budget, rules)),
             has_two_decodings=decodings.has_two,
             stays_in_order=decodings.stays_in_order,
             acceptance=acceptance_for(evaluator, budget, rebuilds=rebuilds),

@@ -30,7 +30,7 @@ SUPPORTS = (
     | SETUPS
     | CALENDARS
     | {"several_lines", "parallel_machines", "release", "deadline", "skipped", "transport"}
-    | {"resource_stock", "resource_need", "now", "fixed"}
+    | {"resource_stock", "resource_need", "now", "fixed", "freeze"}
 )
 _LEAST_STEP = 4  # jobs between two sizes
 _SIGNIFICANT_BITS = 4  # of a size. So a large shop grows by less than an eighth.

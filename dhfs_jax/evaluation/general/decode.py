@@ -183,7 +183,7 @@ def _segment_by_segment(decoding: _Decoding, released: Queue) -> Operations:
             for number, stage in zip(segment, stages, strict=True)
         ]
         passage = pass_segment(shop, stations, queue, no_wait=shop.no_wait[segment.start : segment.stop])
-        operations = _with_stage_first(passage.operations)
+        operations = with_stage_first(passage.operations)
         by_segment.append(operations)
         passed = Queue(code=queue.code, previous_end=operations.end[-1])
         buffer = _Buffer(queue=passed, previous_machine=operations.machine[-1])
@@ -191,7 +191,7 @@ def _segment_by_segment(decoding: _Decoding, released: Queue) -> Operations:
     return jax.tree.map(lambda *arrays: jnp.concatenate(arrays), *by_segment)._replace(breach=breach)
 
 
-def _with_stage_first(operations: Operations) -> Operations:
+def with_stage_first(operations: Operations) -> Operations:
     """Give a segment's operations the axes [stage, position, individual]."""
     code = operations.code
     jobs, individuals = code.shape

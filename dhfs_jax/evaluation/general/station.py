@@ -148,7 +148,15 @@ class Station:
             gap = self.gaps.on_machine(machines, job, machine, duration, ready)
             machines = gap.entered_into(machines, machine)
             ready = gap.ready
-        visit = self.timing.visit(machines, job, machine, duration=duration, ready=ready, previous_end=previous_end)
+        visit = self.timing.visit(
+            machines,
+            job,
+            machine,
+            duration=duration,
+            ready=ready,
+            previous_end=previous_end,
+            earliest_setup=self.earliest_setup(job, machine),
+        )
         return machines, visit
 
     def leave(
@@ -246,6 +254,10 @@ class Station:
         if job.fixed is None:
             return machine
         return jnp.where(job.fixed.machine == NOT_FIXED, machine, job.fixed.machine)
+
+    def earliest_setup(self, job: Job, machine: Array) -> Array | None:
+        """The time from which the job's setup may run, where that may be before the moment of a replanning."""
+        return None
 
     def earliest_start(self, job: Job, machine: Array, duration: Array, resources_free: list[Array] | None) -> Array:
         """When the job could start if its machine were free, set up and not down."""

@@ -42,27 +42,37 @@ class Timing(NamedTuple):
 
     def setup_end(self, free: Array, setup: Array | None, calendar: Calendar | None) -> Array:
         """When a setup ends that starts as soon as the machine is usable."""
-        usable = self.usable_from(free)
-        if setup is None:
-            return usable
-        if calendar is None:
-            return usable + setup
-        return calendar.work(usable, setup).end
+        return _end_of_setup(self.usable_from(free), setup, calendar)
 
     def visit(
-        self, machines: Machines, job: Job, machine: Array, *, duration: Array, ready: Array, previous_end: Array
+        self,
+        machines: Machines,
+        job: Job,
+        machine: Array,
+        *,
+        duration: Array,
+        ready: Array,
+        previous_end: Array,
+        earliest_setup: Array | None = None,
     ) -> Visit:
-        """Place a job that is `ready` at some time on its machine, as early as the machine allows."""
+        """Place a job that is `ready` at some time on its machine, as early as the machine allows.
+
+        `earliest_setup` takes the place of the moment of a replanning, but only for the setup.
+        """
         free = one_among(machines.free, machine)
         setup = None
         if job.kind is not None:
             setup = self.setup_time(job, machine, one_among(machines.last_kind, machine))
         calendar = self.calendar(job.line, machine)
-        setup_end = self.setup_end(free, setup, calendar)
+        usable = self.usable_from(free)
+        if earliest_setup is not None:
+            ready = later_of(ready, usable)
+            usable = later_of(free, earliest_setup)
+        setup_end = _end_of_setup(usable, setup, calendar)
 
         # `span_from` would find the same end. But where times are whole, `end_of` does not need the start for it. So
         # the compiler can drop the search for the start if nothing else reads that.
-        end = None if calendar is None else calendar.end_of(self.usable_from(free), setup, ready, duration)
+        end = None if calendar is None else calendar.end_of(usable, setup, ready, duration)
         earliest = later_of(setup_end, ready)
         return Visit(
             job=job,
@@ -74,6 +84,12 @@ class Timing(NamedTuple):
             setup_end=setup_end,
             span=span_from(earliest, job, duration, calendar, previous_end, known_end=end),
         )
+
+
+def _end_of_setup(start: Array, setup: Array | None, calendar: Calendar | None) -> Array:
+    if setup is None:
+        return start
+    return start + setup if calendar is None else calendar.work(start, setup).end
 
 
 def calendar_of(shop: Shop, stage: Array, variant: Variant, line: Array, machine: Array | int) -> Calendar | None:

@@ -15,10 +15,10 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from dhfs_jax.device.columns import gather, later_of, lookup_unfused, scatter
+from dhfs_jax.device.columns import gather, later_of, lookup_unfused, scatter, small_lookup
 from dhfs_jax.device.loops import scan
 from dhfs_jax.evaluation.general.begun import NOT_FIXED
-from dhfs_jax.evaluation.general.decode import _with_stage_first as with_stage_first
+from dhfs_jax.evaluation.general.decode import with_stage_first
 from dhfs_jax.evaluation.general.records import Job, Machines, Operations, Queue
 from dhfs_jax.evaluation.general.segment import pass_segment
 from dhfs_jax.evaluation.general.stage import Stage, stages_of
@@ -48,6 +48,17 @@ class _OrderedStation(Station):
         if job.fixed is None:
             return job.named_machine
         return jnp.where(job.fixed.machine == NOT_FIXED, job.named_machine, job.fixed.machine)
+
+    def earliest_setup(self, job: Job, machine: Array) -> Array | None:
+        """A setup that was under way for this job on this machine goes on."""
+        begun = None if self.old_plan is None else self.old_plan.begun_setups
+        if begun is None:
+            return None
+        place = machine if self.shop.lines == 1 else job.line * begun.job.shape[2] + machine
+        is_for_this_job = small_lookup(begun.job[self.stage.number].reshape(-1), place) == job.number
+        return jnp.where(
+            is_for_this_job, small_lookup(begun.start[self.stage.number].reshape(-1), place), self.shop.now
+        )
 
     def earliest_start(self, job: Job, machine: Array, duration: Array, resources_free: list[Array] | None) -> Array:
         """An operation also waits for its old start if it is frozen, or if the solution holds it until then."""

@@ -47,8 +47,13 @@ class ChangePrice(NamedTuple):
         return not self.absolute and not self.relative
 
 
-def given_price(change_cost: float) -> ChangePrice:
-    return ChangePrice(absolute=float(change_cost), relative=0.0, allowance=np.inf)
+def price_for(instance: Instance, objectives: tuple[str, ...], change_cost: float | None) -> ChangePrice | None:
+    """The user's price, or else the default. Changes that are an objective have none. It is None without an old plan."""
+    if instance.old_plan is None:
+        return None
+    if change_cost is None and "changes" not in objectives:
+        return default_price(instance, objectives[0])
+    return ChangePrice(absolute=float(change_cost or 0), relative=0.0, allowance=np.inf)
 
 
 def default_price(instance: Instance, objective: str) -> ChangePrice:

@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float, Int
 from dhfs_jax.evaluation.population import JOB_BITS
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.rules.old_plan import frozen_among, open_operations, previous_jobs
+from dhfs_jax.model.rules.old_plan import NO_JOB, frozen_among, open_operations, previous_jobs, setups_under_way
 from dhfs_jax.model.schedule import Schedule, fixed_operations
 
 NOT_OLD = -2  # in place of a machine or a previous job: the old plan has no such operation, or it is fixed
@@ -28,6 +28,13 @@ class BetweenPins(NamedTuple):
     after: Float[Array, "stage job"]  # or ∞
 
 
+class BegunSetups(NamedTuple):
+    """The setup that was under way on each machine at the time of the replanning."""
+
+    job: Int[Array, "stage line machine"]  # that it was for, or NO_JOB
+    start: Float[Array, "stage line machine"]
+
+
 class OldPlanTables(NamedTuple):
     """The old place of each operation. Times are in the shop's ticks.
 
@@ -39,6 +46,7 @@ class OldPlanTables(NamedTuple):
         count: how many operations the tables have, plus the fixed ones that are on another machine than planned.
         is_frozen: whether it must stay unchanged, and not start earlier. It is None without a freeze.
         between_pins: None unless the shop has pins.
+        begun_setups: None unless the shop has setups and a time of replanning.
     """
 
     line: Int[Array, " job"]
@@ -48,6 +56,7 @@ class OldPlanTables(NamedTuple):
     count: Int[Array, ""]
     is_frozen: Bool[Array, "stage job"] | None
     between_pins: BetweenPins | None
+    begun_setups: BegunSetups | None
 
     @property
     def previous_code(self) -> Int[Array, "stage job"]:
@@ -91,6 +100,7 @@ def old_plan_tables(instance: Instance, shop: Shop) -> OldPlanTables:
         count=np.int32(len(movable.job) + (~keeps_machine).sum()),  # type: ignore[arg-type]
         is_frozen=None if instance.freeze is None else table(is_frozen, False, bool),  # type: ignore[arg-type]
         between_pins=between_pins,
+        begun_setups=None if shop.setup is None or shop.now is None else _begun_setups(instance, shop),
     )
     return jax.device_put(tables)
 
@@ -101,6 +111,16 @@ def in_ticks(shop: Shop, times: np.ndarray) -> np.ndarray:
     ticks = (times - origin) * float(shop.unit)
     whole = np.rint(ticks)
     return np.where(np.isclose(ticks, whole, rtol=1e-14, atol=_WHOLE_TICK_TOLERANCE), whole, ticks)
+
+
+def _begun_setups(instance: Instance, shop: Shop) -> BegunSetups:
+    setups = setups_under_way(instance)
+    shape = (shop.stages, shop.lines, max(shop.most_machines))
+    job: Any = np.full(shape, NO_JOB, np.int32)
+    start: Any = np.zeros(shape, shop.time.dtype)
+    job[setups.stage, setups.line, setups.machine] = setups.job
+    start[setups.stage, setups.line, setups.machine] = np.maximum(in_ticks(shop, setups.start), 0)
+    return BegunSetups(job=job, start=start)
 
 
 def _neighbouring_starts(movable: Schedule, pins: Schedule) -> tuple[np.ndarray, np.ndarray]:

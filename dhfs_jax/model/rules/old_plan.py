@@ -13,6 +13,7 @@ from dhfs_jax.errors import InputError
 from dhfs_jax.model.arrays import checked_array, checked_rows
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.fields import Changes, InstanceFields
+from dhfs_jax.model.rules.begun_setups import begun_setups
 from dhfs_jax.model.rules.common.facts import Facts
 from dhfs_jax.model.rules.common.routes import visits
 from dhfs_jax.model.rules.common.rule import Field, Rule, RuleTable
@@ -67,6 +68,13 @@ class OldPlan(Rule):
     def decoding_can_break(self, instance: InstanceFields) -> bool:
         return instance.freeze is not None
 
+    def add_facts(self, facts: Facts) -> None:
+        """A setup that was under way may go on, if its operation stays on that machine."""
+        setups = setups_under_way(facts.instance)
+        for job, line, stage, machine, start, _ in setups.rows:
+            is_its_operation = (facts.operations.rows[:, :_START] == (job, line, stage, machine)).all(1)
+            facts.earliest_setup = np.minimum(facts.earliest_setup, np.where(is_its_operation, start, np.inf))
+
     def violations(self, facts: Facts) -> Iterator[Violation]:
         instance = facts.instance
         comparison = compare_with_old_plan(instance, facts.operations)
@@ -117,6 +125,12 @@ def open_operations(instance: InstanceFields) -> Schedule:
     if instance.old_plan is None:
         return Schedule(*np.zeros((_WIDTH, 0)))
     return Schedule(*np.nan_to_num(instance.old_plan, nan=GONE).T)
+
+
+def setups_under_way(instance: InstanceFields) -> Schedule:
+    """The setups for open operations that had begun by `now`. See `begun_setups`."""
+    old = open_operations(instance)
+    return begun_setups(instance, old.take((previous_jobs(old) == NO_JOB) & (old.machine != GONE)))
 
 
 def frozen_among(instance: InstanceFields, old: Schedule) -> np.ndarray:

@@ -8,9 +8,10 @@ from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.algorithms.auto.calm.layout import Layout
 from dhfs_jax.algorithms.auto.calm.tuning import CALM
-from dhfs_jax.algorithms.auto.guides import _GUIDES
+from dhfs_jax.algorithms.auto.guides import guides_of
 from dhfs_jax.device.columns import at_least, lookup
 from dhfs_jax.device.reductions import total
+from dhfs_jax.evaluation.breaches import with_level_of_breach
 from dhfs_jax.evaluation.evaluator import Evaluator, worst_if_invalid
 from dhfs_jax.evaluation.population import Costs, Population
 from dhfs_jax.evaluation.replanning.price import ChangePrice
@@ -64,14 +65,6 @@ def judged(evaluator: Evaluator, layout: Layout, price: ChangePrice, population:
     shop = evaluator.shop
     lanes = len(population)
     outcome, operations, costs = evaluator.decode_in_all_scenarios(population)
-    guides = costs
-    if evaluator.risks is None:
-        guides = jnp.stack(
-            [
-                _GUIDES[name].value(outcome, cost) if name in _GUIDES else cost
-                for name, cost in zip(evaluator.names, costs, strict=True)
-            ]
-        )
 
     def of_last_variant(values: Array) -> Array:
         """Under scenarios, the lanes are decoded several times side by side."""
@@ -94,9 +87,9 @@ def judged(evaluator: Evaluator, layout: Layout, price: ChangePrice, population:
     # A machine's operations have the same order by end as by start. But resources are dealt in the stage's order.
     time = operations.end if shop.resources is None else operations.start
     return Judged(
-        costs=worst_if_invalid(shop, population, priced, breach if shop.can_breach else None),
+        costs=with_level_of_breach(worst_if_invalid(shop, population, priced, None), breach),
         ties=jnp.where(breach > 0, priced[0], time_taken)[None],
-        guides=worst_if_invalid(shop, population, guides, None),
+        guides=worst_if_invalid(shop, population, guides_of(evaluator, outcome, costs), None),
         price=price_of_changes,
         changes=changes,
         breach=breach,

@@ -20,6 +20,7 @@ class Layout(NamedTuple):
         is_movable: whether the job, on that line, has an operation at the stage that is not fixed.
         is_frozen: whether the operation must keep its machine and its order.
         is_unplaced: whether the old plan has no machine for the operation.
+        is_partly_fixed: whether the job has both fixed and movable operations.
         quickest_machine: a machine that can do the operation, if the line can make the job.
         old_completion: when the old plan ended the job, in ticks. It is infinite for jobs without open operations.
         group_start: the first stage of the stage's group.
@@ -29,6 +30,7 @@ class Layout(NamedTuple):
     is_movable: Bool[Array, "stage line job"]
     is_frozen: Bool[Array, "stage job"]
     is_unplaced: Bool[Array, "stage job"]
+    is_partly_fixed: Bool[Array, " job"]
     quickest_machine: Int[Array, "stage line job"]
     old_completion: Float[Array, " job"]
     group_start: Int[Array, " stage"]
@@ -66,6 +68,7 @@ class Layout(NamedTuple):
             is_movable=padded(is_movable, bool),
             is_frozen=padded(is_frozen, bool),
             is_unplaced=padded(is_unplaced, bool),
+            is_partly_fixed=padded(np.isin(np.arange(instance.jobs), fixed.job) & is_movable.any((0, 1)), bool),
             quickest_machine=padded(quickest_machine, np.int32),
             old_completion=padded(np.nan_to_num(old_completion, neginf=np.inf), np.float32, filler=np.inf),
             group_start=group_start,

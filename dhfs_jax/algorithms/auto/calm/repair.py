@@ -14,6 +14,7 @@ from jaxtyping import Float, Int
 from dhfs_jax.algorithms.auto.calm.layout import groups_of
 from dhfs_jax.algorithms.auto.starts.dispatching import rule_solutions
 from dhfs_jax.algorithms.auto.starts.jobs import Jobs
+from dhfs_jax.evaluation.exact import exact_best
 from dhfs_jax.evaluation.population import (
     ANY_MACHINE,
     JOB_BITS,
@@ -23,7 +24,7 @@ from dhfs_jax.evaluation.population import (
     job_of,
     line_of,
 )
-from dhfs_jax.evaluation.problem import Problem
+from dhfs_jax.evaluation.problem import Problem, with_old_plan
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.common.routes import open_lines
 from dhfs_jax.model.rules.old_plan import GONE, NO_JOB, open_operations, previous_jobs
@@ -32,6 +33,7 @@ from dhfs_jax.model.schedule import Schedule, fixed_operations
 STARTS = 64  # how many first solutions there are. It is always as many, so that all replannings share their programs.
 _MOST_GIVEN = 16  # of them that come from other schedules
 _MOST_AT_THE_END = 12  # of them that put all new jobs after the old ones
+_LEAD_BEFORE_A_PIN = 3  # A job sets out for its pin this many times its work ahead, as it will also have to wait.
 
 
 class _Plan(NamedTuple):
@@ -56,6 +58,12 @@ class _Placing(NamedTuple):
     job: np.ndarray  # in the order in which jobs that share a place follow each other
     line: np.ndarray
     lateness: np.ndarray  # 0 is the earliest place, 1 the last that is in time, and infinity the end of the plan
+
+
+def repaired_plan(problem: Problem) -> Schedule:
+    """Return the best of the first solutions as a schedule. The problem's instance must have an old plan."""
+    evaluator = with_old_plan(problem).evaluator.replace(right_shift=False)
+    return exact_best(problem.instance, evaluator, first_solutions(problem)).schedule
 
 
 def first_solutions(problem: Problem, given: Sequence[Schedule] = ()) -> Population:
@@ -92,7 +100,7 @@ def _plan_of(instance: Instance, schedule: Schedule, groups: Sequence[range]) ->
     line[schedule.job] = schedule.line
     machine = np.full((instance.stages, instance.jobs), ANY_MACHINE)
     machine[schedule.stage, schedule.job] = np.where(schedule.machine == GONE, ANY_MACHINE, schedule.machine)
-    time = _times_at_stages(instance, schedule)
+    time = _around_pins(instance, _times_at_stages(instance, schedule), machine)
 
     # Operations of no length can share their time. They then keep the order of their rows.
     row = np.zeros(machine.shape, int)
@@ -116,6 +124,32 @@ def _times_at_stages(instance: Instance, schedule: Schedule) -> Float[np.ndarray
     end[schedule.stage, schedule.job] = schedule.end
     passes_at = np.maximum(np.maximum.accumulate(end), start.min(0))
     return np.where(start < np.inf, start, passes_at)
+
+
+def _around_pins(instance: Instance, time: np.ndarray, machine: np.ndarray) -> Float[np.ndarray, "stage job"]:
+    """Move a pinned job's other operations to before and after its pin, where the old plan has them on the wrong side.
+
+    Otherwise the job would miss its pin, or the machines of its later stages would idle until it comes.
+    """
+    time = time.copy()
+    fixed = fixed_operations(instance)
+    is_fixed = np.zeros(time.shape, bool)
+    is_fixed[fixed.stage, fixed.job] = True
+    pins = fixed.take(fixed.start >= (instance.now or 0))
+    stages = np.arange(instance.stages)
+    for job, line, stage, start, end in zip(pins.job, pins.line, pins.stage, pins.start, pins.end, strict=True):
+        duration = np.nan_to_num(np.fmin.reduce(instance.processing_time[job, line], 1))
+        since_first_stage = duration.cumsum() - duration
+        is_before = (stages < stage) & ~is_fixed[:, job]
+        is_after = (stages > stage) & ~is_fixed[:, job]
+        work_until_pin = since_first_stage[stage] - since_first_stage
+        is_unplanned = (machine[:, job] == ANY_MACHINE) & (duration > 0)
+        if (is_before & (is_unplanned | (time[:, job] + work_until_pin > start))).any():
+            in_time = np.maximum(start - _LEAD_BEFORE_A_PIN * work_until_pin, instance.now or 0)
+            time[is_before, job] = np.minimum(time[:, job], in_time)[is_before]
+        earliest = end + since_first_stage - since_first_stage[stage] - duration[stage]
+        time[is_after, job] = np.maximum(time[:, job], earliest)[is_after]
+    return time
 
 
 def _keeping_sequences(by_time: np.ndarray, operations: Schedule) -> np.ndarray:

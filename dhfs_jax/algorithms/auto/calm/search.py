@@ -27,6 +27,7 @@ from dhfs_jax.device.loops import in_blocks
 from dhfs_jax.device.reductions import place_of_least
 from dhfs_jax.device.sharding import map_over_devices
 from dhfs_jax.device.trees import choose
+from dhfs_jax.evaluation.breaches import is_breached
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.population import Costs, Population, Scored, job_of, line_of
 from dhfs_jax.evaluation.problem import Problem
@@ -173,7 +174,7 @@ class Calm(Method):
 
         seeds = next_seed(dice.seed(), jnp.arange(self.steps))
         last, found = lax.scan(step, _blank_outcome(state.plan, len(run.problem.objectives)), seeds)
-        state = state._replace(plan=self._sorted_by_time(last), troubles=_troubles(run, last))
+        state = state._replace(plan=self._sorted_by_time(last), troubles=_troubles(run, self.layout, last))
         return jax.tree.map(lambda by_step: jnp.moveaxis(by_step, 0, -1), found), state
 
     def tell(self, run: Run, state: State, scored: Scored, key: Array) -> State:
@@ -249,12 +250,15 @@ class Calm(Method):
         return outcome.plan._replace(order=order)
 
 
-def _troubles(run: Run, outcome: _Outcome) -> Troubles:
-    """A job is late if it misses its deadline, or its due date where that can matter."""
+def _troubles(run: Run, layout: Layout, outcome: _Outcome) -> Troubles:
+    """A job is late if it misses its deadline, or its due date where that can matter.
+
+    While a hard rule is broken, the jobs that are partly fixed count as late too, since they are the usual cause.
+    """
     shop = run.shop
     order = outcome.plan.order
     (completion,) = by_job(order[-1:], outcome.completion[None])
-    is_late = jnp.zeros(shop.jobs, bool)
+    is_late = layout.is_partly_fixed & is_breached(outcome.costs[0])
     if shop.deadline is not None:
         is_late |= completion > shop.deadline
     if shop.due_date is not None and any("tard" in name for name in run.problem.objectives):
