@@ -20,7 +20,7 @@ from experiments.peers.exact_model import proven_optimum
 from experiments.plants.mixed_rules import PINS, RULES, tiny_plant
 
 # Waiting makes any plan balanced, so that objective's optimum says nothing.
-OBJECTIVES = [name for name in BUILT_IN if name != "workload_balance"]
+OBJECTIVES = [name for name in BUILT_IN if name not in ("workload_balance", "changes")]
 SHAPES = [  # jobs, lines, and the machines at each stage
     (5, 1, (2, 1, 2)),
     (5, 2, (1, 2)),

@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 import dhfs_jax as dhfs
+from dhfs_jax.evaluation.objectives import BUILT_IN
 from dhfs_jax.operators.draws import Dice
 from dhfs_jax.search.generations import Chunk, advance, begin, key_of
 
+WITHOUT_AN_OLD_PLAN = {name: objective for name, objective in BUILT_IN.items() if name != "changes"}
 EVERYTHING = ["resources", "downtime", "per_machine", "setups", "release", "unlike", "eligibility"]
 TIMES = {
     "whole": lambda random, shape: random.integers(1, 30, shape),

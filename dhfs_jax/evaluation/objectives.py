@@ -170,6 +170,7 @@ def _order_earliness_tardiness(outcome: Outcome) -> PerIndividual:
     return total(deviation) / outcome.shop.unit
 
 
+CHANGES = BuiltIn("changes", _changes, needs="old_plan")
 BUILT_IN = {
     objective.name: objective
     for objective in (
@@ -189,9 +190,12 @@ BUILT_IN = {
             needs="order_due_date",
             allows_later_completions=False,
         ),
-        BuiltIn("changes", _changes, needs="old_plan"),
+        CHANGES,
     )
 }
+
+# A front's table has a column named "solution". Users' programs may well have their own objective "changes".
+_TAKEN_NAMES = {*BUILT_IN, "solution"} - {CHANGES.name}
 
 ObjectiveLike = str | Objective | BuiltIn | Callable[[Timetable], Array]
 
@@ -233,7 +237,7 @@ def _resolve(instance: Instance, objective: ObjectiveLike) -> BuiltIn | Objectiv
     if callable(objective):
         objective = Objective(name=getattr(objective, "__name__", "objective"), function=objective)
     if isinstance(objective, Objective):
-        if objective.name in (*BUILT_IN, "solution"):  # A front's table has a column named "solution".
+        if objective.name in _TAKEN_NAMES:
             raise InputError(f'objective "{objective.name}": that name is taken; give yours another')
         return objective
     require_known("objective", objective, BUILT_IN)

@@ -19,7 +19,7 @@ from dhfs_jax.evaluation.building.shop_builder import build_shop, can_breach
 from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.exact import exact_schedules
 from dhfs_jax.evaluation.general.right_shift import can_shift
-from dhfs_jax.evaluation.objectives import ObjectiveLike, resolve_objectives
+from dhfs_jax.evaluation.objectives import CHANGES, ObjectiveLike, resolve_objectives
 from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.random_keys import from_keys
 from dhfs_jax.evaluation.replanning.tables import old_plan_tables
@@ -114,7 +114,7 @@ class Problem:
             risks=risks if scenarios else None,
             devices=devices,
         )
-        if "changes" in self.objectives or instance.freeze is not None:
+        if CHANGES in chosen or instance.freeze is not None:
             self.evaluator = self.evaluator.replace(old_plan=old_plan_tables(instance, shop))
 
     def tree_flatten(self) -> tuple[tuple[Evaluator], None]:

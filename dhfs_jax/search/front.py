@@ -18,7 +18,7 @@ from dhfs_jax.errors import InputError
 from dhfs_jax.evaluation.general.pins.unkept import BROKEN_BY_PINS, unkept_pins
 from dhfs_jax.evaluation.objectives import Objective, Timetable
 from dhfs_jax.evaluation.population import Population, Scored, with_parts_of
-from dhfs_jax.evaluation.problem import Problem
+from dhfs_jax.evaluation.problem import Problem, with_old_plan
 from dhfs_jax.model.checker import Verdict, check
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import LIMITS
@@ -101,7 +101,7 @@ def _with_solutions_of(earlier: Sequence[Schedule], problem: Problem, decoded: D
 
 
 def _require_sound_decoding(problem: Problem, verdicts: Sequence[Verdict]) -> None:
-    excused = _BREACHABLE_CONSTRAINTS if problem.evaluator.shop.can_breach else ()
+    excused: tuple[str, ...] = _BREACHABLE_CONSTRAINTS if problem.evaluator.shop.can_breach else ()
     if problem.evaluator.shop.pins is not None:
         excused += BROKEN_BY_PINS
     for verdict in verdicts:
@@ -240,6 +240,8 @@ def _values_on_fresh_scenarios(plan: Plan, population: Population, seed: int) ->
         risk=settings["risk"],
         seed=(seed, 1),
     )
+    if plan.problem.evaluator.old_plan is not None:
+        fresh = with_old_plan(fresh)
     shop = fresh.evaluator.shop
     if shop.deadline is not None:  # the checker has judged the deadlines, so a missed one must not spoil the values
         fresh.evaluator = fresh.evaluator.replace(shop=shop.replace(deadline=shop.deadline + np.inf))

@@ -127,7 +127,7 @@ def make_plan(
         searcher = searcher._resuming(stored_sizes)
     if machine_rule:
         searcher = searcher._keeping_machine_rule()
-    price = price_for(instance, problem.objectives, change_cost)
+    price = price_for(instance, problem.evaluator, change_cost)
     if price is not None:
         searcher = searcher._replanning(price)
     with located(name):

@@ -130,7 +130,8 @@ def solve(
         is_thorough = not is_restricted and _places_every_operation(algorithm, instance)
         replanned = replanning(instance, start, now, solution, is_thorough=is_thorough)
         instance = replanned.instance
-        if checkpoint_file is not None and checkpoint_file.knows_no_old_plan:
+        has_older_settings = change_cost is None and freeze is None
+        if checkpoint_file is not None and checkpoint_file.knows_no_old_plan and has_older_settings:
             instance = instance.replace(old_plan=None)  # so that the run goes on as it began, which was freely
     instance = with_freeze(instance, freeze)
 

@@ -13,11 +13,11 @@ import dhfs_jax as dhfs
 from dhfs_jax.evaluation.general import downtime
 from dhfs_jax.evaluation.objectives import BUILT_IN
 from dhfs_jax.model.rules.setups import setup_table
-from tests.shops import dbcea_example, line_lists, random_instance
+from tests.shops import WITHOUT_AN_OLD_PLAN, dbcea_example, line_lists, random_instance
 
 
 def with_every_objective(instance, **options):
-    names = [name for name in BUILT_IN if name != "setup_time" or instance.setup_time is not None]
+    names = [name for name in WITHOUT_AN_OLD_PLAN if name != "setup_time" or instance.setup_time is not None]
     problem = dhfs.Problem(instance, "makespan", **options)
     problem.evaluator = problem.evaluator.replace(objectives=tuple(BUILT_IN[name] for name in names))
     return problem

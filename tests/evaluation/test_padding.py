@@ -11,17 +11,16 @@ from dhfs_jax.algorithms.auto.moves.job_orders import reordered
 from dhfs_jax.algorithms.auto.windows.timeline import timeline_of
 from dhfs_jax.device.compilation import programs
 from dhfs_jax.evaluation.building.padding import fillers_first, padded_shop, padded_size, with_fillers
-from dhfs_jax.evaluation.objectives import BUILT_IN
 from dhfs_jax.operators.starts.initialisation import list_schedules
 from dhfs_jax.search.checkpoint import Checkpoint
 from dhfs_jax.search.plan import make_plan
 from dhfs_jax.study.batch import search_together
 from experiments.plants.mixed_rules import RULES, tiny_plant
 from experiments.plants.sheet_metal import Plant
-from tests.shops import assert_checked, dice, random_instance
+from tests.shops import WITHOUT_AN_OLD_PLAN, assert_checked, dice, random_instance
 
 WITH_BUFFERS = set(RULES) - {"blocking", "no_wait"}
-OF_JOBS = tuple(objective for name, objective in BUILT_IN.items() if not name.startswith("order_"))
+OF_JOBS = tuple(objective for name, objective in WITHOUT_AN_OLD_PLAN.items() if not name.startswith("order_"))
 
 
 def test_sizes_are_few_and_waste_little():

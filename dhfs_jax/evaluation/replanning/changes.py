@@ -52,7 +52,7 @@ def compared(shop: Shop, old_plan: OldPlanTables, operations: Operations) -> Com
     if old_plan.between_pins is not None:
         is_kept &= operations.start >= _by_position(old_plan.between_pins.before, operations)
         is_kept &= operations.start <= _by_position(old_plan.between_pins.after, operations)
-    changes = old_plan.count - total(is_kept.reshape(-1, individuals))
+    changes = old_plan.most_changes - total(is_kept.reshape(-1, individuals))
     if old_plan.is_frozen is None:
         return Compared(is_kept=is_kept, changes=changes, broken_freezes=None)
 

@@ -52,13 +52,12 @@ class _OrderedStation(Station):
     def earliest_setup(self, job: Job, machine: Array) -> Array | None:
         """A setup that was under way for this job on this machine goes on."""
         begun = None if self.old_plan is None else self.old_plan.begun_setups
-        if begun is None:
+        if begun is None or self.shop.now is None:
             return None
         place = machine if self.shop.lines == 1 else job.line * begun.job.shape[2] + machine
         is_for_this_job = small_lookup(begun.job[self.stage.number].reshape(-1), place) == job.number
-        return jnp.where(
-            is_for_this_job, small_lookup(begun.start[self.stage.number].reshape(-1), place), self.shop.now
-        )
+        setup_start = small_lookup(begun.start[self.stage.number].reshape(-1), place)
+        return jnp.where(is_for_this_job, setup_start, self.shop.now)
 
     def earliest_start(self, job: Job, machine: Array, duration: Array, resources_free: list[Array] | None) -> Array:
         """An operation also waits for its old start if it is frozen, or if the solution holds it until then."""

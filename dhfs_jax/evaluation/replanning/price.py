@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dhfs_jax.evaluation.evaluator import Evaluator
+from dhfs_jax.evaluation.objectives import CHANGES
 from dhfs_jax.model.fields import POWERS
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.common.routes import visits
@@ -47,12 +49,12 @@ class ChangePrice(NamedTuple):
         return not self.absolute and not self.relative
 
 
-def price_for(instance: Instance, objectives: tuple[str, ...], change_cost: float | None) -> ChangePrice | None:
-    """The user's price, or else the default. Changes that are an objective have none. It is None without an old plan."""
+def price_for(instance: Instance, evaluator: Evaluator, change_cost: float | None) -> ChangePrice | None:
+    """The user's price, or else the default, or None without an old plan. Changes that are an objective are free."""
     if instance.old_plan is None:
         return None
-    if change_cost is None and "changes" not in objectives:
-        return default_price(instance, objectives[0])
+    if change_cost is None and CHANGES not in evaluator.objectives:
+        return default_price(instance, evaluator.names[0])
     return ChangePrice(absolute=float(change_cost or 0), relative=0.0, allowance=np.inf)
 
 

@@ -43,7 +43,7 @@ class OldPlanTables(NamedTuple):
         machine: the operation's old machine, or GONE, or NOT_OLD.
         previous_job: the job of the movable open operation just before it on that machine, or NO_JOB, or NOT_OLD.
         start: its old start, or 0.
-        count: how many operations the tables have, plus the fixed ones that are on another machine than planned.
+        most_changes: how many operations the tables have, plus the fixed ones that are on another machine than planned.
         is_frozen: whether it must stay unchanged, and not start earlier. It is None without a freeze.
         between_pins: None unless the shop has pins.
         begun_setups: None unless the shop has setups and a time of replanning.
@@ -53,7 +53,7 @@ class OldPlanTables(NamedTuple):
     machine: Int[Array, "stage job"]
     previous_job: Int[Array, "stage job"]
     start: Float[Array, "stage job"]
-    count: Int[Array, ""]
+    most_changes: Int[Array, ""]
     is_frozen: Bool[Array, "stage job"] | None
     between_pins: BetweenPins | None
     begun_setups: BegunSetups | None
@@ -77,28 +77,29 @@ def old_plan_tables(instance: Instance, shop: Shop) -> OldPlanTables:
     as_fixed = fixed.take(row_in_fixed[is_fixed])
     keeps_machine = (as_fixed.line == old.line[is_fixed]) & (as_fixed.machine == old.machine[is_fixed])
 
-    def table(values: np.ndarray, otherwise: Any, dtype: Any) -> np.ndarray:
+    def table(values: np.ndarray, otherwise: Any, dtype: Any) -> Any:
         filled = np.full((shop.stages, shop.jobs), otherwise, dtype)
         filled[movable.stage, movable.job] = values
         return filled
 
-    def time_table(times: np.ndarray, otherwise: float) -> np.ndarray:
+    def time_table(times: np.ndarray, otherwise: float) -> Any:
         return table(in_ticks(shop, times), otherwise, shop.time.dtype)
 
-    line = np.zeros(shop.jobs, np.int32)
+    line: Any = np.zeros(shop.jobs, np.int32)
     line[old.job] = old.line
     between_pins = None
     if shop.pins is not None:
         before, after = _neighbouring_starts(movable, as_fixed.take(keeps_machine))
         between_pins = BetweenPins(before=time_table(before, -np.inf), after=time_table(after, np.inf))
     is_frozen = frozen_among(instance, movable)
-    tables: Any = OldPlanTables(
-        line=line,  # type: ignore[arg-type]
-        machine=table(movable.machine, NOT_OLD, np.int32),  # type: ignore[arg-type]
-        previous_job=table(previous_jobs(movable), NOT_OLD, np.int32),  # type: ignore[arg-type]
-        start=np.maximum(time_table(movable.start, 0), 0),  # type: ignore[arg-type]
-        count=np.int32(len(movable.job) + (~keeps_machine).sum()),  # type: ignore[arg-type]
-        is_frozen=None if instance.freeze is None else table(is_frozen, False, bool),  # type: ignore[arg-type]
+    most_changes: Any = np.int32(len(movable.job) + (~keeps_machine).sum())
+    tables = OldPlanTables(
+        line=line,
+        machine=table(movable.machine, NOT_OLD, np.int32),
+        previous_job=table(previous_jobs(movable), NOT_OLD, np.int32),
+        start=time_table(movable.start, 0).clip(min=0),
+        most_changes=most_changes,
+        is_frozen=None if instance.freeze is None else table(is_frozen, False, bool),
         between_pins=between_pins,
         begun_setups=None if shop.setup is None or shop.now is None else _begun_setups(instance, shop),
     )

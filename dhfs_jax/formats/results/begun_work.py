@@ -6,6 +6,7 @@ from dhfs_jax.formats.results.basis import Basis, UnfinishedWork
 from dhfs_jax.formats.results.time_columns import from_basis, unit_ratio
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule, fixed_operations
+from dhfs_jax.model.timeline import Timeline
 
 
 def time_of_replanning(basis: Basis | None, instance: Instance) -> float:
@@ -37,7 +38,19 @@ def as_replanned(instance: Instance, schedule: Schedule, basis: Basis) -> Instan
     was_fixed[list(unfinished_by_row(basis, instance, schedule))] = True
     is_possible = (schedule.machine >= 0) & (schedule.machine < instance.machines[schedule.line, schedule.stage])
     is_possible &= np.minimum(schedule.start, schedule.end) >= 0
+    if is_possible.all():
+        was_fixed |= _had_begun_setup(instance, schedule, now)
     # The instance's own rows come first, and so win.
     rows = np.concatenate([fixed_operations(instance).rows, schedule.take(was_fixed & is_possible).rows])
     _, first_rows = np.unique(rows[:, [0, 2]], axis=0, return_index=True)
     return instance.replace(now=now, fixed=rows[first_rows])
+
+
+def _had_begun_setup(instance: Instance, schedule: Schedule, now: float) -> np.ndarray:
+    """Tell for each row whether its setup was under way at `now`. Without the old plan, only a fixed one's may be."""
+    if instance.setup_time is None or not len(schedule.job):
+        return np.zeros(len(schedule.job), bool)
+    timeline = Timeline(instance, schedule)
+    is_under_way = np.zeros((instance.jobs, instance.stages), bool)
+    is_under_way[timeline.operations.job, timeline.operations.stage] = timeline.setup_start < now
+    return is_under_way[schedule.job, schedule.stage]

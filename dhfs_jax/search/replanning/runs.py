@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from dhfs_jax.errors import notify
-from dhfs_jax.evaluation.objectives import BuiltIn, Objective
+from dhfs_jax.evaluation.objectives import CHANGES, BuiltIn, Objective
 from dhfs_jax.results.result import Result
 from dhfs_jax.search.budget import Budget
 from dhfs_jax.search.checkpoint import Checkpoint
@@ -32,7 +32,7 @@ def run_replanning(
     free_planner: FreePlanner,
 ) -> Result:
     """Replan, and count for each new schedule how many operations have moved."""
-    counts_changes = "changes" in plan.problem.objectives
+    counts_changes = CHANGES in plan.problem.evaluator.objectives
     needs_free_end = counts_changes and len(plan.problem.objectives) > 1 and plan.problem.instance.freeze is None
     can_be_kept = has_default_price and not counts_changes and not plan.settings["scenarios"] and plan.price is not None
     if replanning.is_eventless and can_be_kept:
@@ -77,7 +77,7 @@ def _front_with_a_free_end(
     if checkpoint is not None and checkpoint.stored is not None:  # Its archive has the free end already.
         return run_plan(calm_plan, seed, replanning.old_plan, checkpoint, progress)
 
-    other_objectives = [objective for objective in plan.problem.evaluator.objectives if objective.name != "changes"]
+    other_objectives = [objective for objective in plan.problem.evaluator.objectives if objective != CHANGES]
     free = run_plan(free_planner(other_objectives, free_budget), seed, replanning.old_plan, None, progress)
     if free.stopped_by == "interrupt":
         calm = result_of(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import dhfs_jax as dhfs
 from dhfs_jax.evaluation.objectives import BUILT_IN
-from tests.shops import random_instance, slow_except
+from tests.shops import WITHOUT_AN_OLD_PLAN, random_instance, slow_except
 
 # Under these objectives, the right shift may delay a job's completion.
 ALLOWING_LATER_COMPLETIONS = ("energy", "weighted_tardiness", "makespan", "tardy_jobs", "workload_balance")
@@ -37,7 +37,7 @@ def test_it_agrees_with_the_general_kernel(case, profile, seed):
     deadline = np.where(np.arange(instance.jobs) == 0, np.ceil(instance.due_date) + 60, np.nan)
     instance = instance.replace(transport=2, deadline=deadline, due_date=instance.due_date.round(1))
     instance = instance.replace(order_due_date=instance.order_due_date.round(1))
-    names = [name for name in BUILT_IN if name != "setup_time" or instance.setup_time is not None]
+    names = [name for name in WITHOUT_AN_OLD_PLAN if name != "setup_time" or instance.setup_time is not None]
     if case == "right shift with setups":
         names = ALLOWING_LATER_COMPLETIONS
     with pytest.MonkeyPatch.context() as patch:

@@ -15,12 +15,12 @@ from dhfs_jax.evaluation.objectives import BUILT_IN
 from experiments.plants.mixed_rules import PINS, RULES, tiny_plant
 from experiments.plants.sheet_metal import Plant
 from tests.evaluation.general.test_rules import INDIVIDUALS, with_random_choices
-from tests.shops import assert_checked
+from tests.shops import WITHOUT_AN_OLD_PLAN, assert_checked
 
 slow = pytest.mark.slow
 
 WITH_BUFFERS = set(RULES) - {"blocking", "no_wait", "deadlines"}  # Few random solutions would meet deadlines.
-OF_JOBS = [name for name in BUILT_IN if not name.startswith("order_") and name != "workload_balance"]
+OF_JOBS = [name for name in WITHOUT_AN_OLD_PLAN if not name.startswith("order_") and name != "workload_balance"]
 
 
 def pin(job, stage, start, end, machine=0):

@@ -15,6 +15,7 @@ from dhfs_jax.model.bounds import bounds
 from dhfs_jax.model.measures import measure
 from dhfs_jax.model.timeline import Timeline
 from experiments.plants.mixed_rules import RULES, tiny_plant
+from tests.shops import WITHOUT_AN_OLD_PLAN
 
 INDIVIDUALS = 24
 
@@ -35,7 +36,7 @@ def with_random_choices(population, instance, seed):
 
 def assert_kernels_agree(instance, seed, *, choices=False, **options):
     """Compare the kernel's values of random solutions with the checker's values of their schedules."""
-    names = list(BUILT_IN)
+    names = list(WITHOUT_AN_OLD_PLAN)
     if choices:  # with this objective, holds would make no job wait
         names.remove("workload_balance")
     if instance.setup_time is None:

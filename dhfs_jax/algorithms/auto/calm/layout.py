@@ -45,7 +45,7 @@ class Layout(NamedTuple):
 
         is_movable = visits(instance).transpose(2, 1, 0).copy()
         is_movable[fixed.stage, :, fixed.job] = False
-        is_unplaced = is_movable.any(1)
+        is_unplaced = np.asarray(is_movable.any(1))
         is_unplaced[old.stage, old.job] &= old.machine == GONE
         # A job that has a line is not unplaced at the stages that it skips there.
         for placed in (old, fixed):
