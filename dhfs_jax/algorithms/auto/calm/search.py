@@ -20,7 +20,7 @@ from dhfs_jax.algorithms.auto.calm.moves import Plan, moved
 from dhfs_jax.algorithms.auto.calm.repair import first_solutions
 from dhfs_jax.algorithms.auto.calm.tuning import CALM
 from dhfs_jax.algorithms.auto.method import Method
-from dhfs_jax.algorithms.auto.tuning import SIZING
+from dhfs_jax.algorithms.auto.tuning import SIZING, Ramp
 from dhfs_jax.algorithms.base import Limits, Run
 from dhfs_jax.device.columns import scatter
 from dhfs_jax.device.loops import in_blocks
@@ -38,6 +38,7 @@ from dhfs_jax.operators.selection.archive import spans
 
 _PLACING = -1  # the number of the round in which only unplaced operations move
 _PENALTY_WHILE_PLACING = 1e6  # in changes, for each change
+_SHARE_OF_A_NEUTRAL_MARGIN = 1e-6
 _FEWEST_LANES = 4
 _FOCUS_DRAWS = 2**11  # in a generation. More lanes than this share them.
 _LEAST_PRICE = 1e-20  # a divisor, where the default price is a share of a value that may be 0
@@ -160,7 +161,7 @@ class Calm(Method):
         aim = Aim(
             weights=state.weights * coldness,
             penalty_per_change=jnp.where(is_placing, _PENALTY_WHILE_PLACING, 0),
-            temperature=CALM.temperature.at(run.progress) / coldness,
+            temperature=self._temperature(run) / coldness,
         )
         focus = draw_focus(self.layout, state.plan.order, state.troubles, is_placing, dice, _FOCUS_DRAWS)
         evaluator = run.evaluator.replace(right_shift=False, names_all_machines=True)
@@ -192,7 +193,9 @@ class Calm(Method):
         tried: Judged = judged(evaluator, self.layout, self.price, population)
 
         # Metropolis's test passes a move if u < exp(−rise) for a uniform u, that is, if this margin is positive.
-        margin = -rises(tried, shared.aim) - jnp.log(dice.uniform(lanes))
+        # Many moves change nothing. They would crowd out the others, so they only just pass.
+        rise = rises(tried, shared.aim)
+        margin = (-rise - jnp.log(dice.uniform(lanes))) * jnp.where(rise == 0, _SHARE_OF_A_NEUTRAL_MARGIN, 1)
         margin = jnp.where(jnp.arange(lanes) == 0, 0, margin)
         outcomes = _Outcome(
             plan=Plan(order=population.order, machine=population.machine, hold=population.hold),  # type: ignore[arg-type]
@@ -208,7 +211,7 @@ class Calm(Method):
     def _in_its_round(self, run: Run, state: State, dice: Dice) -> State:
         """Begin a new round if the run has reached one."""
         if len(run.problem.objectives) == 1:
-            number = (run.progress >= 1 - CALM.final_part).astype(jnp.int32)
+            number = (run.progress >= jnp.array(CALM.round_ends)).sum(dtype=jnp.int32)
         else:
             number = (run.progress * CALM.rounds).astype(jnp.int32)
         needs_no_changes = (run.progress < CALM.placing_part) | run.at_bound
@@ -218,6 +221,18 @@ class Calm(Method):
         best = place_of_least((weights[:, None] * _capped(run.archive.costs)).sum(0))
         begun = state._replace(plan=_plan_in(run.archive.population, best), round=number, weights=weights)
         return choose(number == state.round, state, begun)
+
+    def _temperature(self, run: Run) -> Array:
+        """Heat scatters changes all over the plan. Undoing them takes many steps, so a long plan gets little of it."""
+        if len(run.problem.objectives) > 1:
+            return CALM.cool.at(run.progress)
+        end_of_cool, end_of_hot = CALM.round_ends
+        steps_in_the_run = self.steps * run.generation / jnp.maximum(run.progress, end_of_cool)
+        steps_per_operation = steps_in_the_run / jnp.maximum(self.layout.is_movable.any(1).sum(), 1)
+        heat = jnp.clip(CALM.heat_per_step * steps_per_operation, CALM.cool.first, CALM.hottest)
+        hot = Ramp(heat, CALM.end_of_the_heat).at((run.progress - end_of_cool) / (end_of_hot - end_of_cool))
+        after_the_cool_round = jnp.where(run.progress < end_of_hot, hot, CALM.polishing)
+        return jnp.where(run.progress < end_of_cool, CALM.cool.at(run.progress / end_of_cool), after_the_cool_round)
 
     def _weights(self, run: Run, round_number: Array, dice: Dice) -> Float[Array, " objective"]:
         """Draw a round's weights. Every third round is for one objective alone, and the others for the front between.

@@ -19,11 +19,15 @@ class MoveShares(NamedTuple):
 
 
 class CalmTuning(NamedTuple):
-    # The course of a run.
-    temperature: Ramp = Ramp(3.0, 0.15)  # in changes
-    coldness_at_the_bound: float = 6.0  # by which the temperature is divided once the objectives can gain nothing
+    # The course of a run for one objective: a cool round mends the plan, a hot one looks further, and the last polishes.
+    cool: Ramp = Ramp(3.0, 0.3)  # the temperatures of the cool round, and of a whole run for a front, in changes
+    hottest: float = 20.0  # the most with which the hot round begins...
+    heat_per_step: float = 0.25  # ...as it gets this much for each of the run's steps per movable operation
+    end_of_the_heat: float = 0.5
+    polishing: float = 0.15  # the temperature of the last round
+    round_ends: tuple[float, float] = (0.25, 0.95)  # of the cool and the hot round, as shares of the budget
     placing_part: float = 0.1  # the first share of the budget, in which only unplaced operations move, if there are any
-    final_part: float = 0.05  # the last share, in which the chain goes on from the best plan so far
+    coldness_at_the_bound: float = 6.0  # by which the temperature is divided once the objectives can gain nothing
 
     # Fronts.
     rounds: int = 40  # how often the chain takes new weights for the objectives, and the best plan for them
@@ -50,11 +54,11 @@ class CalmTuning(NamedTuple):
     moves: MoveShares = MoveShares()
 
     # Sizes.
-    lanes_on_cpu: int = 64  # for each core
+    lanes_on_cpu: int = 16  # for each core. More lanes decode quicker, but more steps anneal better.
     lanes_on_gpu: int = 2**12
     operations_in_a_generation_on_cpu: int = 2**22  # that one core decodes, which takes a few hundredths of a second
     operations_in_a_generation_on_gpu: int = 2**14  # that one lane decodes, as a GPU pays for steps and not for lanes
-    most_steps: int = 32
+    most_steps: int = 64
 
 
 CALM = CalmTuning()
