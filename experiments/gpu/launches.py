@@ -57,6 +57,14 @@ def window_batch(orders: int) -> Traced:
     return Traced(jax.make_jaxpr(type(windows)._annealed)(*arguments), batches=windows.effort.steps)
 
 
+def calm_batch(orders: int) -> Traced:
+    """Trace the calm search on the simulated plant, whose old plan is that by due date."""
+    instance = Plant(orders).instance()
+    problem = dhfs.Problem(instance, devices=1)
+    (old_plan,) = problem.schedules(problem.population(np.argsort(instance.due_date)))
+    return generation(instance.replace(now=0, old_plan=old_plan.rows), "auto", None)
+
+
 def beam_depth(line: dhfs.Instance) -> Traced:
     from dhfs_jax.algorithms.auto.beams.guide import TRAITS
     from dhfs_jax.search.plan import make_plan
@@ -102,6 +110,8 @@ def works() -> dict[str, Callable[[], Traced]]:
         "auto, a batch": partial(generation, plant, "auto"),
         "auto, a batch of rebuilds": partial(generation, single, "auto", "makespan"),
         "auto, a batch on a window": partial(window_batch, 1200),
+        "auto, a calm batch, 120 orders": partial(calm_batch, 120),
+        "auto, a calm batch, 1,200 orders": partial(calm_batch, 1200),
         "auto, a depth of the beam": partial(beam_depth, dhfs.Instance(single.processing_time[:, 0, :, 0])),
         "evaluate, per-machine times": partial(evaluation, unrelated),
         "evaluate, resources and downtime": partial(evaluation, family("bnmoea"), None),

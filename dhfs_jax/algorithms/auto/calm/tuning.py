@@ -19,7 +19,7 @@ class MoveShares(NamedTuple):
 
 
 class CalmTuning(NamedTuple):
-    # The course of a run for one objective: a cool round mends the plan, a hot one looks further, and the last polishes.
+    # A run for one objective has three rounds: a cool one mends the plan, a hot one looks further, and one polishes.
     cool: Ramp = Ramp(3.0, 0.3)  # the temperatures of the cool round, and of a whole run for a front, in changes
     hottest: float = 20.0  # the most with which the hot round begins...
     heat_per_step: float = 0.25  # ...as it gets this much for each of the run's steps per movable operation
