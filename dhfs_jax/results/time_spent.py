@@ -7,6 +7,8 @@ import numpy as np
 from dhfs_jax.model.timeline import Timeline
 from dhfs_jax.results.stops import Stops
 
+_MAIN_CAUSES = 2
+
 
 class TimeSpent(NamedTuple):
     """Each field has an entry for each operation of a timeline.
@@ -92,6 +94,11 @@ def causes_of(timeline: Timeline, spent: TimeSpent, job: int) -> list[Cause]:
             times[text] = times.get(text, 0.0) + float(getattr(spent, part)[row])
     causes = [Cause(text, time) for text, time in times.items() if time > timeline.tolerance]
     return sorted(causes, key=lambda cause: -cause.time)
+
+
+def main_causes(causes: list[Cause]) -> list[Cause]:
+    """Keep the largest of sorted causes, and any downtime, which nights and the usual queues would otherwise hide."""
+    return [cause for rank, cause in enumerate(causes) if rank < _MAIN_CAUSES or cause.text == CAUSES["downtime"]]
 
 
 def stage_label(name: str) -> str:

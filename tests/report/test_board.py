@@ -109,7 +109,11 @@ def test_the_key_figures_lead_and_the_statistics_follow(opened):
 def test_orders_are_sorted_and_a_late_one_shows_where_its_time_went(opened):
     page = opened(result_with(SHOP, PLAN))
     assert column(page, "#order-list", "Lateness (min)") == ["1,040", "60", "-30", "-340"]
-    assert column(page, "#order-list", "Where its time went")[1:] == ["2 h 40 min work, 1 h waiting for Cut", "", ""]
+    assert column(page, "#order-list", "Where its time went")[1:] == [
+        "2 h 40 min work, 1 h waiting for Cut, 1 h stops (downtime)",
+        "",
+        "",
+    ]
     for header, names in (
         ("Order", ["Gate 1", "Gate 3", "Rail 2", "Rail 4"]),
         ("Order", ["Rail 4", "Rail 2", "Gate 3", "Gate 1"]),
@@ -181,7 +185,7 @@ def test_a_new_plan_shows_what_changed(opened):
     page = opened(result)
     expect(page.locator("#warning")).to_be_in_viewport()
     assert '"Rail 2"' in text(page, "#warning") and "70 min" in text(page, "#warning")
-    assert "replanned from 2027-03-29 09:10" in text(page, "#subtitle") and "1 operation moved" in text(page, "#chosen")
+    assert "replanned from 2027-03-29 09:10" in text(page, "#subtitle") and "moved" not in text(page, "#chosen")
     assert [list(row.values()) for row in table(page, "#change-list")] == [
         [
             "Gate 3",
@@ -206,6 +210,12 @@ def test_a_new_plan_shows_what_changed(opened):
     for name in ("job", "start", "end", "Customer"):
         assert [row[name] for row in saved] == result.dispatch_frame()[name].tolist()
     assert saved[-1]["marks"] == "late, changed"
+
+
+def test_a_phone_shows_a_changes_old_and_new_place_without_scrolling(opened):
+    page = opened(result_with(REPLANNED, PLAN), PHONE)
+    expect(page.locator("#change-list td")).to_contain_text(["Gate 3", "Booth A", "Booth B"])
+    assert page.locator("#change-list").evaluate("list => list.scrollWidth <= list.clientWidth")
 
 
 def test_a_change_names_the_job_before_and_a_machine_that_is_gone(opened):

@@ -12,7 +12,7 @@ from dhfs_jax.model.timeline import Timeline
 from dhfs_jax.results.key_figures import key_figures
 from dhfs_jax.results.orders import orders_of
 from dhfs_jax.results.stops import Stops
-from dhfs_jax.results.time_spent import causes_of, time_spent
+from dhfs_jax.results.time_spent import Cause, causes_of, main_causes, time_spent
 from dhfs_jax.results.utilisation import bottleneck, utilisation
 from experiments.plants.sheet_metal import MACHINE_SHOP, Plant
 from experiments.speed.report import schedule_of
@@ -117,17 +117,32 @@ def test_an_order_is_as_late_as_its_latest_job():
 
 def test_the_terminal_names_the_latest_orders_and_counts_the_changes(capsys):
     print_result(result_with(REPLANNED, PLAN))
-    assert capsys.readouterr().out.splitlines()[-4:] == [
+    assert capsys.readouterr().out.splitlines()[-5:] == [
         "Solution 1: 2 of 4 orders are late:",
         "  Gate 3 by 1040 min; most of its time: 960 min stops (off shift), 300 min work",
-        "  Rail 2 by 60 min; most of its time: 160 min work, 60 min waiting for Cut",
+        "  Rail 2 by 60 min; most of its time: 160 min work, 60 min waiting for Cut, 60 min stops (downtime)",
         "Solution 1: 1 of 2 open operations changed machine or order (50.0%).",
+        "Open operations that were planned before 2027-03-29 11:00, and are frozen: 1.",
     ]
     jobs = np.arange(8)
     in_a_row = dhfs.Schedule(jobs, 0 * jobs, 0 * jobs, 0 * jobs, jobs, jobs + 1)
     for due_date, last_line in ((0, "  4 by 4; most"), (8, "Solution 1: no order is late."), (None, "makespan: best")):
         print_result(result_with(dhfs.Instance(np.ones((8, 1)), due_date=due_date), in_a_row))
         assert capsys.readouterr().out.splitlines()[-1].startswith(last_line)
+
+
+def test_the_terminal_tells_changes_from_new_times_and_a_deadline_from_a_due_date(capsys):
+    earlier = ROWS.copy()
+    earlier[0, 4:] += 1
+    print_result(result_with(SHOP.replace(now=0, old_plan=earlier, deadline=[np.nan, 290, np.nan, np.nan]), PLAN))
+    printed = capsys.readouterr().out
+    assert printed.splitlines()[0].split()[-1] == "changes" and "Rail 2 by 70 min for its deadline;" in printed
+    assert printed.endswith("0 of 8 open operations changed machine or order (0.0%). 1 operation moved only in time.\n")
+
+
+def test_downtime_is_among_the_main_causes_however_short():
+    causes = [Cause("waiting for Cut", 9), Cause("work", 8), Cause("setups", 7), Cause("stops (downtime)", 1)]
+    assert [cause.time for cause in main_causes(causes)] == [9, 8, 1]
 
 
 def test_the_dispatch_list_marks_what_replanning_did():

@@ -30,6 +30,24 @@ const changeColumns = [
     key: ({ operation }) => operation?.start ?? null,
   },
 ];
+
+// A phone has no room for the columns side by side, so a place's machine, order and start share one cell.
+function placeCell(machine, previous, start) {
+  return [machine, previous, shortTimeText(start)].map((line) => html("div", {}, line));
+}
+
+const [jobColumn, oldMachine, newMachine, oldPlace, newPlace, oldStart, newStart] = changeColumns;
+const oldCell = (change) => placeCell(oldMachine.cell(change), oldPlace.cell(change), change.old.start);
+const newCell = (change) =>
+  change.operation
+    ? placeCell(newMachine.cell(change), newPlace.cell(change), change.operation.start)
+    : newMachine.cell(change);
+const narrowChangeColumns = [
+  jobColumn,
+  { name: "Old", cell: oldCell, key: oldStart.key },
+  { name: "New", cell: newCell, key: newStart.key },
+];
+const narrowChangeTable = new SortableTable("change-list", narrowChangeColumns.length - 1, false);
 const changeTable = new SortableTable("change-list", changeColumns.length - 1, false);
 
 function newJobsLine(jobs) {
@@ -46,5 +64,7 @@ function showChanges() {
   fill("change-count", `${count} changed machine or order (${share}). A new time alone is no change.`);
   fill("new-jobs", newJobs.length ? newJobsLine(newJobs) : null);
   if (!changes.length) return fill("change-list");
-  changeTable.show(changeColumns, changes, ({ old }) => ({ class: "clickable", onclick: () => goTo(old.job) }));
+  const asLink = ({ old }) => ({ class: "clickable", onclick: () => goTo(old.job) });
+  if (isNarrow()) narrowChangeTable.show(narrowChangeColumns, changes, asLink);
+  else changeTable.show(changeColumns, changes, asLink);
 }

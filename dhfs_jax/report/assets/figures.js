@@ -58,6 +58,7 @@ function showFigures() {
   const ofEveryPlan = [orderFigures(plan), setupFigure(figures), endFigure(plan), bottleneckFigure(figures)];
   fill("figures", ofEveryPlan, changeFigure(plan));
   const parts = objectiveTexts(solution);
-  if (data.moved.length) parts.push(`${counted(data.moved[solution], "operation")} moved to another machine or time`);
+  const moved = data.oldPlan ? 0 : data.moved[solution]; // with the old plan, the list of changes says more
+  if (moved) parts.push(`${counted(moved, "operation")} moved to another machine or time`);
   element("chosen").textContent = parts.join(" · ");
 }

@@ -12,8 +12,10 @@ function jobTextColumn(name, textOf) {
 function causesCell({ job, lateness }) {
   if (!(lateness > 0)) return "";
   const causes = causesOf(state.plan.routes[job]);
-  const largest = causes.slice(0, CAUSES_IN_THE_LIST).map(({ text, time }) => `${lengthText(time)} ${text}`);
-  return html("div", { class: "causes" }, causesBar(causes), largest.join(", "));
+  // Downtime is always named, as nights and the usual queues would otherwise hide it.
+  const main = causes.filter(({ part }, rank) => rank < CAUSES_IN_THE_LIST || part === "downtime");
+  const texts = main.map(({ text, time }) => `${lengthText(time)} ${text}`);
+  return html("div", { class: "causes" }, causesBar(causes), texts.join(", "));
 }
 
 function latenessColumns() {
