@@ -20,11 +20,12 @@ def require_usable_rows(instance: Instance, plan: RunningPlan, now: float) -> No
         raise InputError(f"{plan.place}: a job stands twice at one stage: {both}. Delete one of them")
 
     for row in np.flatnonzero((operations.start < now) & ~has_machine(instance, operations))[:1]:
-        line = instance.line_labels[operations.line[row]]
+        line = f"line {instance.line_labels[operations.line[row]]}, " if instance.lines > 1 else ""
         stage = instance.stage_names[operations.stage[row]]
         raise InputError(
-            f'{_place_of(plan, row)}: job "{plan.rows.job_name[row]}" has begun on line {line}, stage {stage}, on a '
-            "machine that the instance lacks. Correct its name, or keep the machine and give it downtime"
+            f'{_place_of(plan, row)}: job "{plan.rows.job_name[row]}" has begun at {line}stage {stage}, on a '
+            "machine that the instance lacks. If the name is wrong, correct it. If the machine is gone, put it back "
+            "for the work that it has done, and give it downtime until after the plan's end"
         )
 
     for row in np.flatnonzero(operations.start < 0)[:1]:
@@ -52,7 +53,7 @@ def require_possible(instance: Instance, plan: RunningPlan, actual: Schedule, no
         if wrong:
             pair = (earlier_rows[wrong[0]], rows[wrong[0]])
             both = ", and ".join(_described(instance, plan, actual, row) for row in pair)
-            others = f" There are {len(wrong) - 1} more such pairs." if len(wrong) > 1 else ""
+            others = f" This is the first of {len(wrong)} such pairs." if len(wrong) > 1 else ""
             raise InputError(f"{plan.place}: {fault}: {both}.{others} {cure}")
 
     previous_stage = previous_stages(instance)[facts.operations.job, facts.operations.line, facts.operations.stage]

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dhfs_jax.errors import InputError, located
+from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.results.basis import plant_digest
 from dhfs_jax.formats.results.begun_work import as_replanned
+from dhfs_jax.formats.results.corrections import listed
 from dhfs_jax.formats.tables.dates import time_in
 from dhfs_jax.model.checker import check, contradictions
 from dhfs_jax.model.instance import Instance
@@ -56,6 +57,7 @@ def replanning(
     dropped = plan.take(is_dropped(plant, plan.operations))
     plan = plan.take(~is_dropped(plant, plan.operations))
     require_usable_rows(plant, plan, now)
+    _notify_of_missing_machines(plant, plan)
     actual = actual_times(plant, plan, now)
     require_possible(plant, plan, actual.operations, now)
 
@@ -89,6 +91,19 @@ def count_moved(old: Schedule, new: Schedule) -> int:
     keeps_machine = (before.line == after.line) & (before.machine == after.machine)
     keeps_start = np.isclose(before.start, after.start, rtol=1e-14, atol=1e-6)  # tables round to six decimals
     return int((~(keeps_machine & keeps_start)).sum())
+
+
+def _notify_of_missing_machines(instance: Instance, plan: RunningPlan) -> None:
+    """The machine may have been removed on purpose, or its name may be mistyped."""
+    lacks_machine = ~has_machine(instance, plan.operations)
+    entries = []
+    for stage in np.unique(plan.operations.stage[lacks_machine]):
+        rows = np.flatnonzero(lacks_machine & (plan.operations.stage == stage))
+        example = f'job "{plan.rows.job_name[rows[0]]}"'
+        jobs = example if len(rows) == 1 else f"{example} and {len(rows) - 1} more"
+        entries.append(f"{jobs} at stage {instance.stage_names[stage]}")
+    if entries:
+        notify(f"start: work that was planned on a machine that the instance lacks gets another: {listed(entries)}")
 
 
 def _require_pins_that_fit(instance: Instance) -> None:

@@ -147,6 +147,11 @@ def test_the_end_follows_a_start_that_is_corrected_alone(save, start, now, expec
     assert {operation: new.fixed.get(operation) for operation in expected} == expected
 
 
+def test_open_work_on_a_machine_that_the_instance_lacks_is_named(save):
+    new = Replanned(save((4, "machine", "Lazer"), (6, "machine", "Lazer")), 30)
+    assert new.notices[-1].endswith('the instance lacks gets another: job "B" and 1 more at stage Cut')
+
+
 def test_work_that_began_early_or_on_another_machine(save):
     new = Replanned(save((6, "start", 10), (6, "machine", "Laser")), 30)
     assert new.instance.fixed.tolist() == [[A, 0, CUT, 0, 0, 60], [C, 0, CUT, 1, 10, 70]]
