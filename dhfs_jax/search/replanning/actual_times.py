@@ -1,7 +1,7 @@
 """What has really happened until `now`, as far as it follows from the old plan and from what the planner has said.
 
 A time that the planner has given never moves. A time that was only planned gives way to what is known to have held it
-up: a breakdown, a longer standard time, or an operation before it that is late for such a reason or is still running.
+up: a breakdown, a longer standard time, or an operation before it that ran over, for such a reason or as corrected.
 """
 
 from collections import defaultdict
@@ -222,12 +222,18 @@ class _Replay:
         self.end[row] = end
 
     def _holds_up(self, row: int) -> bool:
-        """A finished operation with a given end holds nothing up. If it overlaps another, one of the two is wrong."""
+        """Tell whether an operation is still running, or has been found to end later than the table says."""
         return self.end[row] > self._now or self.end[row] > self._planned.end[row]
+
+    def _delays(self, earlier: int, row: int) -> bool:
+        """Finished work with a given end delays another operation only if it began first, and then ran over."""
+        began_first = self.start[earlier] < self._planned.start[row]
+        ran_over = self.end[earlier] > self._rows.issued[earlier, -1] + self._tolerance
+        return self._holds_up(earlier) or (began_first and ran_over)
 
     def _job_ready(self, row: int) -> float:
         previous = self._previous[row]
-        if previous == NO_ROW or not (self._holds_up(previous) or self.start[previous] >= self._now):
+        if previous == NO_ROW or not (self._delays(previous, row) or self.start[previous] >= self._now):
             return 0
         return self.end[previous] + self._transport_from(previous)
 
@@ -239,7 +245,7 @@ class _Replay:
             return 0  # the planner has named a machine that was busy
         free = max(self.end[last], self._blocked_until(last))
         setup_was_stopped = free < planned_start and self.ends.lost_to_breakdowns(place, free, planned_start)
-        if not (self._holds_up(last) or free > self.end[last] or setup_was_stopped):
+        if not (self._delays(last, row) or free > self.end[last] or setup_was_stopped):
             return 0
         setup = setup_between(self._instance, place, self._planned.job[last], self._planned.job[row])
         return self._hours.end_of(place, free, setup)

@@ -147,6 +147,14 @@ def test_the_end_follows_a_start_that_is_corrected_alone(save, start, now, expec
     assert {operation: new.fixed.get(operation) for operation in expected} == expected
 
 
+@pytest.mark.parametrize("changes", [[(2, "end_at", at(65))], [(2, "start_at", at(5)), (2, "end_at", at(65))]])
+def test_finished_work_that_ran_over_has_pushed_what_was_only_planned(save, changes):
+    new = Replanned(save(*changes), 212)
+    assert new.fixed[A, CUT][1] == 65 and new.fixed[B, CUT] == (65, 125) and new.fixed[A, PAINT] == (65, 155)
+    assert new.fixed[B, PAINT] == (155, 215) and set(new.open) == {(C, PAINT)}
+    assert 'job "B" at stage Cut is pushed to start at 2027-03-02 07:05' in new.said
+
+
 def test_open_work_on_a_machine_that_the_instance_lacks_is_named(save):
     new = Replanned(save((4, "machine", "Lazer"), (6, "machine", "Lazer")), 30)
     assert new.notices[-1].endswith('the instance lacks gets another: job "B" and 1 more at stage Cut')
@@ -162,11 +170,12 @@ def test_work_that_began_early_or_on_another_machine(save):
     ("changes", "message"),
     [
         (
-            [(3, "end_at", at(155))],
+            [(3, "end_at", at(155)), (5, "start_at", at(152))],
             r'one machine at once: row 3 \(job "A" at stage Paint, machine Booth, from 2027-03-02 07:00 to '
             r'2027-03-02 08:35\), and row 5 \(job "B" .*Correct the end of the first',
         ),
         ([(4, "machine", "Laser"), (6, "machine", "Laser"), (6, "start", 100)], r"at once: row 4 .* and row 6 "),
+        ([(2, "start", 60), (2, "end", 120)], r"at once: row . .* and row . "),
         ([(3, "start", 50)], r"before it has ended the one before: row 2 .* and row 3 "),
         ([(3, "end", 50)], r"ends before it starts: row 3 "),
         ([(2, "machine", "Lazer")], r'row 2: job "A" has begun .* a machine that the instance lacks'),
