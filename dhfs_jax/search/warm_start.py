@@ -69,7 +69,7 @@ def warm_start(problem: Problem, start: Start) -> WarmStart:
 
     if all_new_jobs:
         names = [instance.job_names[job] for job in sorted(all_new_jobs)]
-        notify(f"start: new jobs are put into the old order: {_listed(names)}")
+        notify(f"start: new jobs are added to the old plan: {_listed(names)}")
     if broken_schedules:
         notify(
             f"start: {broken_schedules} schedules break constraints of this instance, so only their job order is used"
@@ -97,7 +97,7 @@ def job_indices(old_names: Sequence[str], instance: Instance) -> np.ndarray:
     if removed:
         if len(removed) == len(index_by_name):
             raise InputError(f"start: the instance has none of its jobs, such as {_listed(removed[:3])}")
-        notify(f"start: the old order is kept, without the jobs that the instance no longer has: {_listed(removed)}")
+        notify(f"start: the old plan is taken without the jobs that the instance no longer has: {_listed(removed)}")
     return np.array([-1 if index_by_name[name] is None else index_by_name[name] for name in old_names])
 
 
@@ -131,7 +131,7 @@ def _schedules(start: Start, instance: Instance) -> list[Schedule]:
     schedules = given_schedules(start)
     kept = [_without_unknown_jobs(schedule, instance) for schedule in schedules]
     if any(len(after.job) < len(before.job) for before, after in zip(schedules, kept, strict=True)):
-        notify(f"start: the old order is kept, without the jobs whose index is not from 0 to {instance.jobs - 1}")
+        notify(f"start: the old plan is taken without the jobs whose index is not from 0 to {instance.jobs - 1}")
     return kept
 
 

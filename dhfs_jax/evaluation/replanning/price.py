@@ -8,7 +8,7 @@ from dhfs_jax.evaluation.evaluator import Evaluator
 from dhfs_jax.evaluation.objectives import CHANGES
 from dhfs_jax.model.fields import POWERS
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.rules.common.routes import visits
+from dhfs_jax.model.rules.common.routes import typical_time
 
 # By default, a change must gain this share of a typical operation. On the simulated plants, a delay of a few minutes
 # takes about as many changes to mend, so a higher price would leave small delays as they are.
@@ -70,8 +70,7 @@ def default_price(instance: Instance, objective: str) -> ChangePrice:
 
 def _worth_of_an_operation(instance: Instance, objective: str) -> float | None:
     """Roughly what the objective loses if one job takes a typical operation longer, or None if that is unknown."""
-    times = instance.processing_time[visits(instance)]
-    time = float(np.nanmean(times))
+    time = typical_time(instance)
     if objective in ("makespan", "total_tardiness", "max_tardiness", "flow_time", "setup_time"):
         return time
     if objective == "weighted_tardiness":

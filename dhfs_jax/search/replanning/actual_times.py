@@ -18,11 +18,13 @@ from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.calendars import WorkingHours
 from dhfs_jax.model.rules.common.facts import NO_ROW, standard_times, tolerance_for
-from dhfs_jax.model.rules.common.routes import previous_stages
+from dhfs_jax.model.rules.common.routes import previous_stages, typical_time
 from dhfs_jax.model.rules.common.windows import Place
 from dhfs_jax.model.rules.setups import setup_between
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.search.replanning.running_plan import RunningPlan, has_machine, rows_by_operation
+
+_SLIGHT_OVERLAP = 0.05  # of a typical operation. Work seldom runs to the minute, so this much is no contradiction.
 
 
 class Actual(NamedTuple):
@@ -154,6 +156,7 @@ class _Replay:
         self._now = now
         self._tolerance = tolerance_for(instance, planned, has_calendars=True)
         self._hours = WorkingHours(instance)
+        self._slight_overlap = _SLIGHT_OVERLAP * typical_time(instance)
         self.ends = _Ends(instance, plan, now)
         self.start = planned.start.copy()
         self.end = planned.end.copy()
@@ -226,10 +229,13 @@ class _Replay:
         return self.end[row] > self._now or self.end[row] > self._planned.end[row]
 
     def _delays(self, earlier: int, row: int) -> bool:
-        """Finished work with a given end delays another operation only if it began first, and then ran over."""
-        began_first = self.start[earlier] < self._planned.start[row]
+        """Finished work with a given end delays another operation only if it ran over, and hardly overlaps it.
+
+        After a larger overlap, either row may be the wrong one, so the planner must say which.
+        """
         ran_over = self.end[earlier] > self._rows.issued[earlier, -1] + self._tolerance
-        return self._holds_up(earlier) or (began_first and ran_over)
+        overlap = self.end[earlier] - self._planned.start[row]
+        return self._holds_up(earlier) or (ran_over and overlap <= self._slight_overlap)
 
     def _job_ready(self, row: int) -> float:
         previous = self._previous[row]

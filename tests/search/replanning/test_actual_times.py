@@ -147,12 +147,12 @@ def test_the_end_follows_a_start_that_is_corrected_alone(save, start, now, expec
     assert {operation: new.fixed.get(operation) for operation in expected} == expected
 
 
-@pytest.mark.parametrize("changes", [[(2, "end_at", at(65))], [(2, "start_at", at(5)), (2, "end_at", at(65))]])
-def test_finished_work_that_ran_over_has_pushed_what_was_only_planned(save, changes):
-    new = Replanned(save(*changes), 212)
-    assert new.fixed[A, CUT][1] == 65 and new.fixed[B, CUT] == (65, 125) and new.fixed[A, PAINT] == (65, 155)
-    assert new.fixed[B, PAINT] == (155, 215) and set(new.open) == {(C, PAINT)}
-    assert 'job "B" at stage Cut is pushed to start at 2027-03-02 07:05' in new.said
+@pytest.mark.parametrize("changes", [[(2, "end_at", at(61))], [(2, "start_at", at(1)), (2, "end_at", at(61))]])
+def test_finished_work_that_ran_a_minute_over_has_pushed_what_was_only_planned(save, changes):
+    new = Replanned(save(*changes), 208)
+    assert new.fixed[A, CUT][1] == 61 and new.fixed[B, CUT] == (61, 121) and new.fixed[A, PAINT] == (61, 151)
+    assert new.fixed[B, PAINT] == (151, 211) and set(new.open) == {(C, PAINT)}
+    assert 'job "B" at stage Cut is pushed to start at 2027-03-02 07:01' in new.said
 
 
 def test_open_work_on_a_machine_that_the_instance_lacks_is_named(save):
@@ -170,7 +170,7 @@ def test_work_that_began_early_or_on_another_machine(save):
     ("changes", "message"),
     [
         (
-            [(3, "end_at", at(155)), (5, "start_at", at(152))],
+            [(3, "end_at", at(155))],
             r'one machine at once: row 3 \(job "A" at stage Paint, machine Booth, from 2027-03-02 07:00 to '
             r'2027-03-02 08:35\), and row 5 \(job "B" .*Correct the end of the first',
         ),

@@ -29,6 +29,7 @@ from dhfs_jax.device.sharding import map_over_devices
 from dhfs_jax.device.trees import choose
 from dhfs_jax.evaluation.breaches import is_breached
 from dhfs_jax.evaluation.evaluator import Evaluator
+from dhfs_jax.evaluation.objectives import CHANGES
 from dhfs_jax.evaluation.population import Costs, Population, Scored, job_of, line_of
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.evaluation.replanning.price import ChangePrice, default_price
@@ -37,6 +38,7 @@ from dhfs_jax.operators.draws import Dice, next_seed
 from dhfs_jax.operators.selection.archive import spans
 
 _PLACING = -1  # the number of the round in which only unplaced operations move
+_MENDING = 0  # the number of the round after that, which begins from the repaired plan
 _PENALTY_WHILE_PLACING = 1e6  # in changes, for each change
 _SHARE_OF_A_NEUTRAL_MARGIN = 1e-6
 _FEWEST_LANES = 4
@@ -213,12 +215,15 @@ class Calm(Method):
         if len(run.problem.objectives) == 1:
             number = (run.progress >= jnp.array(CALM.round_ends)).sum(dtype=jnp.int32)
         else:
-            number = (run.progress * CALM.rounds).astype(jnp.int32)
+            past_the_mending = (run.progress - CALM.mending_part) / (1 - CALM.mending_part)
+            number = jnp.maximum(jnp.ceil(past_the_mending * CALM.rounds), _MENDING).astype(jnp.int32)
         needs_no_changes = (run.progress < CALM.placing_part) | run.at_bound
         number = jnp.where(self.layout.is_unplaced.any() & needs_no_changes, _PLACING, number)
 
         weights = self._weights(run, number, dice)
-        best = place_of_least((weights[:, None] * _capped(run.archive.costs)).sum(0))
+        # A front over the changes may hold a free plan already. Placing and mending still begin from the repaired one.
+        preference = weights + jnp.where(_is_changes(run) & (number <= _MENDING), _PENALTY_WHILE_PLACING, 0)
+        best = place_of_least((preference[:, None] * _capped(run.archive.costs)).sum(0))
         begun = state._replace(plan=_plan_in(run.archive.population, best), round=number, weights=weights)
         return choose(number == state.round, state, begun)
 
@@ -235,8 +240,9 @@ class Calm(Method):
         return jnp.where(run.progress < end_of_cool, CALM.cool.at(run.progress / end_of_cool), after_the_cool_round)
 
     def _weights(self, run: Run, round_number: Array, dice: Dice) -> Float[Array, " objective"]:
-        """Draw a round's weights. Every third round is for one objective alone, and the others for the front between.
+        """Draw a round's weights. The first rounds weigh all objectives by their default prices.
 
+        After them, every third round is for one objective alone, and the others are for the front between.
         The weights are scaled so that the main objective's default price counts as one change.
         """
         names = run.problem.objectives
@@ -244,14 +250,15 @@ class Calm(Method):
         if len(names) == 1:
             return 1 / price
 
-        is_changes = np.array([name == "changes" for name in names])
+        is_changes = _is_changes(run)
         favourite = jnp.asarray(np.flatnonzero(~is_changes))[round_number // 3 % (~is_changes).sum()]
         exponent = CALM.weight_spread * dice.uniform(len(names))
         alone = 2 * CALM.weight_spread * (jnp.arange(len(names)) == favourite)
         exponent = jnp.where(round_number % 3 == 0, alone, exponent)
         weights = jnp.exp(exponent) / jnp.fmax(spans(run.archive)[:, 0], price)
         weights /= jnp.where(is_changes, 0, weights * price).max()
-        return jnp.where(is_changes, jnp.maximum(weights, CALM.least_weight_of_changes), weights)
+        weights = jnp.where(is_changes, jnp.maximum(weights, CALM.least_weight_of_changes), weights)
+        return jnp.where(round_number <= _MENDING, 1 / price, weights)
 
     def _sorted_by_time(self, outcome: _Outcome) -> Plan:
         """Sort each stage's order by time, so that jobs which are near in it are near in the plant too.
@@ -263,6 +270,11 @@ class Calm(Method):
         time = jnp.where(is_alone[:, None], outcome.time, 0)
         _, _, order = lax.sort((line_of(order), time, order), 1, is_stable=True, num_keys=2)
         return outcome.plan._replace(order=order)
+
+
+def _is_changes(run: Run) -> np.ndarray:
+    """Tell for each objective whether it is the count of changes."""
+    return np.array([objective == CHANGES for objective in run.evaluator.objectives])
 
 
 def _troubles(run: Run, layout: Layout, outcome: _Outcome) -> Troubles:

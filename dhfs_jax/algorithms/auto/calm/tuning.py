@@ -30,7 +30,8 @@ class CalmTuning(NamedTuple):
     coldness_at_the_bound: float = 6.0  # by which the temperature is divided once the objectives can gain nothing
 
     # Fronts.
-    rounds: int = 40  # how often the chain takes new weights for the objectives, and the best plan for them
+    mending_part: float = 0.4  # the first share of the budget, which aims at the default prices
+    rounds: int = 30  # how often the chain takes new weights for the objectives, and the best plan for them
     weight_spread: float = 5.0  # In a round, two objectives' weights differ by up to this power of e.
     least_weight_of_changes: float = 0.25  # so that even the freest plan has no changes that gain nothing
 

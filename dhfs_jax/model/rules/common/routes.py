@@ -14,6 +14,11 @@ def visits(instance: InstanceFields) -> np.ndarray:
     return np.ones(instance.processing_time.shape[:3], bool) if instance.skipped is None else ~instance.skipped
 
 
+def typical_time(instance: InstanceFields) -> float:
+    """The mean processing time of an operation. Skipped stages do not count."""
+    return float(np.nanmean(instance.processing_time[visits(instance)]))
+
+
 def previous_stages(instance: InstanceFields) -> np.ndarray:
     """[job, line, stage]: the stage from which the job comes. It is NO_STAGE at its first one, and at a skipped one."""
     is_visited = visits(instance)
