@@ -243,9 +243,9 @@ def _resolve(instance: Instance, objective: ObjectiveLike) -> BuiltIn | Objectiv
     require_known("objective", objective, BUILT_IN)
     needs = BUILT_IN[objective].needs
     if needs == "old_plan" and instance.old_plan is None:
+        cure = "Give `start` and `now` (--start and --now)" if instance.now is None else "Here there are none"
         raise InputError(
-            f'objective "{objective}" counts against an old plan with operations that have not begun. '
-            "Give `start` and `now` (--start and --now)"
+            f'objective "{objective}" counts against an old plan\'s operations that have not begun. {cure}'
         )
     if needs and not _has_data(instance, needs):
         data = needs.replace("_", " ")

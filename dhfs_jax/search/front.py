@@ -163,11 +163,12 @@ def _best_in_order(
     """
     problem = plan.problem
     costs = _without_noise(np.nan_to_num(values * problem.signs, nan=np.finfo(float).max))
-    priced = costs.copy()
+    priced = costs
     if plan.price is not None and not plan.price.is_free:
         changes = np.array([verdict.objectives["changes"] for verdict in verdicts])
         with np.errstate(over="ignore"):
-            priced[:, 0] = _without_noise(np.nan_to_num(costs[:, 0] + plan.price.of(changes, costs[:, 0])))
+            price = plan.price.of(changes, (costs - plan.offsets).T).T  # as in the search
+            priced = _without_noise(np.nan_to_num(costs + price))
     if len(problem.objectives) == 1:
         tie_breakers = _without_noise(_tie_breakers(problem.instance, verdicts))
         return np.lexsort((tie_breakers, priced[:, 0]))[:1]

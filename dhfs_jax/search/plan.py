@@ -41,7 +41,7 @@ class Plan:
             to the job's earliest end.
         budget: When the search ends.
         settings: All choices as plain data, for run.json and for a checkpoint's identity.
-        price: What changes to the instance's old plan add to the first objective, or None if it has no old plan.
+        price: What changes to the instance's old plan add to the objectives, or None if it has no old plan.
     """
 
     algorithm: Algorithm
@@ -132,8 +132,11 @@ def make_plan(
         searcher = searcher._replanning(price)
     with located(name):
         searcher, problem = searcher.fitted(problem, budget)
-        _require_rules_to_hold(searcher, instance, dispatch or instance.dispatch, machine_rule)
+        if instance.freeze is not None and not searcher._is_calm():
+            raise InputError('its solutions cannot keep a freeze. Use the algorithm "auto"')
         _require_room(searcher, problem, instance.jobs)
+    if price is not None:
+        _notify_of_replanning(name, searcher, price, dispatch or instance.dispatch, machine_rule)
 
     settings = {
         "algorithm": name,
@@ -146,23 +149,26 @@ def make_plan(
         "risk": risk if isinstance(risk, str) else dict(risk),
     }
     if price is not None:
-        settings["change_cost"] = price.absolute if change_cost is not None or price.absolute else "relative"
+        settings["change_cost"] = "relative" if price.relative[0] else price.absolute[0].item()
     if methods := searcher._methods():
         settings["methods"] = methods
     return Plan(algorithm=searcher, problem=problem, budget=budget, settings=settings, price=price)
 
 
-def _require_rules_to_hold(
-    algorithm: Algorithm, instance: Instance, dispatch: str | None, machine_rule: str | None
+def _notify_of_replanning(
+    name: str, algorithm: Algorithm, price: ChangePrice, dispatch: str | None, machine_rule: str | None
 ) -> None:
-    """Only the calm search can keep a freeze. But it takes no rule for machines, and none for the order but one."""
-    if instance.freeze is not None and not algorithm._is_calm():
-        raise InputError('its solutions cannot keep a freeze. Use the algorithm "auto"')
-    unkept = [rule for rule in (dispatch, machine_rule) if rule in ("fifo", *MACHINE_RULES)]
-    if unkept and algorithm._is_calm():
+    """The calm search ignores machine rules and fifo dispatch. Any other search ignores the price of changes."""
+    ignored_rules = [rule for rule in (dispatch, machine_rule) if rule in ("fifo", *MACHINE_RULES)]
+    if algorithm._is_calm() and ignored_rules:
         notify(
-            f"replanning starts from the old plan's machines and orders, so {' and '.join(unkept)} need not hold. "
-            "To plan anew by such a rule, give a `change_cost` (--change-cost) of 0"
+            f"calm replanning starts from the old plan's machines and orders, so {' and '.join(ignored_rules)} need "
+            "not hold. Only a search without a price on changes, a freeze or the objective `changes` keeps such rules"
+        )
+    if not algorithm._is_calm() and not price.is_free:
+        notify(
+            f"{name} does not try to keep the old plan, so the repaired plan wins unless its changes are worth their "
+            'price. Use the algorithm "auto", or give a `change_cost` (--change-cost) of 0'
         )
 
 

@@ -18,7 +18,7 @@ from dhfs_jax.search.checkpoint import Checkpoint
 from dhfs_jax.search.plan import make_plan
 from dhfs_jax.search.replanning import replanning
 from dhfs_jax.search.replanning.runs import run_replanning
-from dhfs_jax.search.replanning.settings import time_of_replanning, with_freeze
+from dhfs_jax.search.replanning.settings import freeze_in_force, time_of_replanning, with_freeze
 from dhfs_jax.search.running import run_plan
 from dhfs_jax.search.warm_start import Start
 
@@ -97,7 +97,8 @@ def solve(
             balanced one.
         change_cost: In replanning, what a change must gain in the first objective. An operation has changed if it has
             another machine, or another of the old plan's operations before it. The default follows from the
-            instance's scale, and keeps the old plan if nothing has happened. 0 replans freely.
+            instance's scale, rises steeply once about 15% of the open operations have changed, and keeps the old plan
+            if nothing has happened. 0 replans freely.
         freeze: In replanning, a time or a date. The old operations that start before it keep their machine and their
             order, and may only start later.
 
@@ -129,9 +130,10 @@ def solve(
         is_restricted = bool(machine_rule or options)
         is_thorough = not is_restricted and _places_every_operation(algorithm, instance)
         replanned = replanning(instance, start, now, solution, is_thorough=is_thorough)
+        freeze = freeze_in_force(instance, freeze, replanned.instance.now)
         instance = replanned.instance
-        has_older_settings = change_cost is None and freeze is None
-        if checkpoint_file is not None and checkpoint_file.knows_no_old_plan and has_older_settings:
+        gives_no_price_or_freeze = change_cost is None and freeze is None
+        if checkpoint_file is not None and checkpoint_file.knows_no_old_plan and gives_no_price_or_freeze:
             instance = instance.replace(old_plan=None)  # so that the run goes on as it began, which was freely
     instance = with_freeze(instance, freeze)
 
@@ -167,7 +169,7 @@ def solve(
             checkpoint_file,
             progress,
             has_default_price=change_cost is None,
-            free_planner=lambda objectives, budget: plan_for(objectives, limits=budget.given, change_cost=0),
+            free_planner=partial(plan_for, change_cost=0),
         )
     if result.missed_deadlines:
         notify(missed_text(instance, result.missed_deadlines))

@@ -54,7 +54,8 @@ class Auto(Method):
         Padding fills the shop up to a standard size with jobs that skip every stage, so that shops of nearly the same
         size share their compiled programs.
         """
-        if self.price is not None and (not self.price.is_free or problem.evaluator.old_plan is not None):
+        has_freeze_or_counts_changes = problem.evaluator.old_plan is not None
+        if self.price is not None and (has_freeze_or_counts_changes or not self.price.is_free):
             return self._calm(problem, budget, self.price)
 
         options = with_choices_settled(self, problem)

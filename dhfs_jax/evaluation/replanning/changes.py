@@ -57,8 +57,15 @@ def compared(shop: Shop, old_plan: OldPlanTables, operations: Operations) -> Com
         return Compared(is_kept=is_kept, changes=changes, broken_freezes=None)
 
     is_in_time = operations.start >= _by_position(old_plan.start, operations)
-    keeps_freeze = _by_position(old_plan.is_frozen, operations) & is_kept & is_in_time
+    is_frozen = _by_position(old_plan.is_frozen, operations)
+    keeps_freeze = is_frozen & is_kept & is_in_time
     broken_freezes = old_plan.is_frozen.sum(dtype=jnp.int32) - total(keeps_freeze.reshape(-1, individuals))
+    if old_plan.between_pins is not None:  # No other old operation may come before a frozen pin.
+        stage = jnp.arange(shop.stages, dtype=jnp.int32)[:, None, None]
+        place = (stage, line_of(operations.code), jnp.maximum(operations.machine, 0))
+        is_old = (_by_position(old_plan.machine, operations) != NOT_OLD) & (operations.machine != NO_MACHINE)
+        cuts_in = is_old & ~is_frozen & (operations.start < lookup_unfused(old_plan.between_pins.last_frozen, *place))
+        broken_freezes += total(cuts_in.reshape(-1, individuals))
     return Compared(is_kept=is_kept, changes=changes, broken_freezes=broken_freezes)
 
 

@@ -22,10 +22,11 @@ _WHOLE_TICK_TOLERANCE = 1e-6
 
 
 class BetweenPins(NamedTuple):
-    """The starts of the old plan's pinned operations just before and just after each operation, on its old machine."""
+    """Where the old plan's pinned operations start: just before and just after each operation, on its old machine."""
 
     before: Float[Array, "stage job"]  # or −∞
     after: Float[Array, "stage job"]  # or ∞
+    last_frozen: Float[Array, "stage line machine"]  # the start of the machine's last frozen pin, or −∞
 
 
 class BegunSetups(NamedTuple):
@@ -90,7 +91,12 @@ def old_plan_tables(instance: Instance, shop: Shop) -> OldPlanTables:
     between_pins = None
     if shop.pins is not None:
         before, after = _neighbouring_starts(movable, as_fixed.take(keeps_machine))
-        between_pins = BetweenPins(before=time_table(before, -np.inf), after=time_table(after, np.inf))
+        frozen_pins = as_fixed.take(frozen_among(instance, old.take(is_fixed)))
+        between_pins = BetweenPins(
+            before=time_table(before, -np.inf),
+            after=time_table(after, np.inf),
+            last_frozen=_last_starts(shop, frozen_pins),
+        )
     is_frozen = frozen_among(instance, movable)
     most_changes: Any = np.int32(len(movable.job) + (~keeps_machine).sum())
     tables = OldPlanTables(
@@ -122,6 +128,12 @@ def _begun_setups(instance: Instance, shop: Shop) -> BegunSetups:
     job[setups.stage, setups.line, setups.machine] = setups.job
     start[setups.stage, setups.line, setups.machine] = np.maximum(in_ticks(shop, setups.start), 0)
     return BegunSetups(job=job, start=start)
+
+
+def _last_starts(shop: Shop, operations: Schedule) -> Any:
+    last = np.full((shop.stages, shop.lines, max(shop.most_machines)), -np.inf, shop.time.dtype)
+    np.maximum.at(last, (operations.stage, operations.line, operations.machine), in_ticks(shop, operations.start))
+    return last
 
 
 def _neighbouring_starts(movable: Schedule, pins: Schedule) -> tuple[np.ndarray, np.ndarray]:

@@ -1,13 +1,12 @@
 """The run of a replanning, which may need no search, or two."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from dhfs_jax.errors import notify
-from dhfs_jax.evaluation.objectives import CHANGES, BuiltIn, Objective
+from dhfs_jax.evaluation.objectives import CHANGES
 from dhfs_jax.results.result import Result
-from dhfs_jax.search.budget import Budget
 from dhfs_jax.search.checkpoint import Checkpoint
 from dhfs_jax.search.first_answer import FirstAnswer
 from dhfs_jax.search.front import Decoded
@@ -16,7 +15,7 @@ from dhfs_jax.search.plan import Plan
 from dhfs_jax.search.replanning.prepare import Replanning, count_moved
 from dhfs_jax.search.running import result_of, run_plan
 
-FreePlanner = Callable[[Sequence[BuiltIn | Objective], Budget], Plan]  # plans a search in which changes cost nothing
+FreePlanner = Callable[..., Plan]  # `make_plan` with the user's settings, but with changes that cost nothing
 
 _FREE_PART = 0.4  # of the budget, for the free end of a front over the changes
 
@@ -74,11 +73,15 @@ def _front_with_a_free_end(
     """Replan freely first, and then calmly from both ends. Small moves alone may not get far from a poor old plan."""
     free_budget, calm_budget = plan.budget.split(_FREE_PART)
     calm_plan = replace(plan, budget=calm_budget)
-    if checkpoint is not None and checkpoint.stored is not None:  # Its archive has the free end already.
+    if checkpoint is not None and checkpoint.stored is not None:  # Its search has started from both ends already.
         return run_plan(calm_plan, seed, replanning.old_plan, checkpoint, progress)
 
     other_objectives = [objective for objective in plan.problem.evaluator.objectives if objective != CHANGES]
-    free = run_plan(free_planner(other_objectives, free_budget), seed, replanning.old_plan, None, progress)
+    risk = plan.settings["risk"]
+    if not isinstance(risk, str):
+        risk = {name: measure for name, measure in risk.items() if name != CHANGES.name}
+    free_plan = free_planner(other_objectives, limits=free_budget.given, risk=risk)
+    free = run_plan(free_plan, seed, replanning.old_plan, None, progress)
     if free.stopped_by == "interrupt":
         calm = result_of(
             plan,

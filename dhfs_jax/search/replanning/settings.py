@@ -35,6 +35,13 @@ def time_of_replanning(
     return (instance.now or 0) if has_start and (given or counts_changes) else None
 
 
+def freeze_in_force(instance: Instance, freeze: Any, now: float | None) -> Any:
+    """Return the user's freeze, or else the instance's own while that lies ahead."""
+    if freeze is None and instance.freeze is not None and instance.freeze > (now or 0):
+        return instance.freeze
+    return freeze
+
+
 def with_freeze(instance: Instance, freeze: Any) -> Instance:
     """Return the instance with the user's freeze, which is a number or a date, or None."""
     if freeze is None:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import dhfs_jax as dhfs
+from dhfs_jax.evaluation.breaches import is_breached
 from dhfs_jax.evaluation.replanning.price import default_price
 from dhfs_jax.model.rules.old_plan import compare_with_old_plan, open_operations
 from experiments.plants import events
@@ -131,13 +132,43 @@ def test_under_scenarios_and_for_other_objectives_the_plan_is_calm_too():
 
 def test_the_default_price_follows_the_scale_and_rises_past_its_allowance():
     instance = OLD.instance.replace(old_plan=OLD.schedules[0].rows)
-    price = default_price(instance, "total_tardiness")
+    price = default_price(instance, ("total_tardiness",))
+    absolute, _, allowance = (field.item() for field in price)
     in_seconds = instance.replace(processing_time=60 * instance.processing_time)
-    assert price.absolute == pytest.approx(0.01 * instance.processing_time[instance.processing_time > 0].mean(), 0.01)
-    assert default_price(in_seconds, "total_tardiness").absolute == pytest.approx(60 * price.absolute, 0.01)
-    assert price.allowance <= 0.15 * len(open_operations(instance).job)
-    within, beyond = np.diff(price.of(price.allowance + np.array([-1, 0, 1]), 1000))
-    assert (within, beyond) == pytest.approx((price.absolute, 101 * price.absolute + 10))
+    assert absolute == pytest.approx(0.01 * instance.processing_time[instance.processing_time > 0].mean(), 0.01)
+    assert default_price(in_seconds, ("total_tardiness",)).absolute.item() == pytest.approx(60 * absolute, 0.01)
+    assert allowance <= 0.15 * len(open_operations(instance).job)
+    within, beyond = np.diff(price.of(allowance + np.array([-1, 0, 1]), 1000)[0])
+    assert (within, beyond) == pytest.approx((absolute, 101 * absolute + 10))
+
+
+def test_a_better_maximised_value_stays_better_however_many_changes_are_forced():
+    price = default_price(OLD.instance.replace(old_plan=OLD.schedules[0].rows), ("workload_balance",))
+    costs = np.array([[-0.9, -0.5]])
+    better, worse = (costs + price.of(np.array([500, 500]), costs))[0]
+    assert better < worse
+
+
+def test_no_other_operation_may_come_before_a_frozen_pin():
+    old_plan = [(0, 0, 0, 0, 10, 12), (1, 0, 0, 0, 12, 14)]
+    instance = dhfs.Instance([[2], [2]], due_date=[12, 2], fixed=old_plan[:1], old_plan=old_plan, freeze=11)
+    problem = dhfs.Problem(instance, "total_tardiness", devices=1)
+    assert is_breached(problem.evaluate(problem.population([1, 0]))).all()
+
+
+@pytest.mark.slow
+def test_with_several_objectives_every_plan_of_the_front_is_calm():
+    front = replanned(events.breakdown(PLANT, OLD), "makespan,total_tardiness")
+    changes = [dhfs.check(front.instance, schedule).objectives["changes"] for schedule in front.schedules]
+    assert 0 < max(changes) <= 0.15 * len(front.instance.old_plan)
+
+
+@pytest.mark.slow
+def test_another_algorithm_competes_with_the_repaired_plan():
+    event = events.breakdown(PLANT, OLD)
+    with pytest.warns(dhfs.Notice, match="nsga2 does not try to keep the old plan"):
+        result = dhfs.solve(event.instance, start=OLD, now=NOW, algorithm="nsga2", generations=2, devices=1)
+    assert (result.values[0, 0], changes_in(result)) == (tardiness_when_pushed_later(event), 0)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ plan has a price, so a move stays only if it gains more than that.
 - An operation is *movable* unless it is fixed, or its job skips the stage.
 - It is *unplaced* if the old plan has no machine for it, because its job is new or its machine is gone.
 - A *group* is a run of stages that must share one job order. Usually, each stage is a group by itself.
+- A *price* is the unit in which the search weighs all costs. It is an objective's default price of one change.
 - A *plan* is the chain's one solution. A *lane* holds that plan after one move.
 
 Read the files in this order:

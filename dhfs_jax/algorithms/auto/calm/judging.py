@@ -18,7 +18,7 @@ from dhfs_jax.evaluation.replanning.price import ChangePrice
 
 ByLane = Float[Array, " lane"]
 
-_WEIGHT_OF_A_BREACH = 1e9  # in changes, for each typical operation. No gain in the objectives makes up for it.
+_WEIGHT_OF_A_BREACH = 1e9  # in prices, for each typical operation of breach. No gain in the objectives makes up for it.
 _ROUNDING_OF_A_BREACH = 1e-5  # Breaches that differ by no more than this share count as equal.
 
 
@@ -26,14 +26,14 @@ class Judged(NamedTuple):
     """Decoded solutions. The last axis of every array is the lane.
 
     Attributes:
-        costs: the objectives' costs as the archive takes them. The first includes the price of the changes.
-        ties: what decides between equal costs. It is the first cost if a hard rule is broken, and otherwise the time
-            that unplaced operations take from the plan, as delays and setups.
+        costs: the objectives' costs as the archive takes them. They include the price of the changes.
+        ties: what decides between equal costs. If a hard rule is broken, these are the true costs. Otherwise each row
+            has the time that unplaced operations take from the plan, as delays and setups.
         guides: what the chain minimises in place of the costs (see `auto/guides.py`), without the price.
         price: of the changes.
         changes: how many there are.
         breach: by how much hard rules are broken.
-        side_costs: setups and delays, in changes. They guide the chain where the objectives are flat.
+        side_costs: setups and delays, in prices. They guide the chain where the objectives are flat.
         time: each operation's end or start, by which its stage's order can be sorted without harm.
         completion: each job's completion, in the last stage's order.
         machine: each operation's machine, or NO_MACHINE.
@@ -41,9 +41,9 @@ class Judged(NamedTuple):
     """
 
     costs: Costs
-    ties: Float[Array, "1 lane"]
+    ties: Costs
     guides: Costs
-    price: ByLane
+    price: Costs
     changes: ByLane
     breach: ByLane
     side_costs: ByLane
@@ -54,7 +54,7 @@ class Judged(NamedTuple):
 
 
 class Aim(NamedTuple):
-    """What the chain minimises. Weights turn their quantity into *changes*, in which the temperature counts too."""
+    """What the chain minimises. Weights turn their quantity into *prices*, in which the temperature counts too."""
 
     weights: Float[Array, " objective"]
     penalty_per_change: Array  # beside the price
@@ -72,8 +72,8 @@ def judged(evaluator: Evaluator, layout: Layout, price: ChangePrice, population:
 
     assert outcome.changes is not None
     changes = of_last_variant(outcome.changes).astype(costs.dtype)
-    price_of_changes = price.of(changes, costs[0])
-    priced = costs.at[0].add(price_of_changes)
+    price_of_changes = price.of(changes, costs)
+    priced = costs + price_of_changes
     breach = jnp.zeros(lanes) if outcome.breach is None else of_last_variant(outcome.breach)
 
     delays = at_least(outcome.jobs.completion - lookup(layout.old_completion, outcome.jobs.job), 0)
@@ -88,7 +88,7 @@ def judged(evaluator: Evaluator, layout: Layout, price: ChangePrice, population:
     time = operations.end if shop.resources is None else operations.start
     return Judged(
         costs=with_level_of_breach(worst_if_invalid(shop, population, priced, None), breach),
-        ties=jnp.where(breach > 0, priced[0], time_taken)[None],
+        ties=jnp.where(breach > 0, priced, time_taken),
         guides=worst_if_invalid(shop, population, guides_of(evaluator, outcome, costs), None),
         price=price_of_changes,
         changes=changes,
@@ -110,8 +110,8 @@ def rises(lanes: Judged, aim: Aim) -> ByLane:
     def difference(values: Array) -> Array:
         return values - values[..., :1]
 
-    rise = total(aim.weights[:, None] * difference(lanes.guides))
-    rise += aim.weights[0] * difference(lanes.price) + aim.penalty_per_change * difference(lanes.changes)
+    rise = total(aim.weights[:, None] * (difference(lanes.guides) + difference(lanes.price)))
+    rise += aim.penalty_per_change * difference(lanes.changes)
     rise += difference(lanes.side_costs)
     more_breach = difference(lanes.breach)
     breach_differs = jnp.abs(more_breach) > _ROUNDING_OF_A_BREACH * lanes.breach[0]

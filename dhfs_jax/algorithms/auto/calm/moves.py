@@ -38,7 +38,7 @@ ByLane = Int[Array, " lane"]
 ByStage = Int[Array, "stage lane"]
 
 
-class Plan(NamedTuple):
+class Solution(NamedTuple):
     """One solution, as the fields of `Population` without the individual's axis."""
 
     order: Int[Array, "stage position"]
@@ -63,7 +63,7 @@ class _Draw(NamedTuple):
         return (self.kind == SWAP) | (self.kind == SWAP_JOBS)
 
 
-def moved(shop: Shop, layout: Layout, old_plan: OldPlanTables, plan: Plan, focus: Focus, dice: Dice) -> Population:
+def moved(shop: Shop, layout: Layout, old_plan: OldPlanTables, plan: Solution, focus: Focus, dice: Dice) -> Population:
     """Return the plan after one move in each lane. The first lane has no move, and so has the plan itself."""
     position = positions_of_jobs(plan.order)
     draw = _drawn(shop, layout, plan, position, focus, dice)
@@ -74,7 +74,7 @@ def moved(shop: Shop, layout: Layout, old_plan: OldPlanTables, plan: Plan, focus
     return Population(code=order[0], order=order, machine=machine, hold=hold)
 
 
-def _drawn(shop: Shop, layout: Layout, plan: Plan, position: Array, focus: Focus, dice: Dice) -> _Draw:
+def _drawn(shop: Shop, layout: Layout, plan: Solution, position: Array, focus: Focus, dice: Dice) -> _Draw:
     lanes = len(focus.job)
     kind = jnp.sum(dice.uniform(lanes) > np.cumsum(CALM.moves)[:-1, None] / sum(CALM.moves), 0, dtype=jnp.int32)
     if plan.hold is not None:
@@ -86,7 +86,10 @@ def _drawn(shop: Shop, layout: Layout, plan: Plan, position: Array, focus: Focus
     new_line = line
     if shop.lines > 1:
         other_line = other_than(line, shop.lines, dice.uniform(lanes))
-        changes_line = dice.chance(CALM.other_line_share, lanes) & (kind < RESTORE) & shop.allows(other_line, focus.job)
+        can_change_line = jnp.isin(kind, jnp.array([SHIFT, SWAP, SWAP_JOBS, FOLLOW])) & shop.allows(
+            other_line, focus.job
+        )
+        changes_line = can_change_line & dice.chance(CALM.other_line_share, lanes)
         new_line = jnp.where(changes_line, other_line, line)
 
     # The partner stands near the job, or at the like place of the new line.
@@ -124,15 +127,18 @@ def _stages_in_range(layout: Layout, kind: ByLane, stage: ByLane, dice: Dice) ->
     """Draw a run of whole groups around the focus. It often reaches the first stage, and more often the last."""
     stages = len(layout.group_start)
     lanes = len(stage)
-    first = jnp.where(dice.chance(0.25, lanes), 0, stage - dice.below(stage + 1, lanes))
-    last = jnp.where(dice.chance(0.4, lanes), stages - 1, stage + dice.below(stages - stage, lanes))
-    has_one_stage = (kind == SHIFT) | (kind == SWAP) | ((kind >= RESTORE) & dice.chance(0.5, lanes))
+    first = jnp.where(dice.chance(CALM.from_the_first_stage, lanes), 0, stage - dice.below(stage + 1, lanes))
+    last = jnp.where(dice.chance(CALM.to_the_last_stage, lanes), stages - 1, stage + dice.below(stages - stage, lanes))
+    may_have_one_stage = (kind == RESTORE) | (kind == HOLD)
+    has_one_stage = (kind == SHIFT) | (kind == SWAP) | (may_have_one_stage & dice.chance(0.5, lanes))
     first = layout.group_start[jnp.where(has_one_stage, stage, first)]
     last = layout.group_end[jnp.where(has_one_stage, stage, last)]
     return (first <= positions(stages)) & (positions(stages) <= last)
 
 
-def _targets(layout: Layout, old_plan: OldPlanTables, plan: Plan, position: Array, draw: _Draw, dice: Dice) -> ByStage:
+def _targets(
+    layout: Layout, old_plan: OldPlanTables, plan: Solution, position: Array, draw: _Draw, dice: Dice
+) -> ByStage:
     """Return the job's position in each stage's order after the move. It is the same within a group."""
     stage = positions(len(position))
     source = position[:, draw.job]
@@ -174,7 +180,7 @@ def _reordered(order: Array, source: ByStage, target: ByStage, draw: _Draw) -> I
 
 
 def _with_new_machines(
-    shop: Shop, layout: Layout, old_plan: OldPlanTables, plan: Plan, draw: _Draw, dice: Dice
+    shop: Shop, layout: Layout, old_plan: OldPlanTables, plan: Solution, draw: _Draw, dice: Dice
 ) -> Int[Array, "stage job lane"]:
     stage = positions(shop.stages)
     of_job = plan.machine[:, draw.job]

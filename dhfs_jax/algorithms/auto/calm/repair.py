@@ -36,7 +36,7 @@ _MOST_AT_THE_END = 12  # of them that put all new jobs after the old ones
 _LEAD_BEFORE_A_PIN = 3  # A job sets out for its pin this many times its work ahead, as it will also have to wait.
 
 
-class _Plan(NamedTuple):
+class _StageOrders(NamedTuple):
     """A schedule as job orders. It may lack jobs, which are then *new*.
 
     Attributes:
@@ -57,22 +57,25 @@ class _Placing(NamedTuple):
 
     job: np.ndarray  # in the order in which jobs that share a place follow each other
     line: np.ndarray
-    lateness: np.ndarray  # 0 is the earliest place, 1 the last that is in time, and infinity the end of the plan
+    how_far_back: np.ndarray  # 0 is the earliest place, 1 the last that is in time, and infinity the end of the plan
 
 
 def repaired_plan(problem: Problem) -> Schedule:
     """Return the best of the first solutions as a schedule. The problem's instance must have an old plan."""
     evaluator = with_old_plan(problem).evaluator.replace(right_shift=False)
-    return exact_best(problem.instance, evaluator, first_solutions(problem)).schedule
+    return exact_best(problem.instance, evaluator, first_solutions(problem, groups=evaluator.shop.segments)).schedule
 
 
-def first_solutions(problem: Problem, given: Sequence[Schedule] = ()) -> Population:
-    """Return STARTS solutions: some of the `given` whole schedules, and repairs of the instance's old plan."""
+def first_solutions(problem: Problem, given: Sequence[Schedule] = (), groups: Sequence[range] = ()) -> Population:
+    """Return STARTS solutions: some of the `given` whole schedules, and repairs of the instance's old plan.
+
+    `groups` are the runs of stages that share a job order. By default, they follow from the problem.
+    """
     instance = problem.instance
-    groups = groups_of(problem)
-    old_plan = _plan_of(instance, _with_fixed_work(instance), groups)
+    groups = groups or groups_of(problem)
+    old_plan = _orders_of(instance, _with_fixed_work(instance), groups)
     evenly_spaced = np.unique(np.linspace(0, len(given) - 1, min(len(given), _MOST_GIVEN)).round().astype(int))
-    given_plans = [_plan_of(instance, given[index], groups) for index in evenly_spaced]
+    given_plans = [_orders_of(instance, given[index], groups) for index in evenly_spaced]
     placings = _placings(problem, old_plan, STARTS - len(given_plans))
 
     jobs = Jobs.of(instance)
@@ -94,7 +97,7 @@ def _with_fixed_work(instance: Instance) -> Schedule:
     return Schedule(*np.concatenate([fixed.rows, old.take(~is_fixed & may_stay).rows]).T)
 
 
-def _plan_of(instance: Instance, schedule: Schedule, groups: Sequence[range]) -> _Plan:
+def _orders_of(instance: Instance, schedule: Schedule, groups: Sequence[range]) -> _StageOrders:
     schedule = schedule.by_machine()
     line = np.full(instance.jobs, -1)
     line[schedule.job] = schedule.line
@@ -113,7 +116,7 @@ def _plan_of(instance: Instance, schedule: Schedule, groups: Sequence[range]) ->
             in_group = np.isin(schedule.stage, group) & (schedule.machine != GONE)
             by_time = _keeping_sequences(by_time, schedule.take(in_group))
         order[group] = by_time[np.argsort(line[by_time], kind="stable")]
-    return _Plan(line=line, order=order, machine=machine, time=time)
+    return _StageOrders(line=line, order=order, machine=machine, time=time)
 
 
 def _times_at_stages(instance: Instance, schedule: Schedule) -> Float[np.ndarray, "stage job"]:
@@ -143,8 +146,8 @@ def _around_pins(instance: Instance, time: np.ndarray, machine: np.ndarray) -> F
         is_before = (stages < stage) & ~is_fixed[:, job]
         is_after = (stages > stage) & ~is_fixed[:, job]
         work_until_pin = since_first_stage[stage] - since_first_stage
-        is_unplanned = (machine[:, job] == ANY_MACHINE) & (duration > 0)
-        if (is_before & (is_unplanned | (time[:, job] + work_until_pin > start))).any():
+        has_no_machine = (machine[:, job] == ANY_MACHINE) & (duration > 0)
+        if (is_before & (has_no_machine | (time[:, job] + work_until_pin > start))).any():
             in_time = np.maximum(start - _LEAD_BEFORE_A_PIN * work_until_pin, instance.now or 0)
             time[is_before, job] = np.minimum(time[:, job], in_time)[is_before]
         earliest = end + since_first_stage - since_first_stage[stage] - duration[stage]
@@ -179,31 +182,31 @@ def _keeping_sequences(by_time: np.ndarray, operations: Schedule) -> np.ndarray:
     return np.array(order, int)
 
 
-def _placings(problem: Problem, old_plan: _Plan, count: int) -> list[_Placing]:
+def _placings(problem: Problem, old_plan: _StageOrders, count: int) -> list[_Placing]:
     """The first few put the new jobs last, by the dispatching rules. The others put them ever earlier, by due date."""
     instance = problem.instance
     if (old_plan.line >= 0).all():
         nothing = np.zeros(0, int)
-        return [_Placing(job=nothing, line=nothing, lateness=nothing)] * count
+        return [_Placing(job=nothing, line=nothing, how_far_back=nothing)] * count
 
     rules = np.asarray(rule_solutions(instance, problem.objectives).code).T
     new_by_rule = [code[old_plan.line[job_of(code)] < 0] for code in rules]
     placings = [
-        _Placing(job=np.asarray(job_of(code)), line=np.asarray(line_of(code)), lateness=np.full(len(code), np.inf))
+        _Placing(job=np.asarray(job_of(code)), line=np.asarray(line_of(code)), how_far_back=np.full(len(code), np.inf))
         for code in new_by_rule[:_MOST_AT_THE_END]
     ]
     by_due_date = placings[0]
     is_open = open_lines(instance)[by_due_date.job]
     random = np.random.default_rng(0)
-    for number, lateness in enumerate(np.linspace(1, 0, count - len(placings))):
+    for number, how_far_back in enumerate(np.linspace(1, 0, count - len(placings))):
         any_line = (random.random(is_open.shape) * is_open).argmax(1)
         line = any_line if number % 2 else by_due_date.line
-        placings.append(_Placing(job=by_due_date.job, line=line, lateness=np.full(len(line), lateness)))
+        placings.append(_Placing(job=by_due_date.job, line=line, how_far_back=np.full(len(line), how_far_back)))
     return placings
 
 
 def _with_new_jobs(
-    instance: Instance, jobs: Jobs, plan: _Plan, placing: _Placing, groups: Sequence[range]
+    instance: Instance, jobs: Jobs, plan: _StageOrders, placing: _Placing, groups: Sequence[range]
 ) -> Int[np.ndarray, "stage position"]:
     """Return each stage's order as codes. A new job has the same number of its line's old jobs before it everywhere."""
     line_at = plan.line[plan.order[0]]
@@ -211,7 +214,7 @@ def _with_new_jobs(
     for line in np.unique(placing.line):
         is_here = placing.line == line
         order = plan.order[:, line_at == line]
-        wanted = _places_on_a_line(instance, jobs, plan, order, placing.job[is_here], placing.lateness[is_here])
+        wanted = _places_on_a_line(instance, jobs, plan, order, placing.job[is_here], placing.how_far_back[is_here])
         after_begun_work = _places_after_begun_work(instance, plan, order, groups)
         place[:, is_here] = np.searchsorted(line_at, line) + np.maximum(wanted, after_begun_work[:, None])
 
@@ -222,18 +225,25 @@ def _with_new_jobs(
 
 
 def _places_on_a_line(
-    instance: Instance, jobs: Jobs, plan: _Plan, order: np.ndarray, new_jobs: np.ndarray, lateness: np.ndarray
+    instance: Instance,
+    jobs: Jobs,
+    plan: _StageOrders,
+    order: np.ndarray,
+    new_jobs: np.ndarray,
+    how_far_back: np.ndarray,
 ) -> np.ndarray:
     """Choose a place for each new job, between the old jobs that start at its release and that end when it is due."""
     first_starts = np.sort(plan.time[0, order[0]])
     last_starts = np.sort(plan.time[-1, order[-1]])
     earliest = np.searchsorted(first_starts, np.maximum(jobs.release[new_jobs], instance.now or 0))
     latest = np.maximum(earliest, np.searchsorted(last_starts, jobs.due[new_jobs]))
-    between = earliest + np.minimum(lateness, 1) * (latest - earliest)
-    return np.where(lateness == np.inf, order.shape[1], between.round().astype(int))
+    between = earliest + np.minimum(how_far_back, 1) * (latest - earliest)
+    return np.where(how_far_back == np.inf, order.shape[1], between.round().astype(int))
 
 
-def _places_after_begun_work(instance: Instance, plan: _Plan, order: np.ndarray, groups: Sequence[range]) -> np.ndarray:
+def _places_after_begun_work(
+    instance: Instance, plan: _StageOrders, order: np.ndarray, groups: Sequence[range]
+) -> np.ndarray:
     """For each stage, the first place after all jobs that have begun at its group."""
     has_begun = plan.time < (instance.now or 0)
     places = np.zeros(instance.stages, int)
@@ -243,7 +253,7 @@ def _places_after_begun_work(instance: Instance, plan: _Plan, order: np.ndarray,
     return places
 
 
-def _first_holds(instance: Instance, old_plan: _Plan, repairs: int) -> Int[np.ndarray, "stage job individual"]:
+def _first_holds(instance: Instance, old_plan: _StageOrders, repairs: int) -> Int[np.ndarray, "stage job individual"]:
     """Where waiting pays, the old plan may wait on purpose. So a repair starts nothing earlier than it was planned."""
     hold = np.zeros((instance.stages, instance.jobs, STARTS), int)
     hold[:, old_plan.line >= 0, :repairs] = UNTIL_OLD_START

@@ -16,7 +16,7 @@ from jaxtyping import Float
 from dhfs_jax.algorithms.auto.calm.focus import Focus, Troubles, by_job, draw_focus
 from dhfs_jax.algorithms.auto.calm.judging import Aim, Judged, judged, rises
 from dhfs_jax.algorithms.auto.calm.layout import Layout
-from dhfs_jax.algorithms.auto.calm.moves import Plan, moved
+from dhfs_jax.algorithms.auto.calm.moves import Solution, moved
 from dhfs_jax.algorithms.auto.calm.repair import first_solutions
 from dhfs_jax.algorithms.auto.calm.tuning import CALM
 from dhfs_jax.algorithms.auto.method import Method
@@ -37,9 +37,11 @@ from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.operators.draws import Dice, next_seed
 from dhfs_jax.operators.selection.archive import spans
 
+_NO_ROUND = -2  # in a new search, so that its first generation begins one
 _PLACING = -1  # the number of the round in which only unplaced operations move
 _MENDING = 0  # the number of the round after that, which begins from the repaired plan
-_PENALTY_WHILE_PLACING = 1e6  # in changes, for each change
+_PENALTY_WHILE_PLACING = 1e6  # in prices, for each change
+_ROUNDS_IN_A_TURN = 3  # of which one is for a single objective
 _SHARE_OF_A_NEUTRAL_MARGIN = 1e-6
 _FEWEST_LANES = 4
 _FOCUS_DRAWS = 2**11  # in a generation. More lanes than this share them.
@@ -49,7 +51,7 @@ _LEAST_PRICE = 1e-20  # a divisor, where the default price is a share of a value
 class State(NamedTuple):
     """What the search carries from one generation to the next."""
 
-    plan: Plan
+    plan: Solution
     troubles: Troubles
     round: Array
     weights: Float[Array, " objective"]  # of that round
@@ -58,7 +60,7 @@ class State(NamedTuple):
 class _Outcome(NamedTuple):
     """A lane that a step has taken, or one such lane from each device, along a last axis."""
 
-    plan: Plan
+    plan: Solution
     costs: Array
     ties: Array
     time: Array
@@ -71,7 +73,7 @@ class _Shared(NamedTuple):
     """What every device needs for a step."""
 
     evaluator: Evaluator
-    plan: Plan
+    plan: Solution
     focus: Focus
     aim: Aim
 
@@ -81,7 +83,7 @@ class Calm(Method):
 
     Attributes:
         layout: what the search knows of the operations.
-        price: what changes add to the first objective.
+        price: what changes add to the objectives.
         default_prices: each objective's default price of a change. It makes the objectives comparable.
     """
 
@@ -92,13 +94,12 @@ class Calm(Method):
     @classmethod
     def of(cls, options: Method, problem: Problem, budget: Limits, price: ChangePrice) -> Self:
         """Set the search up for a problem and a budget."""
-        default_prices = [default_price(problem.instance, name) for name in problem.objectives]
         method = cls.with_options_of(
             options,
             rules=first_solutions(problem),
             layout=Layout.of(problem),
             price=ChangePrice(*np.array(price, np.float32)),
-            default_prices=ChangePrice(*np.array(default_prices, np.float32).T),
+            default_prices=ChangePrice(*np.array(default_price(problem.instance, problem.objectives), np.float32)),
         )
         return method._sized(problem, budget)
 
@@ -148,7 +149,7 @@ class Calm(Method):
         return State(
             plan=_plan_in(population, 0),
             troubles=Troubles(is_late=jnp.zeros(run.shop.jobs, bool), is_changed=self.layout.is_unplaced),
-            round=jnp.int32(_PLACING - 1),  # so that the first generation begins a round
+            round=jnp.int32(_NO_ROUND),
             weights=jnp.ones(len(run.problem.objectives)),
         )
 
@@ -200,7 +201,7 @@ class Calm(Method):
         margin = (-rise - jnp.log(dice.uniform(lanes))) * jnp.where(rise == 0, _SHARE_OF_A_NEUTRAL_MARGIN, 1)
         margin = jnp.where(jnp.arange(lanes) == 0, 0, margin)
         outcomes = _Outcome(
-            plan=Plan(order=population.order, machine=population.machine, hold=population.hold),  # type: ignore[arg-type]
+            plan=Solution(order=population.order, machine=population.machine, hold=population.hold),  # type: ignore[arg-type]
             costs=tried.costs,
             ties=tried.ties,
             time=tried.time,
@@ -217,8 +218,8 @@ class Calm(Method):
         else:
             past_the_mending = (run.progress - CALM.mending_part) / (1 - CALM.mending_part)
             number = jnp.maximum(jnp.ceil(past_the_mending * CALM.rounds), _MENDING).astype(jnp.int32)
-        needs_no_changes = (run.progress < CALM.placing_part) | run.at_bound
-        number = jnp.where(self.layout.is_unplaced.any() & needs_no_changes, _PLACING, number)
+        moves_only_unplaced = (run.progress < CALM.placing_part) | run.at_bound
+        number = jnp.where(self.layout.is_unplaced.any() & moves_only_unplaced, _PLACING, number)
 
         weights = self._weights(run, number, dice)
         # A front over the changes may hold a free plan already. Placing and mending still begin from the repaired one.
@@ -232,6 +233,7 @@ class Calm(Method):
         if len(run.problem.objectives) > 1:
             return CALM.cool.at(run.progress)
         end_of_cool, end_of_hot = CALM.round_ends
+        # The run's steps are estimated from those so far.
         steps_in_the_run = self.steps * run.generation / jnp.maximum(run.progress, end_of_cool)
         steps_per_operation = steps_in_the_run / jnp.maximum(self.layout.is_movable.any(1).sum(), 1)
         heat = jnp.clip(CALM.heat_per_step * steps_per_operation, CALM.cool.first, CALM.hottest)
@@ -243,24 +245,29 @@ class Calm(Method):
         """Draw a round's weights. The first rounds weigh all objectives by their default prices.
 
         After them, every third round is for one objective alone, and the others are for the front between.
-        The weights are scaled so that the main objective's default price counts as one change.
+        The weights are scaled so that, for the objective that weighs most, its default price counts as 1.
         """
-        names = run.problem.objectives
-        price = jnp.maximum(self.default_prices.each(_capped(run.archive.costs).min(1)), _LEAST_PRICE)
-        if len(names) == 1:
+        objectives = len(run.problem.objectives)
+        archive = run.archive
+        true_costs = jnp.where(is_breached(archive.costs) & (archive.costs < jnp.inf), archive.ties, archive.costs)
+        best_costs = _capped(true_costs).min(1, keepdims=True)
+        price = jnp.maximum(self.default_prices.each(best_costs)[:, 0], _LEAST_PRICE)
+        if objectives == 1:
             return 1 / price
 
         is_changes = _is_changes(run)
-        favourite = jnp.asarray(np.flatnonzero(~is_changes))[round_number // 3 % (~is_changes).sum()]
-        exponent = CALM.weight_spread * dice.uniform(len(names))
-        alone = 2 * CALM.weight_spread * (jnp.arange(len(names)) == favourite)
-        exponent = jnp.where(round_number % 3 == 0, alone, exponent)
-        weights = jnp.exp(exponent) / jnp.fmax(spans(run.archive)[:, 0], price)
+        turn, place_in_the_turn = jnp.divmod(round_number, _ROUNDS_IN_A_TURN)
+        favourite = jnp.asarray(np.flatnonzero(~is_changes))[turn % (~is_changes).sum()]
+        for_the_favourite = 2 * CALM.weight_spread * (jnp.arange(objectives) == favourite)
+        at_random = CALM.weight_spread * dice.uniform(objectives)
+        shares = jnp.exp(jnp.where(place_in_the_turn == 0, for_the_favourite, at_random))
+
+        weights = shares / jnp.fmax(spans(archive)[:, 0], price)
         weights /= jnp.where(is_changes, 0, weights * price).max()
         weights = jnp.where(is_changes, jnp.maximum(weights, CALM.least_weight_of_changes), weights)
         return jnp.where(round_number <= _MENDING, 1 / price, weights)
 
-    def _sorted_by_time(self, outcome: _Outcome) -> Plan:
+    def _sorted_by_time(self, outcome: _Outcome) -> Solution:
         """Sort each stage's order by time, so that jobs which are near in it are near in the plant too.
 
         That keeps every machine's sequence. In a group of several stages it might not, so such a group is left alone.
@@ -293,13 +300,13 @@ def _troubles(run: Run, layout: Layout, outcome: _Outcome) -> Troubles:
     return Troubles(is_late=is_late, is_changed=~by_job(order, outcome.is_kept))
 
 
-def _blank_outcome(plan: Plan, objectives: int) -> _Outcome:
+def _blank_outcome(plan: Solution, objectives: int) -> _Outcome:
     """The carry before a generation's first step, which reads only its plan."""
     time = jnp.zeros(plan.order.shape, jnp.float32)
     return _Outcome(
         plan=plan,
         costs=jnp.zeros(objectives),
-        ties=jnp.zeros(1),
+        ties=jnp.zeros(objectives),
         time=time,
         completion=time[0],
         is_kept=time > 0,
@@ -316,9 +323,9 @@ def _lane(tree: Any, lane: Array | int) -> Any:
     return jax.tree.map(lambda leaf: leaf[..., lane], tree)
 
 
-def _plan_in(population: Population, individual: Array | int) -> Plan:
-    return _lane(Plan(order=population.order, machine=population.machine, hold=population.hold), individual)  # type: ignore[arg-type]
+def _plan_in(population: Population, individual: Array | int) -> Solution:
+    return _lane(Solution(order=population.order, machine=population.machine, hold=population.hold), individual)  # type: ignore[arg-type]
 
 
-def _population_of(plan: Plan) -> Population:
+def _population_of(plan: Solution) -> Population:
     return Population(code=plan.order[0], order=plan.order, machine=plan.machine, hold=plan.hold)

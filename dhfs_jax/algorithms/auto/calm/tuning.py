@@ -1,6 +1,6 @@
 """The tuned numbers of the calm search. All were chosen on the simulated plants of `experiments.quality.replanning`.
 
-Costs count in *changes* here: one change is as bad as the amount of an objective that its default price says.
+Costs and temperatures count in *prices*: one is the amount of an objective that a change must gain by default.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,7 @@ class MoveShares(NamedTuple):
 
 class CalmTuning(NamedTuple):
     # A run for one objective has three rounds: a cool one mends the plan, a hot one looks further, and one polishes.
-    cool: Ramp = Ramp(3.0, 0.3)  # the temperatures of the cool round, and of a whole run for a front, in changes
+    cool: Ramp = Ramp(3.0, 0.3)  # the temperatures of the cool round, and of a whole run for a front, in prices
     hottest: float = 20.0  # the most with which the hot round begins...
     heat_per_step: float = 0.25  # ...as it gets this much for each of the run's steps per movable operation
     end_of_the_heat: float = 0.5
@@ -36,8 +36,8 @@ class CalmTuning(NamedTuple):
     least_weight_of_changes: float = 0.25  # so that even the freest plan has no changes that gain nothing
 
     # What guides the chain where the objectives are flat.
-    weight_of_setups: float = 1.0  # in changes, for setups as long as a typical operation
-    weight_of_delay: float = 0.5  # in changes, for each power of e by which new jobs delay the old ones
+    weight_of_setups: float = 1.0  # in prices, for setups as long as a typical operation
+    weight_of_delay: float = 0.5  # in prices, for each power of e by which new jobs delay the old ones
 
     # Where moves begin. The rest begin at any movable operation.
     near_late_jobs: float = 0.6
@@ -50,6 +50,8 @@ class CalmTuning(NamedTuple):
     far: float = 30.0
     far_share: float = 0.1
     anywhere_share: float = 0.25  # of the moves of an unplaced operation
+    from_the_first_stage: float = 0.25  # of the moves at several stages
+    to_the_last_stage: float = 0.4
     other_line_share: float = 0.15
     hold_share: float = 0.2  # of all moves, where waiting can pay
     moves: MoveShares = MoveShares()

@@ -10,7 +10,7 @@ import pytest
 import dhfs_jax as dhfs
 from dhfs_jax.algorithms.auto.calm.focus import Troubles, draw_focus
 from dhfs_jax.algorithms.auto.calm.layout import Layout, groups_of
-from dhfs_jax.algorithms.auto.calm.moves import Plan, moved
+from dhfs_jax.algorithms.auto.calm.moves import Solution, moved
 from dhfs_jax.algorithms.auto.calm.repair import first_solutions
 from dhfs_jax.device.profile import under_profile
 from dhfs_jax.evaluation.breaches import is_breached
@@ -43,7 +43,7 @@ def after_moves(evaluator, layout, plan, seed, turns):
 
     def turn(plan, seed):
         lanes = lanes_from(plan, seed)
-        return Plan(lanes.order[..., -1], lanes.machine[..., -1], lanes.hold[..., -1]), lanes
+        return Solution(lanes.order[..., -1], lanes.machine[..., -1], lanes.hold[..., -1]), lanes
 
     _, by_turn = jax.lax.scan(turn, plan, seed + jnp.arange(turns, dtype=jnp.uint32))
     return jax.tree.map(lambda leaf: leaf[-1], by_turn)
@@ -91,7 +91,7 @@ def test_the_repair_changes_nothing_and_moves_from_it_decode_as_the_checker_says
     with under_profile(profile):
         problem = dhfs.Problem(instance, OBJECTIVES, "permutation" if number % 5 == 4 else "mixed", devices=1)
         starts = first_solutions(problem)
-        plan = Plan(starts.order[..., 0], np.maximum(starts.machine[..., 0], 0), starts.hold[..., 0])
+        plan = Solution(starts.order[..., 0], np.maximum(starts.machine[..., 0], 0), starts.hold[..., 0])
         layout = Layout.of(problem)
         counts_exactly = problem.evaluator.shop.pins is None
 
