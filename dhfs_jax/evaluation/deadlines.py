@@ -2,7 +2,7 @@
 
 If a job cannot end before some time after its deadline, every schedule misses that deadline by at least the difference.
 The search leaves this part out, by taking the job's earliest end for its deadline. That ranks all schedules as before.
-But one that misses by no more than it must now keeps the search's rules, and every algorithm sees its true costs.
+But a schedule that is no later than it must be then has no breach, so every algorithm sees its true costs.
 """
 
 import jax
@@ -34,4 +34,5 @@ def with_reachable_deadlines(problem: Problem) -> Problem:
     is_whole = ~is_later(ticks, whole_ticks) & ~is_later(whole_ticks, ticks)
     deadline = np.array(shop.deadline)
     deadline[is_moved] = np.where(is_whole, whole_ticks, ticks * (1 + _ERROR_IN_32_BITS))
-    return problem._with_evaluator(problem.evaluator.replace(shop=shop.replace(deadline=jax.device_put(deadline))))
+    shop = shop.replace(deadline=jax.device_put(deadline))
+    return problem._with_evaluator(problem.evaluator.replace(shop=shop))

@@ -60,10 +60,13 @@ def _makespan(instance: Instance) -> float:
     tails = np.nanmin(through_line - through_stage, 1)
     work = np.nanmin(time, 1).sum(0)  # [stage]
 
-    longest_job = (np.nanmin(through_line[:, :, 0], 1) + release)[is_left.any(1)].max(initial=0)
+    earliest_end = np.nanmin(through_line[:, :, 0], 1) + release  # [job]
+    longest_job = earliest_end[is_left.any(1)].max(initial=0)
     fixed = fixed_operations(instance)
     is_pin = fixed.start >= (instance.now or 0)
-    after_fixed_work = (fixed.end + tails[fixed.job, fixed.stage] * is_pin).max(initial=0)
+    # Only a pin needs its tail. What follows begun work is in `longest_job`, through the job's new release.
+    tail_of_fixed = np.where(is_pin, tails[fixed.job, fixed.stage], 0)
+    after_fixed_work = (fixed.end + tail_of_fixed).max(initial=0)
     candidates = [longest_job, after_fixed_work]
     tails = np.where(is_left, tails, np.inf)
     bound_by_stage = _busy_stages(instance, heads, work, tails)
@@ -96,7 +99,8 @@ def _open_work(instance: Instance) -> _OpenWork:
     begun = fixed.take(fixed.start < instance.now)
     next_stage = is_left.argmax(1)
     arrival = np.zeros(instance.jobs)
-    np.maximum.at(arrival, begun.job, begun.end + transport[begun.job, begun.line, next_stage[begun.job]])
+    way_to_next_stage = transport[begun.job, begun.line, next_stage[begun.job]]
+    np.maximum.at(arrival, begun.job, begun.end + way_to_next_stage)
     is_in_release = is_under_way[:, None] & (np.arange(instance.stages) <= next_stage[:, None])
     return _OpenWork(
         time=time,

@@ -23,8 +23,9 @@ from dhfs_jax.model.rules.registry import rules_in_force
 from dhfs_jax.model.schedule import Schedule, fixed_operations
 from dhfs_jax.model.timeline import Timeline
 
-# These constraints are reported for begun work too. It cannot break the first four, and may well end past a deadline.
-_KEPT_BY_BEGUN_WORK = frozenset({"end before start", "machine overlap", "precedence", "fixed operation", "deadline"})
+# These constraints are reported for begun work too. Times that break one of the first four cannot be the actual ones,
+# and a deadline that has been missed stays missed.
+_NEVER_EXCUSED = frozenset({"end before start", "machine overlap", "precedence", "fixed operation", "deadline"})
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def _without_excused(instance: Instance, violations: Iterable[Violation]) -> lis
     has_begun = begun_stages(instance)
 
     def is_excused(violation: Violation) -> bool:
-        if violation.stage is None or violation.constraint in _KEPT_BY_BEGUN_WORK:
+        if violation.stage is None or violation.constraint in _NEVER_EXCUSED:
             return False
         return bool(has_begun[violation.job, violation.stage])
 
@@ -165,7 +166,7 @@ def _processing_times(timeline: Timeline) -> Iterator[Violation]:
 
     worked = timeline.up_time(operations.start, operations.end)
     misfits = np.flatnonzero(~timeline.has_begun & (np.abs(worked - needed) > timeline.tolerance))
-    is_pin = is_fixed(timeline)
+    is_pin = is_fixed(timeline) & ~timeline.has_begun
     for row in misfits:
         detail = f"works for {worked[row]:.15g}, but needs {needed[row]:.15g}"
         if is_pin[row]:

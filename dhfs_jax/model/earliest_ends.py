@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.rules.calendars import calendars
+from dhfs_jax.model.rules.calendars import ALWAYS_UP, calendars
 from dhfs_jax.model.rules.common.routes import open_lines, visits
 from dhfs_jax.model.rules.common.windows import Calendar, Place
 from dhfs_jax.model.rules.transport import transport_times
@@ -19,7 +19,6 @@ from dhfs_jax.model.schedule import Schedule, fixed_operations
 
 _ByJob = Float[np.ndarray, " job"]
 
-_NEVER_DOWN = Calendar(begin=np.zeros(0), end=np.zeros(0))
 _ROUNDING = 1e-12  # the share of a time by which sums of decimals may differ that are equal on paper
 
 
@@ -95,7 +94,7 @@ def quickest_passages(instance: Instance, jobs: Int[np.ndarray, " job"], *, on_f
         last_end = float(passage.end.max(initial=0))
         if instance.shifts is None or last_end <= until:
             return passage
-        until = last_end + max(0, last_end - since)
+        until = last_end + max(0, last_end - since)  # Twice the span so far keeps the rounds few.
 
 
 class _EmptyPlant:
@@ -108,7 +107,8 @@ class _EmptyPlant:
         self._transport = transport_times(instance)[jobs]
         self._may_take_line = open_lines(instance)[jobs]
         self.progress = Progress(*(column[jobs] for column in progress_of(instance)))
-        self._is_ahead = visits(instance)[jobs] & (np.arange(instance.stages) > self.progress.stage[:, None, None])
+        is_after_fixed_work = np.arange(instance.stages) > self.progress.stage[:, None, None]
+        self._is_ahead = visits(instance)[jobs] & is_after_fixed_work  # [job, line, stage]
 
         fixed = fixed_operations(instance)
         is_in_the_way = (fixed.end > (instance.now or 0)) & (not has_free_machines)
@@ -122,6 +122,7 @@ class _EmptyPlant:
         return best
 
     def _no_passage(self) -> Passage:
+        """A passage that never ends, so that any real one is quicker."""
         return Passage(*np.full((len(Passage._fields), len(self._deadline)), np.inf))
 
     def _on_line(self, line: int, calendar_by_place: dict[Place, Calendar]) -> Passage:
@@ -132,7 +133,8 @@ class _EmptyPlant:
             best = self._no_passage()
             for machine in range(self._instance.machines[line, stage]):
                 place = Place(line, stage, machine)
-                best = best.or_quicker(self._after_operation(arrived, place, calendar_by_place.get(place, _NEVER_DOWN)))
+                calendar = calendar_by_place.get(place, ALWAYS_UP)
+                best = best.or_quicker(self._after_operation(arrived, place, calendar))
             passage = passage.replaced(self._is_ahead[:, line, stage] & self._may_take_line[:, line], best)
         return passage
 

@@ -97,6 +97,6 @@ class Schedule:
 
 
 def fixed_operations(instance: InstanceFields) -> Schedule:
-    """The operations that have begun. The schedule is empty unless the instance is being replanned."""
+    """The operations that have begun or are pinned. The schedule is empty if the instance has none."""
     columns = np.zeros((len(fields(Schedule)), 0)) if instance.fixed is None else instance.fixed.T
     return Schedule(*columns)

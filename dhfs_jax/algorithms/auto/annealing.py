@@ -267,14 +267,15 @@ def _with_levels_of_breach(
     Such a chain treats the least breach so far as if it were none, and a try that leaves its breach as it is goes by
     the guide alone. A chain without leeway is better off drifting, as it then finds more ways to meet the deadlines.
     """
+    # A *level* is a cost that depends on the breach alone, and is 0 without one. See `with_level_of_breach`.
     after = level_of(tried_cost)
     before = level_of(present_cost)
     keeps_breach = after == before
     has_leeway = keeps_breach.mean(0) >= leeway.least_share
-    accepted = jnp.where(has_leeway, leeway.least_breach, 0)
+    tolerated_level = jnp.where(has_leeway, leeway.least_breach, 0)
 
     def height(level: Array) -> Array:
-        threshold = TUNING.height_of_any_breach * jnp.sign(level - accepted)
+        threshold = TUNING.height_of_any_breach * jnp.sign(level - tolerated_level)
         return threshold + TUNING.height_per_breached_operation * breach_in(level)
 
     rise_by_breach = height(after) - height(before) + jnp.nan_to_num(rises.temperatures).clip(-1, 1)

@@ -77,7 +77,8 @@ def share_solutions(dice: Dice, chains: Chains, weights: Costs, chance: Float[Ar
     score = jnp.where(is_seen, weighted(weights, guides[:, :, None]), jnp.inf)
     sees_better = score.min(0) < weighted(weights, guides)
     if has_levels:
-        sees_better |= ~is_seen.diagonal() & (score.min(0) < jnp.inf)
+        sees_smaller_breach = ~is_seen.diagonal()  # Only that can have taken a chain's own solution out of its sight.
+        sees_better |= sees_smaller_breach & (score.min(0) < jnp.inf)
     chosen = jnp.where(sees_better, place_of_largest(-score), jnp.arange(count))
     return take(chains, chosen)._replace(temperature=chains.temperature)
 

@@ -50,8 +50,8 @@ def on_plain_times(problem: Problem) -> Problem:
         return plain
     # A breach counts in typical operations. Both problems must agree on it, as the chains compare their breaches.
     shop = plain.evaluator.shop
-    ticks_per_tick = np.asarray(shop.unit) / np.asarray(evaluator.shop.unit)
-    typical_work = jax.device_put(np.asarray(evaluator.shop.typical_work) * ticks_per_tick)
+    plain_ticks_per_scenario_tick = np.asarray(shop.unit) / np.asarray(evaluator.shop.unit)
+    typical_work = jax.device_put(np.asarray(evaluator.shop.typical_work) * plain_ticks_per_scenario_tick)
     plain.evaluator = plain.evaluator.replace(shop=shop.replace(typical_work=typical_work))
     return with_reachable_deadlines(plain)
 
@@ -126,6 +126,7 @@ class UnderScenarios(Annealing):
 
 
 def _scored_in_scenarios(evaluator: Evaluator, population: Population) -> Scored:
+    """With deadlines, the archive needs the levels of breach and the true costs, which only `assess` gives."""
     if evaluator.shop.deadline is None:
         return Scored(population=population, costs=evaluator.costs(population))
     return assess(evaluator, population).scored

@@ -2,7 +2,7 @@
 
 Between equal costs, the archive always prefers less setup time, and then a shorter makespan: these are the two rows of
 `Scored.ties`. That alone would hardly lower the setups. So at times the chains anneal on the setup time, among the
-solutions that are as good as the best. If even the best misses a deadline, that goes by the breach and the true cost.
+solutions that are as good as the best. If the best misses a deadline, they must match its breach and its true cost.
 """
 
 import jax.numpy as jnp
@@ -30,7 +30,8 @@ def is_time_for_ties(run: Run) -> Array:
     """Whether the chains should anneal on the setup time in this generation.
 
     They do once a solution is known to be optimal. They also do at the end of a search for one objective other than
-    the makespan and the setup time, unless a job still waits where it may not in a shop without deadlines.
+    the makespan and the setup time. That takes the true cost of the best solution. A breach hides this cost, except in
+    a shop with deadlines, where it is kept beside the breach.
     """
     if not can_save_setups(run.evaluator):
         return jnp.bool_(False)
@@ -66,6 +67,7 @@ def ready_for_ties(shop: Shop, chains: Chains, archive: Scored, weights: Costs, 
 
 
 def _first_setup_time(shop: Shop, archive: Scored) -> Array:
+    """The setup time of the archive's first member."""
     assert archive.ties is not None
     return archive.ties[0, 0] if shop.deadline is None else setup_time_of(shop, archive)[0]
 

@@ -81,7 +81,7 @@ def begun_of(instance: Instance, segments: Sequence[range], in_ticks: Callable[[
     work = fixed_work(instance)
     timeline = work.timeline
     operations = timeline.operations
-    is_settled = ~work.is_pin
+    is_settled = ~work.is_pin  # No movable operation can come before these.
     leave = in_ticks(timeline.leave - origin)  # for a blocked job this is its end, as its next start is unknown
     free = np.where(work.is_blocked, HELD, leave)
 
@@ -128,7 +128,9 @@ def _by_machine(timeline: Timeline, is_settled: np.ndarray, values: np.ndarray, 
     """Put the value of each machine's last settled operation into a [stage, line, machine] table."""
     instance = timeline.instance
     operations = timeline.operations
-    is_last = is_settled & ~np.roll(timeline.follows & is_settled, -1)  # The rows are sorted by machine and by time.
+    # The rows are sorted by machine and by time, so a machine's next operation is in the row below.
+    is_next_settled = np.roll(timeline.follows & is_settled, -1)
+    is_last = is_settled & ~is_next_settled
     table = np.full((instance.stages, instance.lines, instance.machines.max()), otherwise)
     table[operations.stage[is_last], operations.line[is_last], operations.machine[is_last]] = values[is_last]
     return table

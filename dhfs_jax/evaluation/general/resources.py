@@ -42,12 +42,13 @@ class Resources(NamedTuple):
         return _lowest_bit(all_users >> machine)
 
     def holds_up(self, line: Array, machine: Array | int, holders: Array) -> Array:
-        """Whether a set of holders uses up a resource that the machine needs."""
+        """Whether the machines in `holders`, which has a bit for each, use up a resource that this machine needs."""
         users = [lookup(users_by_line, line) for users_by_line in self.users]
-        lacks = [
-            _lowest_bit(users_of_it >> machine) & (lax.population_count(users_of_it & holders) >= lookup(stock, line))
-            for users_of_it, stock in zip(users, self.stock, strict=True)
-        ]
+        lacks = []
+        for users_of_it, stock in zip(users, self.stock, strict=True):
+            is_needed = _lowest_bit(users_of_it >> machine)
+            units_held = lax.population_count(users_of_it & holders)
+            lacks.append(is_needed & (units_held >= lookup(stock, line)))
         return reduce(jnp.logical_or, lacks)
 
     def free_from(self, line: Array, busy_until: list[Array]) -> list[Array]:

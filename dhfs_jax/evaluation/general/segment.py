@@ -93,9 +93,8 @@ def pass_segment(shop: Shop, stations: Sequence[Station], queue: Queue, *, no_wa
     work = sum(work_of_a_visit(shop, station.width) for station in stations)
     if no_wait_meets_downtime:
         work *= _NO_WAIT_WORK_FACTOR
-    last_carry, operations = sweep(
-        pass_job if shop.pins is None else pass_job_among_pins, first_carry, queue, work=work
-    )
+    step = pass_job if shop.pins is None else pass_job_among_pins
+    last_carry, operations = sweep(step, first_carry, queue, work=work)
     breach = zeros if last_carry.breach is None else last_carry.breach
     return Passage(operations=operations._replace(code=queue.code), breach=breach)
 
@@ -114,7 +113,7 @@ def _placed(
 def _pass_among_pins(
     shop: Shop, stations: Sequence[Station], states: list[Machines], job: Queue, no_wait: Sequence[bool]
 ) -> _Try:
-    """Take one job through a segment. Machines pass pins until the job is not blocked or pulled over any."""
+    """Take one job through a segment. Try again while blocking or no-wait makes it overrun a pin."""
 
     def try_from(states: list[Machines]) -> _Try:
         entered, visits = _placed(shop, stations, states, job, no_wait)
@@ -130,7 +129,7 @@ def _pass_among_pins(
             has_failed=must_retry.any(),
         )
 
-    if len(stations) == 1:
+    if len(stations) == 1:  # With a buffer on both sides, the gap that `enter` finds is final.
         return try_from(states)
     # The first try runs inside the loop too, so that its code is compiled once.
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(try_from, states))
@@ -147,9 +146,9 @@ def _past_overrun_pins(
     for station, machines, visit, departure in zip(stations, states, visits, departures(visits), strict=True):
         assert station.gaps is not None
         leaves_at = departure if station.blocks else visit.span.end
-        machines, has_passed = station.gaps.past_pin_if_overrun(machines, visit, leaves_at)
-        new_states.append(machines)
-        passes.append(has_passed)
+        passing = station.gaps.past_pin_if_overrun(machines, visit, leaves_at)
+        new_states.append(passing.machines)
+        passes.append(passing.has_passed)
     return new_states, reduce(jnp.logical_or, passes)
 
 

@@ -216,7 +216,7 @@ class Station:
             arrival += way_time
         if hold is not None:
             arrival += jnp.maximum(hold, 0) * self.shop.grain  # UNTIL_DUE is negative, and waits in `earliest_start`
-        held_until = None
+        held_until = None  # A hold that does not delay the job still lets a pin go first.
         if self.gaps is not None and hold is None and stage.hold is not None:
             held_until = arrival + jnp.maximum(_choices_of(stage.hold, number), 0) * self.shop.grain
         return Job(
@@ -256,7 +256,10 @@ class Station:
         return jnp.where(job.fixed.machine == NOT_FIXED, machine, job.fixed.machine)
 
     def earliest_setup(self, job: Job, machine: Array) -> Array | None:
-        """The time from which the job's setup may run, where that may be before the moment of a replanning."""
+        """The time from which the job's setup may run, or None if it waits for the moment of a replanning.
+
+        The station in `replanning/ordered.py` overrides this, as a setup of the old plan may be under way by then.
+        """
         return None
 
     def earliest_start(self, job: Job, machine: Array, duration: Array, resources_free: list[Array] | None) -> Array:
@@ -304,8 +307,8 @@ class Station:
             setup_time = jnp.where(visit.is_movable, setup_time, 0)
             energy = jnp.where(visit.is_movable, energy, 0)
         if departure is not None:
-            is_free = occupied == NO_MACHINE
-            energy += jnp.where(is_free, 0, energy_while_idle(self.stage, visit, visit.span.end, departure))
+            while_blocked = energy_while_idle(self.stage, visit, since=visit.span.end, until=departure)
+            energy += jnp.where(occupied == NO_MACHINE, 0, while_blocked)
         return Cost(setup_time=setup_time, energy=energy)
 
 

@@ -16,13 +16,11 @@ from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.calendars import WorkingHours
-from dhfs_jax.model.rules.common.facts import Facts
+from dhfs_jax.model.rules.common.facts import Facts, standard_times
 from dhfs_jax.model.rules.common.routes import visits
 from dhfs_jax.model.rules.common.windows import Place
 from dhfs_jax.model.rules.old_plan import GONE
 from dhfs_jax.model.schedule import Schedule
-
-# Work that overruns the start of a stop by this share of its time has only a rounding error left, and does not pause.
 
 
 class OperationTable(NamedTuple):
@@ -33,23 +31,30 @@ class OperationTable(NamedTuple):
     lacks_end: np.ndarray
 
 
+class _Places(NamedTuple):
+    """Where each row's operation runs."""
+
+    line: np.ndarray
+    stage: np.ndarray
+    machine: np.ndarray
+
+
 def read_fixed(table: Table, plant: Plant, job_names: Sequence[str]) -> OperationTable:
+    """The end may be left out. `fixed_rows` then works it out."""
     end = table.optional("end", np.nan)
     if end is None:
         end = np.full(len(table), np.nan)
-    return _read_operations(table, job_names, plant.machines_in(table), end)
+    return _read_operations(table, job_names, _Places(*plant.machines_in(table)), end)
 
 
 def read_old_plan(table: Table, plant: Plant, job_names: Sequence[str]) -> OperationTable:
-    """An empty machine is one that is gone."""
+    """A row without a machine is an operation whose old machine is no longer in the plant."""
     line, stage, machine = plant.machines_in(table, blanks=True)
-    places = (line, stage, np.where(machine < 0, GONE, machine))
+    places = _Places(line=line, stage=stage, machine=np.where(machine < 0, GONE, machine))
     return _read_operations(table, job_names, places, table.numbers("end"))
 
 
-def _read_operations(
-    table: Table, job_names: Sequence[str], places: tuple[np.ndarray, np.ndarray, np.ndarray], end: np.ndarray
-) -> OperationTable:
+def _read_operations(table: Table, job_names: Sequence[str], places: _Places, end: np.ndarray) -> OperationTable:
     job = table.indices("job", job_names)
     line, stage, machine = places
     table.require_unique("stage", zip(job, stage, strict=True))
@@ -71,7 +76,7 @@ def old_plan_rows(old_plan: OperationTable, instance: Instance) -> np.ndarray:
     is_visited = visits(instance)[operations.job, operations.line, operations.stage]
     if not is_visited.all():
         row = int(is_visited.argmin())
-        message = f"{_job_in(instance, operations, row)} has no operation here. Delete the row, or give it a time"
+        message = f"{_job_text(instance, operations, row)} has no operation here. Delete the row, or give it a time"
         raise table.error(row, "stage", message)
     rows = operations.rows
     return np.where(rows == GONE, np.nan, rows)  # only a machine can be negative
@@ -91,25 +96,24 @@ def fixed_rows(fixed: OperationTable, instance: Instance, now: float | None) -> 
     return fixed.operations.rows
 
 
-def _job_in(instance: Instance, operations: Schedule, row: int) -> str:
+def _job_text(instance: Instance, operations: Schedule, row: int) -> str:
     return f'job "{instance.job_names[operations.job[row]]}"'
 
 
-def _and_others(rows: np.ndarray) -> str:
+def _count_of_empty_ends(rows: np.ndarray) -> str:
     return f" (empty ends like this one: {len(rows)})" if len(rows) > 1 else ""
 
 
 def _with_standard_ends(fixed: OperationTable, instance: Instance) -> OperationTable:
     """Let each operation without an end take its processing time."""
     table, operations, lacks_end = fixed
-    timed_machine = operations.machine if instance.processing_time.shape[3] > 1 else 0
-    place_of_job = (operations.job, operations.line, operations.stage)
-    duration = instance.processing_time[(*place_of_job, timed_machine)]
-    cannot_be_computed = lacks_end & (np.isnan(duration) | ~visits(instance)[place_of_job])
+    duration = standard_times(instance, operations)
+    is_visited = visits(instance)[operations.job, operations.line, operations.stage]
+    cannot_be_computed = lacks_end & (np.isnan(duration) | ~is_visited)
     if cannot_be_computed.any():
         row = int(cannot_be_computed.argmax())
         message = (
-            f"{_job_in(instance, operations, row)} has no processing time here, from which its end could follow. "
+            f"{_job_text(instance, operations, row)} has no processing time here, from which its end could follow. "
             'Correct the row, or give it a time in the table "times"'
         )
         raise table.error(row, "machine", message)
@@ -120,7 +124,7 @@ def _with_standard_ends(fixed: OperationTable, instance: Instance) -> OperationT
         end[rows] = _ends_of_work(instance, operations.take(rows), duration[rows])
     notify(
         f"{table.place}, row {table.row_numbers[rows[0]]}: no end is given. By the processing time and the machine's "
-        f"calendar, it is {time_text(instance, end[rows[0]])}{_and_others(rows)}"
+        f"calendar, it is {time_text(instance, end[rows[0]])}{_count_of_empty_ends(rows)}"
     )
     return fixed._replace(operations=replace(operations, end=end))
 
@@ -134,7 +138,7 @@ def _ends_of_work(instance: Instance, operations: Schedule, duration: np.ndarray
     return np.maximum(start, [float(f"{time:.15g}") for time in end])
 
 
-def _by_machine(operations: Schedule) -> np.ndarray:
+def _rows_by_machine(operations: Schedule) -> np.ndarray:
     """The rows in the order in which `Facts` has them."""
     return np.lexsort((operations.end, operations.start, operations.machine, operations.stage, operations.line))
 
@@ -142,8 +146,8 @@ def _by_machine(operations: Schedule) -> np.ndarray:
 def _running_until(now: float, fixed: OperationTable, instance: Instance) -> OperationTable:
     """Begun work without an end is still running, unless its job or its machine has gone on to other work."""
     table, operations, lacks_end = fixed
-    begun = _by_machine(operations)
-    begun = begun[operations.start[begun] < now]
+    rows = _rows_by_machine(operations)
+    begun = rows[operations.start[rows] < now]
     if not len(begun):
         return fixed
     facts = Facts(instance, operations.take(begun))
@@ -155,7 +159,8 @@ def _running_until(now: float, fixed: OperationTable, instance: Instance) -> Ope
 
     notify(
         f"{table.place}, row {table.row_numbers[overdue[0]]}: this work should be over but has no end, so it is taken "
-        f"to run until now, {time_text(instance, now)}{_and_others(overdue)}. Give its actual or its expected end"
+        f"to run until now, {time_text(instance, now)}{_count_of_empty_ends(overdue)}. "
+        "Give its actual or its expected end"
     )
     end = operations.end.copy()
     end[overdue] = now
@@ -165,7 +170,7 @@ def _running_until(now: float, fixed: OperationTable, instance: Instance) -> Ope
 def _require_no_conflict(fixed: OperationTable, instance: Instance) -> None:
     """Refuse two rows that cannot both be true, whether they are pins or work that has begun."""
     operations = fixed.operations
-    rows = _by_machine(operations)
+    rows = _rows_by_machine(operations)
     facts = Facts(instance, operations.take(rows))
     previous_of_job = rows[facts.before]
 
@@ -194,7 +199,7 @@ def _error_for_two_lines(fixed: OperationTable, instance: Instance, earlier: int
     table, operations, _ = fixed
     lines = " and ".join(instance.line_labels[operations.line[row]] for row in (earlier, later))
     return InputError(
-        f"{_place_of_both(table, earlier, later)}: {_job_in(instance, operations, later)} is on the lines {lines}, "
+        f"{_place_of_both(table, earlier, later)}: {_job_text(instance, operations, later)} is on the lines {lines}, "
         "but a job stays on one line. Give both rows the same factory and line"
     )
 
@@ -207,7 +212,7 @@ def _error_for_early_start(
 
     def described(row: int) -> str:
         stage = instance.stage_names[operations.stage[row]]
-        return f"{_job_in(instance, operations, row)} at stage {stage} (row {table.row_numbers[row]})"
+        return f"{_job_text(instance, operations, row)} at stage {stage} (row {table.row_numbers[row]})"
 
     start = time_text(instance, operations.start[later])
     end = time_text(instance, operations.end[earlier])

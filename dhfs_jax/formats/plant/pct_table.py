@@ -264,4 +264,5 @@ def pct_columns(instance: Instance, *, deviations: bool = True) -> Columns:
 
 
 def _has_meaning(header: str) -> bool:
+    """Whether a note under this header would be read back as data of the model."""
     return may_name(header, TASK_DATA) or _line_header(header) is not None

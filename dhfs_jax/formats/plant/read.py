@@ -108,7 +108,7 @@ def _instance(tables: dict[str, Table], path: PathLike) -> Instance:
 def _running_plan(
     instance: Instance, settings: Settings, fixed: OperationTable | None, old_plan: OperationTable | None
 ) -> Fields:
-    """Those of the fields for replanning that are given. They take the rest of the instance to read."""
+    """The fields for replanning that the tables give. Reading them needs `instance`, which has all other fields."""
     now = settings.point_in_time("now", instance)
     freeze = settings.point_in_time("freeze", instance)
     if freeze is not None and old_plan is None:

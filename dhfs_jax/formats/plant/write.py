@@ -54,6 +54,7 @@ def instance_tables(instance: Instance, *, always_old_plan: bool = False) -> dic
 
 
 def _has_meaning_in_jobs(header: str) -> bool:
+    """Whether a note under this header would be read back as data of the model."""
     return may_name(header, ("job", *JOB_DATA))
 
 

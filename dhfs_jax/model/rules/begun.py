@@ -13,7 +13,7 @@ from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.fields import Changes, InstanceFields
 from dhfs_jax.model.rules.calendars import WorkingHours
 from dhfs_jax.model.rules.common.facts import Facts, is_fixed, times_by_machine
-from dhfs_jax.model.rules.common.routes import visits
+from dhfs_jax.model.rules.common.routes import fixed_stages, visits
 from dhfs_jax.model.rules.common.rule import Field, Rule, RuleTable
 from dhfs_jax.model.rules.common.violations import Violation, violation_at, violations_where
 from dhfs_jax.model.rules.common.windows import Place
@@ -77,7 +77,9 @@ class BegunWork(Rule):
     def contradictions(self, facts: Facts) -> Iterator[Violation]:
         """A job must be able to finish on the line of its fixed operations, and to reach each of its pins in time."""
         stranded = list(_stages_without_a_machine(facts))
-        yield from stranded or _pins_out_of_reach(facts)
+        yield from stranded
+        if not stranded:  # The way to a pin can be timed only if each stage on it has a machine.
+            yield from _pins_out_of_reach(facts)
 
 
 def _require_real_operations(instance: InstanceFields, rows: np.ndarray) -> None:
@@ -92,10 +94,10 @@ def _require_real_operations(instance: InstanceFields, rows: np.ndarray) -> None
 
 
 def _stages_without_a_machine(facts: Facts) -> Iterator[Violation]:
+    """Find the jobs that are fixed on a line which cannot do one of their other operations."""
     instance = facts.instance
     operations = facts.operations
-    is_open = np.ones((instance.jobs, instance.stages), bool)
-    is_open[operations.job, operations.stage] = False
+    is_open = ~fixed_stages(instance)
     jobs, rows = np.unique(operations.job, return_index=True)
     lines = operations.line[rows]
     lacks_a_time = np.isnan(instance.processing_time[jobs, lines]).all(2) & is_open[jobs]
@@ -112,6 +114,7 @@ def _pins_out_of_reach(facts: Facts) -> Iterator[Violation]:
     """Take each job to its pin as if it had the plant to itself, through the stages before it that are not fixed."""
     instance = facts.instance
     operations = facts.operations
+    # A pin that directly follows a fixed operation of its job is checked by the ordinary rules.
     pins = np.flatnonzero(facts.is_first & ~facts.has_begun)
     if not len(pins):
         return
@@ -136,7 +139,9 @@ def _pins_out_of_reach(facts: Facts) -> Iterator[Violation]:
             work += min(times.values())
         arrival = ready + transport[job, line, pinned_stage]
         if operations.start[row] < arrival - facts.tolerance:
-            pinned_at, earliest, begin = (time_text(instance, time) for time in (operations.start[row], arrival, since))
+            pinned_at = time_text(instance, operations.start[row])
+            earliest = time_text(instance, arrival)
+            begin = time_text(instance, since)
             needed = f"{work:.15g} {instance.time_unit or ''}".rstrip()
             detail = (
                 f"it is pinned at {pinned_at}, but the job cannot be there before {earliest}: from {begin} on, "

@@ -6,7 +6,7 @@ import numpy as np
 
 from dhfs_jax.model.arrays import checked_flags
 from dhfs_jax.model.fields import Changes, InstanceFields
-from dhfs_jax.model.rules.common.facts import Facts, has_further_stage, is_fixed
+from dhfs_jax.model.rules.common.facts import Facts, has_further_stage, is_continued_by, is_fixed
 from dhfs_jax.model.rules.common.routes import on_ways
 from dhfs_jax.model.rules.common.rule import Column, Field, Kind, Rule
 from dhfs_jax.model.rules.common.violations import Violation, violations_where
@@ -41,5 +41,5 @@ class Blocking(Rule):
 def _was_taken_off_its_machine(facts: Facts) -> np.ndarray:
     """Whether the machine has begun its next job, although nothing says that this one has gone on."""
     machine_went_on = np.roll(facts.follows & facts.has_begun, -1)
-    job_went_on = np.isin(np.arange(len(facts.before)), facts.before[is_fixed(facts)])
+    job_went_on = is_continued_by(facts, is_fixed(facts))
     return machine_went_on & has_further_stage(facts) & ~job_went_on

@@ -33,7 +33,9 @@ from dhfs_jax.model.rules.common.windows import (
 
 _SECONDS_IN_AN_HOUR = 3600
 _WINDOW_COLUMNS = 5  # line, stage, machine, start and end
-_ALWAYS_UP = Calendar(begin=np.zeros(0), end=np.zeros(0))
+_ROUNDING = 1e-14  # the share of an up time that may be an error of rounding
+
+ALWAYS_UP = Calendar(begin=np.zeros(0), end=np.zeros(0))  # the calendar of a machine that never stops
 
 
 class Calendars(Rule):
@@ -197,7 +199,7 @@ def calendars(instance: InstanceFields, until: float) -> dict[Place, Calendar]:
 
 
 class WorkingHours:
-    """Answers for one machine and one time at once. The weekly shifts are unrolled as far as the questions reach."""
+    """Says when a machine can work. The weekly shifts never end, so they are laid out only as far as is asked for."""
 
     def __init__(self, instance: InstanceFields) -> None:
         self._instance = instance
@@ -226,13 +228,13 @@ class WorkingHours:
             calendar = self._calendar(place, since)
             up_time = since - float(calendar.lost_before(since)) + work
             # With a little less up time, rounding cannot carry the end across a stop.
-            end = max(since, up_time + float(calendar.lost_until(up_time * (1 - 1e-14))))
+            end = max(since, up_time + float(calendar.lost_until(up_time * (1 - _ROUNDING))))
             if not self._extend_to(end):
                 return end
 
     def _calendar(self, place: Place, until: float) -> Calendar:
         self._extend_to(until)
-        return self._calendars.get(place, _ALWAYS_UP)
+        return self._calendars.get(place, ALWAYS_UP)
 
     def _extend_to(self, time: float) -> bool:
         """Make the calendars complete up to `time`, and tell whether they had to grow."""

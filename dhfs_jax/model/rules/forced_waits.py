@@ -13,8 +13,8 @@ import numpy as np
 
 from dhfs_jax.model.fields import InstanceFields
 from dhfs_jax.model.rules.calendars import WorkingHours
-from dhfs_jax.model.rules.common.facts import NO_ROW, Facts, has_further_stage, times_by_machine
-from dhfs_jax.model.rules.common.routes import visits
+from dhfs_jax.model.rules.common.facts import Facts, has_further_stage, is_continued_by, times_by_machine
+from dhfs_jax.model.rules.common.routes import fixed_stages, visits
 from dhfs_jax.model.rules.common.windows import Place
 from dhfs_jax.model.rules.setups import setup_between
 from dhfs_jax.model.schedule import fixed_operations
@@ -32,6 +32,8 @@ class _Departure(NamedTuple):
 
 
 class _Booking(NamedTuple):
+    """A job's time on a machine. Bookings sort by their start."""
+
     start: float
     end: float
     job: int
@@ -43,7 +45,7 @@ def forced_waits(instance: InstanceFields) -> np.ndarray:
     fixed = Facts(instance, fixed_operations(instance))
     operations = fixed.operations
     leaves_no_wait_stage = fixed.has_begun & instance.no_wait[operations.stage] & has_further_stage(fixed)
-    has_gone_on = np.isin(np.arange(len(operations.job)), fixed.before[fixed.has_begun & (fixed.before != NO_ROW)])
+    has_gone_on = is_continued_by(fixed, fixed.has_begun)
     rows = np.flatnonzero(leaves_no_wait_stage & ~has_gone_on)
 
     must_wait = np.zeros((instance.jobs, instance.stages), bool)
@@ -68,11 +70,10 @@ class _Plant:
         self._hours = WorkingHours(fixed.instance)
         self._is_visited = visits(fixed.instance)
         self._tries_left = 0
-        self._fixed_operations = set()
+        self._is_fixed = fixed_stages(fixed.instance)
         self._bookings: dict[Place, list[_Booking]] = defaultdict(list)
         operations = fixed.operations
         for job, line, stage, machine, start, end in operations.rows.tolist():
-            self._fixed_operations.add((int(job), int(stage)))
             booking = _Booking(start=start, end=end, job=int(job), is_fixed=True)
             self._bookings[Place(int(line), int(stage), int(machine))].append(booking)
 
@@ -86,6 +87,7 @@ class _Plant:
         return self._can_place(departures[::-1])  # the newest is the likeliest to fail
 
     def _can_place(self, departures: list[_Departure]) -> bool:
+        """Try each machine for the first job's next operation, and go on from there with that job and the others."""
         if not departures or self._tries_left <= 0:
             return True
         departure, *others = departures
@@ -93,7 +95,7 @@ class _Plant:
         if not self._instance.no_wait[departure.stage] or not len(later_stages):
             return self._can_place(others)
         stage = departure.stage + 1 + int(later_stages[0])
-        if (departure.job, stage) in self._fixed_operations:
+        if self._is_fixed[departure.job, stage]:
             return self._can_place(others)
 
         for place, booking in self._free_places(departure, stage):

@@ -4,6 +4,8 @@ A pinned job that comes too late in the order misses its pin. One that comes too
 one order: its machine at the next stage then waits for it, and takes none of the later jobs meanwhile. So it belongs
 just before the first job that ends after it at the pinned stage. Only decoding can tell which job that is, so unlike
 the other starts, this runs on the device.
+
+A job may have several pins. The one that decides its place is its *anchor*: see `Anchors`.
 """
 
 from functools import partial
@@ -26,12 +28,15 @@ from dhfs_jax.evaluation.shop import Shop
 
 NOT_PINNED = -1  # the anchor of a job without a pin
 
+_PLAIN_TIMES = 0  # the variant of the shop that is decoded
 _MOST_TURNS = 24  # each of which decodes the solutions once
 _PLACING_TURNS = 2  # The second corrects for the work of the jobs that the first has placed.
 _LONGEST_STEP_BITS = 16  # A job that misses its pin again and again moves forward by up to 2 to this power.
 
 
 class _Repair(NamedTuple):
+    """The job orders after some turns. One `is_broken` until a turn has found that it keeps all pins."""
+
     turn: Array
     code: Positions
     misses: Int[Array, "job individual"]  # how often each job has broken a pin
@@ -39,7 +44,7 @@ class _Repair(NamedTuple):
 
 
 def with_pinned_jobs_in_time(shop: Shop, solutions: Population) -> Population:
-    """Move the pinned jobs to their places, on the host. A solution stays as it is if it would then break a pin."""
+    """Move the pinned jobs to their places, unless a solution would then break a pin. The codes are a NumPy array."""
     if shop.pins is None:
         return solutions
     code: Any = np.asarray(_placed_anew(shop, solutions))
@@ -54,9 +59,10 @@ def repaired(shop: Shop, solutions: Population) -> Population:
 def anchor_of(shop: Shop, code: Array) -> Array:
     """For each code, its job's index in the shop's anchors, or NOT_PINNED. The indices rise with the pins' times."""
     job = _anchors(shop).job
-    index_by_job = jnp.full(shop.jobs, NOT_PINNED, jnp.int32)
+    job = jnp.where(job == NO_JOB, shop.jobs, job)  # A spare slot gets an index out of range, which is dropped.
     index = jnp.arange(len(job), dtype=jnp.int32)
-    return index_by_job.at[jnp.where(job == NO_JOB, shop.jobs, job)].set(index, mode="drop")[job_of(code)]
+    index_by_job = jnp.full(shop.jobs, NOT_PINNED, jnp.int32).at[job].set(index, mode="drop")
+    return index_by_job[job_of(code)]
 
 
 def right_places(shop: Shop, code: Positions, operations: Operations) -> Int[Array, "anchor individual"]:
@@ -64,7 +70,8 @@ def right_places(shop: Shop, code: Positions, operations: Operations) -> Int[Arr
 
     `operations` are those of the jobs in `code`, in any order. If there is no such job, it is the number of positions.
     """
-    end = jax.vmap(gather, (0, None))(_by_job(shop, operations, operations.end), job_of(code))
+    end_by_job = _by_job(shop, operations, operations.end)
+    end = jax.vmap(gather, (0, None))(end_by_job, job_of(code))  # [stage, position, individual]
     is_not_pinned = anchor_of(shop, code) == NOT_PINNED
 
     def right_place(anchor: Anchors) -> Array:
@@ -80,39 +87,45 @@ def moved(shop: Shop, code: Positions, place: Positions, *, by_line: bool) -> Po
     For a job without a pin, `place` must be its position. `by_line` keeps each line's jobs together.
     """
     anchor = anchor_of(shop, code)
-    turn = jnp.where(anchor == NOT_PINNED, shop.jobs, anchor)
+    rank_at_place = jnp.where(anchor == NOT_PINNED, shop.jobs, anchor)
     line = line_of(code) if by_line else jnp.zeros_like(code)
-    return lax.sort((line, place, turn, code), 0, num_keys=3)[-1]
+    return lax.sort((line, place, rank_at_place, code), 0, num_keys=3)[-1]
+
+
+def moved_to_the_end(shop: Shop, code: Positions, *, by_line: bool) -> Positions:
+    """Move the pinned jobs behind all others, or with `by_line` behind all others of their lines."""
+    place = jnp.where(anchor_of(shop, code) == NOT_PINNED, positions(len(code)), len(code))
+    return moved(shop, code, place, by_line=by_line)
 
 
 @partial(kernel, polish=Polish.BRIEF)
 def _placed_anew(shop: Shop, solutions: Population) -> Positions:
     """At the end of their lines, the pinned jobs disturb no others. So that is where they start from."""
-    code = solutions.code
-    at_the_end = jnp.where(anchor_of(shop, code) == NOT_PINNED, positions(len(code)), len(code))
-    repair = _repair(shop, solutions.replace(code=moved(shop, code, at_the_end, by_line=True)), _PLACING_TURNS)
-    return jnp.where(repair.is_broken, code, repair.code)
+    pinned_jobs_last = solutions.replace(code=moved_to_the_end(shop, solutions.code, by_line=True))
+    repair = _repair(shop, pinned_jobs_last, _PLACING_TURNS)
+    return jnp.where(repair.is_broken, solutions.code, repair.code)
 
 
 def _repair(shop: Shop, solutions: Population, placing_turns: int) -> _Repair:
-    """Decode and move by turns. At first all pinned jobs move, and later only those that break a pin.
+    """Decode and move by turns. In the first `placing_turns` all pinned jobs move, later only those that break a pin.
 
     Jobs only ever move forward, and further each time that they fail. So the turns soon end, although each move
     changes the times of all later jobs.
     """
     position = positions(len(solutions.code))
-    first_place = shop.fillers_in(solutions.code)
+    first_place = shop.fillers_in(solutions.code)  # The filler jobs of a padded shop stay in front.
 
     def turn(repair: _Repair) -> _Repair:
         code = repair.code
-        operations = decode_general(shop, solutions.replace(code=code), 0)
+        operations = decode_general(shop, solutions.replace(code=code), _PLAIN_TIMES)
         anchor = anchor_of(shop, code)
         is_pinned = anchor != NOT_PINNED
         is_placing = repair.turn < placing_turns
         breaks_a_pin = (_by_job(shop, operations, operations.job_breach).sum(0) > 0) & ~is_placing
         fails = is_pinned & gather(breaks_a_pin, job_of(code))
 
-        step = fails << jnp.minimum(gather(repair.misses, job_of(code)), _LONGEST_STEP_BITS)
+        doublings = jnp.minimum(gather(repair.misses, job_of(code)), _LONGEST_STEP_BITS)
+        step = jnp.where(fails, 1 << doublings, 0)
         right_place = gather(right_places(shop, code, operations), jnp.maximum(anchor, 0))
         place = jnp.maximum(jnp.minimum(right_place, position - step), first_place)
         moves = fails | (is_pinned & is_placing)

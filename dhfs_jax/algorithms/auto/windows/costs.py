@@ -81,6 +81,7 @@ def assess_window(shop: Shop, lateness: Lateness, before: MachineStates, price: 
         overrun = total(at_least(completion - lookup(shop.deadline, job), 0))
         cost += TUNING.weight_of_deadlines * lateness.weight.max() * overrun
     if shop.pins is not None:
+        # Even the slightest breach counts as a typical operation, so that it is never worth its price.
         broken_by = operations.breach + jnp.where(operations.breach > 0, shop.typical_work, 0)
         cost += _WEIGHT_OF_PINS * lateness.weight.max() * broken_by
     if shop.setup is not None:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Int
 
-from dhfs_jax.algorithms.auto.starts.pinned import NOT_PINNED, anchor_of, moved, right_places
+from dhfs_jax.algorithms.auto.starts.pinned import NOT_PINNED, anchor_of, moved, moved_to_the_end, right_places
 from dhfs_jax.device.columns import positions
 from dhfs_jax.evaluation.general.records import Operations
 from dhfs_jax.evaluation.shop import Shop
@@ -17,9 +17,8 @@ _Timeline = Int[Array, " position"]
 
 
 def with_pinned_jobs_last(shop: Shop, timeline: _Timeline) -> _Timeline:
-    code = timeline[:, None]
-    place = jnp.where(anchor_of(shop, code) == NOT_PINNED, positions(shop.jobs), shop.jobs)
-    return moved(shop, code, place, by_line=False)[:, 0]
+    """Move the pinned jobs to the timeline's end, where they wait."""
+    return moved_to_the_end(shop, timeline[:, None], by_line=False)[:, 0]
 
 
 def with_due_pins_in_window(
@@ -32,4 +31,5 @@ def with_due_pins_in_window(
     place_in_window = right_places(shop, window[:, None], operations)[jnp.maximum(anchor, 0), 0]
     is_waiting = (anchor != NOT_PINNED) & (position >= committed + len(window))
     enters = is_waiting & (place_in_window < len(window))
-    return moved(shop, code, jnp.where(enters, committed + place_in_window, position), by_line=False)[:, 0]
+    place = jnp.where(enters, committed + place_in_window, position)
+    return moved(shop, code, place, by_line=False)[:, 0]

@@ -49,17 +49,18 @@ def stay_of(gaps: Gaps, machines: Machines, visit: Visit, occupied: Array, depar
     if departure is None:
         return Stay(machine=occupied, gap=gap, leaves_at=end, breach=jnp.zeros_like(end))
 
-    number = lookup_unfused(gaps.pins.by_job.number, gaps.timing.stage.number, job.number)
-    is_pin = number > 0
+    slot_after_pin = lookup_unfused(gaps.pins.by_job.number, gaps.timing.stage.number, job.number)
+    is_pin = slot_after_pin > 0
     overstay = jnp.where(is_pin & (occupied != NO_MACHINE), time_past(departure, end), 0)
-    has_gone_on = gap.next_pin >= number
-    after_itself = gap._replace(free=end, last_kind=job.kind, next_pin=jnp.where(is_pin, number, gap.next_pin))
-    changes_nothing = is_pin & (has_gone_on | (overstay == 0))
+    machine_has_passed = gap.next_pin >= slot_after_pin
+    next_pin = jnp.where(is_pin, slot_after_pin, gap.next_pin)
+    gap_after_visit = gap._replace(free=end, last_kind=job.kind, next_pin=next_pin)
+    changes_nothing = is_pin & (machine_has_passed | (overstay == 0))
     return Stay(
         machine=jnp.where(changes_nothing, NO_MACHINE, occupied),
-        gap=choose(visit.is_movable, gap, after_itself),
+        gap=choose(visit.is_movable, gap, gap_after_visit),
         leaves_at=departure,
-        breach=jnp.where(has_gone_on, overstay, 0),
+        breach=jnp.where(machine_has_passed, overstay, 0),
     )
 
 
@@ -83,10 +84,11 @@ def effects_of(gaps: Gaps, machines: Machines, visit: Visit, stay: Stay, previou
     since = jnp.where(was_off, stay.leaves_at, stay.gap.free)
     idle_energy = energy_while_idle(stage, visit, since, until=jnp.where(was_off, pin_start, stay.leaves_at))
 
-    own_start = lookup_unfused(gaps.pins.by_job.start, stage.number, job.number)
+    # If the operation is no pin, its pinned start is infinite, so the job is never late for it.
+    pinned_start = lookup_unfused(gaps.pins.by_job.start, stage.number, job.number)
     arrival = job.arrival_after(previous_end)
-    breach = stay.breach + time_past(arrival, own_start)
-    if shop.is_coupled:
+    breach = stay.breach + time_past(arrival, pinned_start)
+    if shop.is_coupled:  # Only blocking and no-wait can keep a job on a machine beyond the span that fitted.
         breach += jnp.where(precedes_pin, gaps.overrun(job, visit.machine, pin, stay.leaves_at), 0)
     if any(shop.no_wait) and gaps.pins.holders is not None:  # No-wait may have pulled the span to another time.
         wait_until = gaps.wait_for_resources(machines, job.line, visit.machine, visit.span)
@@ -108,6 +110,7 @@ def effects_of(gaps: Gaps, machines: Machines, visit: Visit, stay: Stay, previou
 
 
 def _up_time(visit: Visit, since: Array, until: Array) -> Array:
+    """For how long the visit's machine is up between two times."""
     if visit.calendar is None:
         return until - since
     return until - since - (visit.calendar.lost_before(until) - visit.calendar.lost_before(since))

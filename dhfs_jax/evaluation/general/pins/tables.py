@@ -20,25 +20,29 @@ _Convert = Callable[[Any], Any]
 
 
 class ByMachine(NamedTuple):
-    """Each machine's pins in order of time, as [stage, line, machine, slot] arrays. The last slot is always spare."""
+    """Each machine's pins in order of time, as [stage, line, machine, slot] arrays.
+
+    A *slot* holds one pin, or is *spare*. The last one is always spare, so that every pin has a slot after it.
+    """
 
     start: Any  # It is infinite in a spare slot.
-    free: Any  # when the pinned job leaves the machine, unless an open operation keeps it waiting there
+    free: Any  # when the pinned job leaves the machine, unless it is blocked there until a movable operation
     kind: Any  # what its setups depend on
-    far_until: Any  # Any operation that can begin its setup before this time, and is ready by then, fits.
+    safe_until: Any  # An operation surely fits before the pin if the machine and the job are ready before this time.
 
 
 class ByJob(NamedTuple):
     """The pins as [stage, job] arrays."""
 
     start: Any  # It is infinite where the operation is no pin.
-    number: Any  # the pin's slot on its machine plus 1, or 0 where the operation is no pin
+    number: Any  # Each machine's pins are numbered from 1, so this is the slot after the pin. It is 0 for no pin.
 
 
 class Anchors(NamedTuple):
     """For each pinned job, the pin that says where the job belongs in a job order. The arrays are in order of time.
 
-    That is its first pin after an open operation, which the job must reach in time. If it has none, it is its last pin.
+    That is its first pin after a movable operation, as the job must reach that one in time. If it has no such pin, it
+    is its last one.
     """
 
     job: Any  # or NO_JOB
@@ -56,7 +60,7 @@ class Holders(NamedTuple):
     start: Any  # It is infinite in a spare slot.
     end: Any
     follows: Any  # whether its machine has fixed work before it
-    spare_time: Any  # the up time from the end of its setup to its start, if no open operation comes before it
+    spare_time: Any  # the up time from the end of its setup to its start, if no movable operation comes before it
 
 
 class Pins(NamedTuple):
@@ -86,15 +90,18 @@ def pins_of(instance: Instance, in_ticks: _Convert, from_origin: _Convert, *, ti
     start = from_origin(pins.start)
 
     slot = _counted_within(pins.line, pins.stage, pins.machine)
-    shape = (instance.stages, instance.lines, instance.machines.max(), _length_for(slot.max() + 2, _FEWEST_SLOTS))
+    most_pins = slot.max() + 1
+    slots = _length_for(most_pins + 1, _FEWEST_SLOTS)  # with the spare one
+    shape = (instance.stages, instance.lines, instance.machines.max(), slots)
     place = (pins.stage, pins.line, pins.machine, slot)
     kind = pins.job if instance.setup_time is None else setup_kinds(instance)[pins.job]
-    far_until = 0.0 if times_vary else from_origin(_far_until(work, rows))
+    # The instance's times promise nothing about a scenario, so there every gap has to be tried.
+    safe_until = 0.0 if times_vary else from_origin(_safe_until(work, rows))
     by_machine = ByMachine(
         start=_spread(start, place, shape, np.inf),
         free=_spread(from_origin(timeline.leave[rows]), place, shape, np.inf),
         kind=_spread(kind, place, shape, 0),
-        far_until=_spread(far_until, place, shape, np.inf),
+        safe_until=_spread(safe_until, place, shape, np.inf),
     )
     by_job = ByJob(
         start=_spread(start, (pins.stage, pins.job), (instance.stages, instance.jobs), np.inf),
@@ -108,7 +115,8 @@ def anchor_rows(work: FixedWork) -> np.ndarray:
     """The timeline's rows of the pins that `Anchors` describes, in order of time."""
     operations = work.timeline.operations
     rows = np.flatnonzero(work.is_pin)
-    must_be_reached = work.follows_open_work[rows]
+    # The pins that must be reached come first, by rising stage. The others follow by falling stage.
+    must_be_reached = work.follows_movable_work[rows]
     preference = np.where(must_be_reached, operations.stage[rows], -operations.stage[rows])
     rows = rows[np.lexsort((preference, ~must_be_reached))]
     _, first_of_each_job = np.unique(operations.job[rows], return_index=True)
@@ -148,20 +156,21 @@ def _holders(work: FixedWork, in_ticks: _Convert, from_origin: _Convert) -> Hold
     )
 
 
-def _far_until(work: FixedWork, rows: np.ndarray) -> np.ndarray:
+def _safe_until(work: FixedWork, rows: np.ndarray) -> np.ndarray:
     """For each pin, the time from which its stage's longest operation and two longest setups would just fit."""
     instance = work.timeline.instance
     pins = work.timeline.operations.take(rows)
     longest = np.nan_to_num(instance.processing_time).max((0, 1, 3))  # [stage]
     if instance.setup_time is not None:
         longest = longest + 2 * setup_table(instance).max((0, 2, 3, 4))
-    far_until = pins.start - longest[pins.stage]
-    by_place = calendars(instance, float(pins.start.max()))
-    for pin, place in enumerate(map(Place, pins.line.tolist(), pins.stage.tolist(), pins.machine.tolist())):
-        if place in by_place:
-            up_time = far_until[pin] - by_place[place].lost_before(pins.start[pin])
-            far_until[pin] = up_time + by_place[place].lost_until(up_time)
-    return far_until
+    safe_until = pins.start - longest[pins.stage]
+    calendar_by_place = calendars(instance, float(pins.start.max()))
+    for pin in range(len(rows)):
+        calendar = calendar_by_place.get(Place.of(pins, pin))
+        if calendar is not None:  # Count back in up time, as work pauses while the machine is down.
+            up_time = safe_until[pin] - calendar.lost_before(pins.start[pin])
+            safe_until[pin] = up_time + calendar.lost_until(up_time)
+    return safe_until
 
 
 def _counted_within(*keys: np.ndarray) -> np.ndarray:
@@ -180,6 +189,7 @@ def _length_for(count: int, least: int) -> int:
 
 
 def _spread(values: Any, place: tuple[np.ndarray, ...], shape: tuple[int, ...], otherwise: Any) -> np.ndarray:
+    """A table with the values at the indices `place`, and with `otherwise` everywhere else."""
     table = np.full(shape, otherwise)
     table[place] = values
     return table

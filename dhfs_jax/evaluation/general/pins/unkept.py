@@ -6,8 +6,9 @@ import numpy as np
 
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.rules.common.facts import is_fixed
 from dhfs_jax.model.rules.common.violations import Violation, violation_at
-from dhfs_jax.model.schedule import Schedule, fixed_operations
+from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.model.timeline import Timeline
 
 # The checker's names for what a decoded schedule can break if it fails to keep a pin.
@@ -23,21 +24,22 @@ def unkept_pins(instance: Instance, schedule: Schedule) -> list[Violation]:
         return []
     timeline = Timeline(instance, schedule)
     operations = timeline.operations
-    fixed = fixed_operations(instance)
-    is_fixed = np.zeros((instance.jobs, instance.stages), bool)
-    is_fixed[fixed.job, fixed.stage] = True
-    rows = np.flatnonzero(is_fixed[operations.job, operations.stage] & (operations.start >= instance.now))
+    rows = np.flatnonzero(is_fixed(timeline) & (operations.start >= instance.now))
 
     violations = []
     for row in rows[np.argsort(operations.start[rows], kind="stable")].tolist():
-        causes = [*_of_its_job(timeline, row), *_of_its_machine(timeline, row), *_of_its_resources(timeline, row)]
+        causes = [
+            *_causes_in_job(timeline, row),
+            *_causes_on_machine(timeline, row),
+            *_causes_in_resources(timeline, row),
+        ]
         if causes:
             detail = f"it is pinned at {time_text(instance, operations.start[row])}, but {causes[0]}"
             violations.append(violation_at("pin", instance, operations, row, detail))
     return violations
 
 
-def _of_its_job(timeline: Timeline, row: int) -> Iterator[str]:
+def _causes_in_job(timeline: Timeline, row: int) -> Iterator[str]:
     instance = timeline.instance
     start = timeline.operations.start
     if timeline.starts_before(timeline.arrival)[row]:
@@ -52,33 +54,34 @@ def _of_its_job(timeline: Timeline, row: int) -> Iterator[str]:
         yield f"its next operation can start only at {goes_on_at}, and the job may not wait"
 
 
-def _of_its_machine(timeline: Timeline, row: int) -> Iterator[str]:
+def _causes_on_machine(timeline: Timeline, row: int) -> Iterator[str]:
     instance = timeline.instance
     operations = timeline.operations
     set_up = timeline.set_up
-    is_crowded = timeline.follows & timeline.starts_before(set_up)
-    if is_crowded[row]:
+    starts_too_soon = timeline.follows & timeline.starts_before(set_up)
+    if starts_too_soon[row]:
         other = instance.job_names[timeline.previous_job[row]]
         yield f'after job "{other}", the machine is ready only at {time_text(instance, set_up[row])}'
-    if row + 1 < len(is_crowded) and is_crowded[row + 1]:
+    if row + 1 < len(starts_too_soon) and starts_too_soon[row + 1]:
         other = instance.job_names[operations.job[row + 1]]
         leaves_at = time_text(instance, timeline.leave[row])
         yield f'the job keeps the machine until {leaves_at}, which is too late for job "{other}"'
 
 
-def _of_its_resources(timeline: Timeline, row: int) -> Iterator[str]:
+def _causes_in_resources(timeline: Timeline, row: int) -> Iterator[str]:
     instance = timeline.instance
     if instance.resource_need is None:
         return
     operations = timeline.operations
     line, stage = operations.line[row], operations.stage[row]
     needs = instance.resource_need[timeline.place] > 0  # [operation, resource]
+    # Cut every operation down to the part that runs during the pin.
     start = np.maximum(operations.start, operations.start[row]) + timeline.tolerance
     end = np.minimum(operations.end, operations.end[row])
     overlaps = (operations.line == line) & (operations.stage == stage) & (start < end)
     for resource in np.flatnonzero(needs[row]):
         users = overlaps & needs[:, resource]
-        moments = start[users, None]
+        moments = start[users, None]  # The use of a resource rises only when an operation starts.
         in_use = ((start[users] <= moments) & (moments < end[users])).sum(1)
         if in_use.max(initial=0) > instance.resource_stock[line, stage, resource]:
             yield f"other machines then hold all of resource {resource + 1}"

@@ -25,24 +25,27 @@ def energy_of_waits(shop: Shop, holders: Holders, operations: Operations, varian
         assert waits is not None
         is_on_machine = (line_of(at_stage.code) == pin.line) & (at_stage.machine == pin.machine)
         precedes = is_on_machine & (waits.next_pin_start == pin.start)
-        last = jnp.where(precedes, at_stage.end, -1).argmax(0, keepdims=True)
+        predecessor = jnp.where(precedes, at_stage.end, -1).argmax(0, keepdims=True)  # the last one to end
         has_new_predecessor = precedes.any(0)
-        set_up_for = jnp.where(has_new_predecessor, jnp.take_along_axis(waits.spare_time, last, 0)[0], pin.spare_time)
+        spare_after_predecessor = jnp.take_along_axis(waits.spare_time, predecessor, 0)[0]
+        machine_waits = jnp.where(has_new_predecessor, spare_after_predecessor, pin.spare_time)
 
         arrival = jnp.where(job_of(at_stage.code) == pin.job, waits.arrival, 0).max(0)
-        is_there_for = pin.start - arrival
+        job_waits = pin.start - arrival
         calendar = calendar_of(shop, stage, variant, pin.line, pin.machine)
         if calendar is not None:
             start = jnp.broadcast_to(pin.start, arrival.shape)
-            is_there_for -= calendar.lost_before(start) - calendar.lost_before(arrival)
+            job_waits -= calendar.lost_before(start) - calendar.lost_before(arrival)
 
         def power(name: str) -> Array | float:
             return power_of(shop.power[name][stage], pin.line, pin.machine) if name in shop.power else 0.0
 
         was_idle = has_new_predecessor | pin.follows
         more_power = power("waiting_power") - jnp.where(was_idle, power("idle_power"), 0)
-        return jnp.where(pin.job == NO_JOB, 0, more_power * at_least(jnp.minimum(set_up_for, is_there_for), 0))
+        both_wait = at_least(jnp.minimum(machine_waits, job_waits), 0)
+        return jnp.where(pin.job == NO_JOB, 0, more_power * both_wait)
 
-    of_all_pins = jax.vmap(jax.vmap(of_pin, (None, 0, None)))
+    of_stage = jax.vmap(of_pin, (None, 0, None))
     stages = jnp.arange(shop.stages, dtype=jnp.int32)
-    return of_all_pins(stages, holders, operations._replace(breach=None)).sum((0, 1))
+    by_stage = operations._replace(breach=None)  # The breach has no axis for the stage.
+    return jax.vmap(of_stage)(stages, holders, by_stage).sum((0, 1))

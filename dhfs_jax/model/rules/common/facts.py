@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from dhfs_jax.model.fields import InstanceFields
-from dhfs_jax.model.rules.common.routes import begun_stages, previous_stages, visits
+from dhfs_jax.model.rules.common.routes import begun_stages, fixed_stages, previous_stages, visits
 from dhfs_jax.model.rules.common.windows import Calendar, Place
-from dhfs_jax.model.schedule import Schedule, fixed_operations
+from dhfs_jax.model.schedule import Schedule
 
 NO_ROW = -1
 
@@ -212,7 +212,10 @@ class Facts:
 
 
 def tolerance_for(instance: InstanceFields, operations: Schedule, *, has_calendars: bool) -> float:
-    """It allows for tables that were rounded to six decimals, and for the last bits of large times."""
+    """The difference below which two of these operations' times count as equal.
+
+    It allows for tables that were rounded to six decimals, and for the last bits of large times.
+    """
     typical_time = min(1.0, float(np.nanmean(instance.processing_time)))
     last_bits = 1e-15 * float(np.abs(operations.end).max(initial=0))
     roundings = 8 if has_calendars else 1  # converting to up time and back rounds several more times
@@ -233,11 +236,7 @@ def times_by_machine(instance: InstanceFields, job: int, line: int, stage: int) 
 
 def is_fixed(facts: Facts) -> np.ndarray:
     """Whether each operation has begun or is a pin."""
-    instance = facts.instance
-    fixed = fixed_operations(instance)
-    by_job_and_stage = np.zeros((instance.jobs, instance.stages), bool)
-    by_job_and_stage[fixed.job, fixed.stage] = True
-    return by_job_and_stage[facts.operations.job, facts.operations.stage]
+    return fixed_stages(facts.instance)[facts.operations.job, facts.operations.stage]
 
 
 def _rows_of_previous_operations(instance: InstanceFields, operations: Schedule) -> np.ndarray:
@@ -253,11 +252,16 @@ def _rows_of_previous_operations(instance: InstanceFields, operations: Schedule)
 
 
 def goes_on(facts: Facts) -> np.ndarray:
-    """In a part of a schedule: whether the job has yet to go on from an operation, under the rules of that way.
+    """In a part of a schedule: whether the job has yet to go on from an operation to its next stage.
 
-    So its next operation is not in this part, and it has not been set aside.
+    A job that is set aside does not count, as neither blocking nor no-wait binds it any longer.
     """
     return facts.is_last & has_further_stage(facts) & ~facts.is_set_aside
+
+
+def is_continued_by(facts: Facts, is_chosen: np.ndarray) -> np.ndarray:
+    """For each operation, whether its job's next operation is one of the chosen ones."""
+    return np.isin(np.arange(len(facts.before)), facts.before[is_chosen])
 
 
 def has_further_stage(facts: Facts) -> np.ndarray:

@@ -47,6 +47,14 @@ def coupled_stages(instance: InstanceFields) -> np.ndarray:
     return is_coupled
 
 
+def fixed_stages(instance: InstanceFields) -> np.ndarray:
+    """[job, stage]: whether the operation is fixed, which means that it has begun or is a pin."""
+    is_fixed = np.zeros((instance.jobs, instance.stages), bool)
+    fixed = fixed_operations(instance)
+    is_fixed[fixed.job, fixed.stage] = True
+    return is_fixed
+
+
 def begun_stages(instance: InstanceFields) -> np.ndarray:
     """[job, stage]: whether the operation has begun, which means that it is fixed and starts before `now`."""
     has_begun = np.zeros((instance.jobs, instance.stages), bool)
