@@ -122,21 +122,13 @@ def make_plan(
     problem = with_reachable_deadlines(problem)
     _notify_of_coarse_times(instance)
 
-    searcher = searcher._with_sizes(sizes or {})
-    if stored_sizes is not None:
-        searcher = searcher._resuming(stored_sizes)
-    if machine_rule:
-        searcher = searcher._keeping_machine_rule()
     price = price_for(instance, problem.evaluator, change_cost)
-    if price is not None:
-        searcher = searcher._replanning(price)
+    searcher = _told_of_the_run(searcher, sizes, stored_sizes, machine_rule, price)
     with located(name):
         searcher, problem = searcher.fitted(problem, budget)
-        if instance.freeze is not None and not searcher._is_calm():
-            raise InputError('its solutions cannot keep a freeze. Use the algorithm "auto"')
         _require_room(searcher, problem, instance.jobs)
     if price is not None:
-        _notify_of_replanning(name, searcher, price, dispatch or instance.dispatch, machine_rule)
+        _check_replanning(name, searcher, instance, price, dispatch or instance.dispatch, machine_rule)
 
     settings = {
         "algorithm": name,
@@ -155,10 +147,33 @@ def make_plan(
     return Plan(algorithm=searcher, problem=problem, budget=budget, settings=settings, price=price)
 
 
-def _notify_of_replanning(
-    name: str, algorithm: Algorithm, price: ChangePrice, dispatch: str | None, machine_rule: str | None
+def _told_of_the_run(
+    algorithm: Algorithm,
+    sizes: Mapping[str, Any] | None,
+    stored_sizes: Mapping[str, Any] | None,
+    machine_rule: str | None,
+    price: ChangePrice | None,
+) -> Algorithm:
+    """Pass on what an algorithm must know before it is fitted, beside the problem and the budget."""
+    algorithm = algorithm._with_sizes(sizes or {})
+    if stored_sizes is not None:
+        algorithm = algorithm._resuming(stored_sizes)
+    if machine_rule:
+        algorithm = algorithm._keeping_machine_rule()
+    return algorithm if price is None else algorithm._replanning(price)
+
+
+def _check_replanning(
+    name: str,
+    algorithm: Algorithm,
+    instance: Instance,
+    price: ChangePrice,
+    dispatch: str | None,
+    machine_rule: str | None,
 ) -> None:
-    """The calm search ignores machine rules and fifo dispatch. Any other search ignores the price of changes."""
+    """The calm search ignores machine rules and fifo dispatch. Any other ignores the price, and keeps no freeze."""
+    if instance.freeze is not None and not algorithm._is_calm():
+        raise InputError(f'{name}: its solutions cannot keep a freeze. Use the algorithm "auto"')
     ignored_rules = [rule for rule in (dispatch, machine_rule) if rule in ("fifo", *MACHINE_RULES)]
     if algorithm._is_calm() and ignored_rules:
         notify(

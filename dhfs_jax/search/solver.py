@@ -127,8 +127,7 @@ def solve(
 
     replanned = None
     if now is not None:
-        is_restricted = bool(machine_rule or options)
-        is_thorough = not is_restricted and _places_every_operation(algorithm, instance)
+        is_thorough = not (machine_rule or options) and _places_every_operation(algorithm, instance)
         replanned = replanning(instance, start, now, solution, is_thorough=is_thorough)
         freeze = freeze_in_force(instance, freeze, replanned.instance.now)
         instance = replanned.instance

@@ -172,22 +172,27 @@ def _require_no_conflict(fixed: OperationTable, instance: Instance) -> None:
     operations = fixed.operations
     rows = _rows_by_machine(operations)
     facts = Facts(instance, operations.take(rows))
-    previous_of_job = rows[facts.before]
+    # A job's fixed operations need not be neighbours on its route.
+    along_routes = np.lexsort((operations.stage, operations.job))
+    is_same_job = np.diff(operations.job[along_routes]) == 0
+    earlier = along_routes[:-1][is_same_job]
+    later = along_routes[1:][is_same_job]
 
-    changes_line = ~facts.is_first & (operations.line[rows] != operations.line[previous_of_job])
+    changes_line = operations.line[earlier] != operations.line[later]
     if changes_line.any():
         first = changes_line.argmax()
-        raise _error_for_two_lines(fixed, instance, previous_of_job[first], rows[first])
+        raise _error_for_two_lines(fixed, instance, earlier[first], later[first])
     if facts.overlaps.any():
         first = facts.overlaps.argmax()
         cause = "two jobs are on one machine at once"
         cure = "Correct one of these times, or the machine"
         raise _error_for_early_start(fixed, instance, rows[first - 1], rows[first], cause, cure)
-    if facts.starts_unfinished.any():
-        first = facts.starts_unfinished.argmax()
+    starts_unfinished = operations.start[later] < operations.end[earlier] - facts.tolerance
+    if starts_unfinished.any():
+        first = starts_unfinished.argmax()
         cause = "a job's stages are out of order"
         cure = "Correct one of these times, or the stage"
-        raise _error_for_early_start(fixed, instance, previous_of_job[first], rows[first], cause, cure)
+        raise _error_for_early_start(fixed, instance, earlier[first], later[first], cause, cure)
 
 
 def _place_of_both(table: Table, row: int, other_row: int) -> str:

@@ -86,9 +86,8 @@ def _drawn(shop: Shop, layout: Layout, plan: Solution, position: Array, focus: F
     new_line = line
     if shop.lines > 1:
         other_line = other_than(line, shop.lines, dice.uniform(lanes))
-        can_change_line = jnp.isin(kind, jnp.array([SHIFT, SWAP, SWAP_JOBS, FOLLOW])) & shop.allows(
-            other_line, focus.job
-        )
+        can_change_line = jnp.isin(kind, jnp.array([SHIFT, SWAP, SWAP_JOBS, FOLLOW]))
+        can_change_line &= shop.allows(other_line, focus.job)
         changes_line = can_change_line & dice.chance(CALM.other_line_share, lanes)
         new_line = jnp.where(changes_line, other_line, line)
 

@@ -47,6 +47,7 @@ def _causes_in_job(timeline: Timeline, row: int) -> Iterator[str]:
     if instance.no_wait is None:
         return
     waits = timeline.on_the_way_here(instance.no_wait) & (start > timeline.arrival + timeline.tolerance)
+    waits &= ~timeline.is_set_aside[timeline.before]
     if waits[row]:
         yield f"the job arrives at {time_text(instance, timeline.arrival[row])}, and may not wait"
     for following in np.flatnonzero(waits & (timeline.before == row)):
