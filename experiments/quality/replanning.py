@@ -2,7 +2,7 @@
 
 Usage: python -m experiments.quality.replanning [events] [front] [deadline] [--orders 120 1200] [--seed 1]
 
-Every search has the default settings. The calm search was tuned on seeds 1 to 4.
+Every search has the default settings. The calm search was tuned on seeds 1 to 8.
 """
 
 import argparse

@@ -31,12 +31,13 @@ def write_workbooks(folder: Path) -> None:
 
 
 def one_round(folder: Path) -> dict[str, float]:
-    """Time the four runs, which share a cache that is empty at first."""
+    """Time the runs, which share a cache that is empty at first."""
     runs = {
         "the first run": ["plant.xlsx"],
         "the same again": ["plant.xlsx"],
         "three more orders": ["three_more.xlsx"],
         "replanned with one more order": ["one_more.xlsx", "--start", "out_0", "--now", str(workday(1, 8))],
+        "replanned again, with three more": ["three_more.xlsx", "--start", "out_0", "--now", str(workday(2, 8))],
     }
     seconds = {}
     with TemporaryDirectory() as cache:

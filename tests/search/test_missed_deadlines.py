@@ -10,7 +10,7 @@ from dhfs_jax.algorithms.auto.guides import assess
 from dhfs_jax.algorithms.auto.scenarios import on_plain_times
 from dhfs_jax.evaluation.breaches import is_breached
 from dhfs_jax.operators.selection.archive import add_to_archive, empty_archive
-from dhfs_jax.search import solver
+from dhfs_jax.search import running
 from dhfs_jax.search.front import Decoded, checked_front
 from dhfs_jax.search.plan import make_plan
 from dhfs_jax.search.warm_start import warm_start
@@ -118,7 +118,7 @@ def test_ctrl_c_keeps_a_start_that_misses_a_deadline(settings, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(solver, "compile_plan", interrupt)
+    monkeypatch.setattr(running, "compile_plan", interrupt)
     instance = one_machine(10, 10, time_low=TIMES[:, None], time_high=TIMES[:, None] + 1)
     result = dhfs.solve(instance, "weighted_tardiness", start=BEST, devices=1, **settings)
     assert result.stopped_by == "interrupt"

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import dhfs_jax as dhfs
-from dhfs_jax.search import loop, solver
+from dhfs_jax.search import loop
 from tests.shops import assert_checked, random_instance, small_instance
 
 pytestmark = pytest.mark.xdist_group("solver")
@@ -28,7 +28,7 @@ def interrupt_after(monkeypatch, chunks):
 
         yield show_progress
 
-    monkeypatch.setattr(solver, "progress_bar", bar)
+    monkeypatch.setattr(running, "progress_bar", bar)
 
 
 def test_a_seed_and_a_budget_decide_the_result_whatever_the_chunks(monkeypatch):

@@ -58,7 +58,7 @@ def test_several_devices_exchange_data_before_the_clock_starts(monkeypatch):
         return search(*arguments)
 
     monkeypatch.setattr(compiling, "run", noting_run)
-    monkeypatch.setattr(solver, "run_search", noting_search)
+    monkeypatch.setattr(running, "run_search", noting_search)
     result = dhfs.solve(small_instance(), algorithm="random", population=1024, generations=1, devices=2)
     assert result.environment["device"]["count"] == 2
     assert steps == [(True, 2), "clock"]
