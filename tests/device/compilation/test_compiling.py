@@ -11,7 +11,7 @@ import pytest
 
 import dhfs_jax as dhfs
 from dhfs_jax.device.compilation import programs
-from dhfs_jax.search import compiling, solver
+from dhfs_jax.search import compiling, running
 from dhfs_jax.search.plan import make_plan
 from dhfs_jax.search.warm_start import warm_start
 from tests.shops import assert_checked, random_instance, small_instance
@@ -46,7 +46,7 @@ def test_the_host_begins_as_two_devices_would():
 def test_several_devices_exchange_data_before_the_clock_starts(monkeypatch):
     steps = []
     run = compiling.run
-    search = solver.run_search
+    search = running.run_search
 
     def noting_run(recipe, numbers):
         exchanged = run(recipe, numbers)
