@@ -113,7 +113,7 @@ def test_a_front_has_the_trade_offs_that_miss_the_same_deadlines():
     assert front.schedules == [BEST, shortest_first]
 
 
-@pytest.mark.parametrize("settings", [{}, {"now": 5}, {"scenarios": 2}], ids=str)
+@pytest.mark.parametrize("settings", [{}, {"now": 5, "change_cost": 1}, {"scenarios": 2}], ids=str)
 def test_ctrl_c_keeps_a_start_that_misses_a_deadline(settings, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

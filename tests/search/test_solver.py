@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import dhfs_jax as dhfs
-from dhfs_jax.search import loop
+from dhfs_jax.search import loop, running
 from tests.shops import assert_checked, random_instance, small_instance
 
 pytestmark = pytest.mark.xdist_group("solver")

@@ -1,4 +1,4 @@
-"""The tuned numbers of the calm search. All were chosen on the simulated plants of `experiments.quality.replanning`.
+"""The tuned numbers of the calm search. They were chosen on the simulated plants, of 120 to 1,200 orders.
 
 Costs and temperatures count in *prices*: one is the amount of an objective that a change must gain by default.
 """
