@@ -90,6 +90,20 @@ def test_a_job_that_is_fixed_on_two_lines_is_refused(tmp_path):
         dhfs.read(tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("last_row", "message"),
+    [
+        ("1,1,1,3,1,4,5", "rows 2 and 3: a job's stages are out of order"),
+        ("1,2,1,3,1,20,21", 'rows 2 and 3: job "1" is on the lines 1/1 and 2/1'),
+    ],
+)
+def test_pins_that_conflict_are_named_although_a_stage_lies_between_them(last_row, message, tmp_path):
+    dhfs.write(dhfs.Instance(np.ones((1, 2, 3))), tmp_path)
+    (tmp_path / "fixed.csv").write_text(f"job,factory,line,stage,machine,start,end\n1,1,1,1,1,10,11\n{last_row}\n")
+    with pytest.raises(dhfs.InputError, match=message):
+        read_with_notices(tmp_path)
+
+
 @pytest.mark.parametrize("freeze", ["2027-04-01 06:30", "01/04/2027 06:30", '"72,5"'])
 def test_an_old_plan_and_its_freeze_may_be_typed(freeze, tmp_path):
     settings = f"{MONDAY}date_order,day_first\nfreeze,{freeze}"
