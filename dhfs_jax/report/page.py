@@ -64,7 +64,8 @@ def _heading(result: Result) -> str:
         facts.append(f"replanned from {time_text(instance, instance.now or 0)}")
     if instance.freeze is not None:
         facts.append(f"frozen until {time_text(instance, instance.freeze)}")
-    heading = f'<p id="subtitle">{escape(" · ".join(facts))}</p>'
+    subtitle = " · ".join(f"<span>{escape(fact)}</span>" for fact in facts)
+    heading = f'<p id="subtitle">{subtitle}</p>'
     if missed := result.missed_deadlines:
         heading += f'<p id="warning" role="alert">{escape(missed_text(instance, missed))}</p>'
     return heading

@@ -6,7 +6,7 @@ const WHOLE_ROW = { top: 0, height: 1 };
 const STRIPE_ABOVE = { top: 0.07, height: 0.13 };
 const STRIPE_BELOW = { top: 0.8, height: 0.13 };
 const LETTERS_KEPT = 3; // of a word that a short name cuts into
-const LEAST_WIDTH_FOR_UPRIGHT_TEXT = 12; // pixels
+const LEAST_WIDTH_FOR_UPRIGHT_TEXT = 13; // pixels: the height of a label's line
 
 // A narrow bar shows its job's name without the beginning that all names share: "017" for "SO-24017".
 const shortJobNames = (() => {

@@ -15,7 +15,7 @@ function causesCell({ job, lateness }) {
   // Downtime is always named, as nights and the usual queues would otherwise hide it.
   const main = causes.filter(({ part }, rank) => rank < CAUSES_IN_THE_LIST || part === "downtime");
   const texts = main.map(({ text, time }) => `${lengthText(time)} ${text}`);
-  return html("div", { class: "causes" }, causesBar(causes), texts.join(", "));
+  return html("div", { class: "causes" }, causesBar(causes), html("span", {}, texts.join(", ")));
 }
 
 function latenessColumns() {
