@@ -50,12 +50,15 @@ def _print_front(result: "Result") -> None:
     adds_changes = instance.old_plan is not None and "changes" not in result.objectives
     balanced = result.balanced
     evenly_spaced = {round(step * (len(result) - 1) / (_ROWS_SHOWN - 1)) for step in range(_ROWS_SHOWN)}
+    marks_the_balanced = len(result) > 2
     rows = []
     for index in sorted(evenly_spaced | {balanced}):
-        mark = "balanced" if index == balanced and len(result) > 2 else ""
-        remarks = [count_changes(instance, result.schedules[index]), mark] if adds_changes else [mark]
+        remarks: list[int | str] = [count_changes(instance, result.schedules[index])] if adds_changes else []
+        if marks_the_balanced:
+            remarks.append("balanced" if index == balanced else "")
         rows.append(SolutionRow(solution=index + 1, values=result.values[index], remarks=remarks))
-    print_objectives(instance, result.objectives, rows, remark_titles=["changes", ""] if adds_changes else [""])
+    remark_titles = ["changes"] * adds_changes + [""] * marks_the_balanced
+    print_objectives(instance, result.objectives, rows, remark_titles)
 
 
 def _print_balanced_solution(result: "Result") -> None:
