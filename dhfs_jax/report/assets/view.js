@@ -44,16 +44,22 @@ function wholePlan() {
   return { from, to: from + 1.01 * length };
 }
 
-const typicalWork = new WeakMap(); // by plan
+const sortedLengths = new WeakMap(); // of the operations' work, by plan
 
-function typicalLength() {
+// The length that this share of the operations does not reach.
+function lengthAtShare(share) {
   const { plan } = state;
-  if (!typicalWork.has(plan)) {
+  if (!sortedLengths.has(plan)) {
     const lengths = Float64Array.from(plan.operations, ({ spent }) => spent.work).filter((length) => length > 0);
-    typicalWork.set(plan, lengths.sort()[lengths.length >> 1] ?? 1);
+    sortedLengths.set(plan, lengths.sort());
   }
-  return typicalWork.get(plan);
+  const lengths = sortedLengths.get(plan);
+  return lengths[Math.floor(share * lengths.length)] ?? 1;
 }
+
+const typicalLength = () => lengthAtShare(0.5);
+// A few tiny operations must not decide how far the chart zooms in.
+const shortLength = () => Math.max(lengthAtShare(0.05), typicalLength() / 4);
 
 // Keeps the view inside the plan.
 function setView(from, length) {
@@ -79,10 +85,12 @@ function zoom(factor, anchor = 0.5) {
 // The whole plan if most of its bars then have room for a label, and otherwise as much as has, from the present on.
 function showFirstView() {
   showWholePlan();
-  const lengthWithRoomFor = (label) => (typicalLength() * ganttLayout().width) / Math.min(90, widthOf(label) + 8);
-  const job = data.jobs.length - 1;
-  if (lengthWithRoomFor(shortJobNames[job]) >= viewLength()) return;
-  const length = lengthWithRoomFor(data.jobs[job]);
+  const viewWithRoomFor = (label, barLength) => (barLength * ganttLayout().width) / Math.min(90, widthOf(label) + 8);
+  const [name, shortName] = [data.jobs.at(-1), shortJobNames.at(-1)];
+  if (viewWithRoomFor(shortName, typicalLength()) >= viewLength()) return;
+  // A phone's chart is too narrow to zoom in for the short bars too.
+  const forShortBars = isNarrow() ? Infinity : viewWithRoomFor(shortName, shortLength());
+  const length = Math.min(viewWithRoomFor(name, typicalLength()), forShortBars);
   setView(view.timescale.placeOf(data.now ?? 0) - 0.1 * length, length);
 }
 
