@@ -202,7 +202,8 @@ def test_a_shortcut_agrees_with_the_checker_under_each_rule_that_it_lists(name, 
     shortcut = SHORTCUTS[name]
     instance = shortcut.plain if rule is None else with_rule(shortcut, rule)
     if shortcut.is_in_search:
-        result = dhfs.solve(instance, shortcut.objective, evaluations=200_000, devices=1)
+        freely = {} if instance.old_plan is None else {"change_cost": 0}  # The calm search takes no such shortcut.
+        result = dhfs.solve(instance, shortcut.objective, evaluations=200_000, devices=1, **freely)
         assert name != "windows" or "windows" in result.settings["methods"]
         claimed = result.history["best"][-1]
         schedules = result.schedules
