@@ -6,6 +6,7 @@ Decoding such a solution *repairs* the plan. It keeps every machine and sequence
 import heapq
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,7 +115,7 @@ def _orders_of(instance: Instance, schedule: Schedule, groups: Sequence[range]) 
         by_time = old_jobs[np.lexsort((row[group[0], old_jobs], time[group[0], old_jobs]))]
         if len(group) > 1:
             in_group = np.isin(schedule.stage, group) & (schedule.machine != GONE)
-            by_time = _keeping_sequences(by_time, schedule.take(in_group))
+            by_time = _keeping_sequences(instance, by_time, schedule.take(in_group))
         order[group] = by_time[np.argsort(line[by_time], kind="stable")]
     return _StageOrders(line=line, order=order, machine=machine, time=time)
 
@@ -155,18 +156,39 @@ def _around_pins(instance: Instance, time: np.ndarray, machine: np.ndarray) -> F
     return time
 
 
-def _keeping_sequences(by_time: np.ndarray, operations: Schedule) -> np.ndarray:
+def _keeping_sequences(instance: Instance, by_time: np.ndarray, operations: Schedule) -> np.ndarray:
     """Order the jobs so that each comes after its predecessors on all machines, and otherwise as in `by_time`.
+
+    Decoding deals resources in this order too. So it also follows their users, as far as the machines allow.
+    """
+    pairs = zip(previous_jobs(operations).tolist(), operations.job.tolist(), strict=True)
+    on_machines = [(previous, job) for previous, job in pairs if previous != NO_JOB]
+    if instance.resource_need is not None:
+        by_time = _in_order_of(on_machines + _successive_users(instance, operations), by_time)
+    return _in_order_of(on_machines, by_time)
+
+
+def _successive_users(instance: Instance, operations: Schedule) -> list[tuple[int, int]]:
+    """Pairs of jobs of which the second is the next to take a resource after the first."""
+    operations = operations.take(np.argsort(operations.start, kind="stable"))
+    needs = instance.resource_need[operations.line, operations.stage, operations.machine]
+    users = defaultdict(list)
+    for row, resource in np.argwhere(needs):
+        users[operations.line[row], operations.stage[row], resource].append(int(operations.job[row]))
+    return [pair for jobs in users.values() for pair in pairwise(jobs)]
+
+
+def _in_order_of(pairs: list[tuple[int, int]], by_time: np.ndarray) -> np.ndarray:
+    """Order the jobs so that the first of each pair comes before the second, and otherwise as in `by_time`.
 
     If two jobs pass each other, no order does that. The earliest job that is left then goes first.
     """
     rank = {job: rank for rank, job in enumerate(by_time.tolist())}
     successors = defaultdict(list)
     waits_for = dict.fromkeys(rank, 0)
-    for previous, job in zip(previous_jobs(operations).tolist(), operations.job.tolist(), strict=True):
-        if previous != NO_JOB:
-            successors[previous].append(job)
-            waits_for[job] += 1
+    for previous, job in pairs:
+        successors[previous].append(job)
+        waits_for[job] += 1
 
     ready = [rank[job] for job, count in waits_for.items() if count == 0]
     order = []

@@ -106,3 +106,19 @@ def test_the_repair_changes_nothing_and_moves_from_it_decode_as_the_checker_says
         assert_sound(problem, many_moves)
         assert_agreement(problem, many_moves, counts_exactly=counts_exactly)
         assert len(np.unique(np.asarray(many_moves.order), axis=-1).T) > LANES / 4
+
+
+def test_the_repair_keeps_the_turns_at_a_resource_across_stages_without_a_buffer():
+    """Job 0 skips the blocking stage, so it is ready first. But job 1 had the last stage's only tool before it."""
+    old_plan = [[0, 0, 0, 0, 0, 1], [1, 0, 0, 0, 1, 2], [1, 0, 1, 0, 2, 3], [1, 0, 2, 1, 3, 4], [0, 0, 2, 0, 4, 5]]
+    instance = dhfs.Instance(
+        np.ones((2, 3)),
+        [1, 1, 2],
+        skipped=[[False, True, False], [False, False, False]],
+        blocking=[False, True, False],
+        resource_stock=1,
+        resource_need=[1],
+        old_plan=old_plan,
+    )
+    starts = first_solutions(dhfs.Problem(instance, ("changes", "makespan"), "mixed", devices=1))
+    assert job_of(starts.order[..., 0]).tolist() == [[0, 1], [1, 0], [1, 0]]
