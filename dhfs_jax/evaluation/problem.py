@@ -25,7 +25,7 @@ from dhfs_jax.evaluation.random_keys import from_keys
 from dhfs_jax.evaluation.replanning.tables import old_plan_tables
 from dhfs_jax.evaluation.scenarios import Risk, sample_scenarios
 from dhfs_jax.evaluation.shop import Shop
-from dhfs_jax.model.checker import contradictions
+from dhfs_jax.model.checker import require_no_contradictions
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import LIMITS, require_within
 from dhfs_jax.model.schedule import Schedule
@@ -99,7 +99,7 @@ class Problem:
             raise InputError("the right shift needs known times, so it cannot be combined with scenarios")
         if not scenarios and any(measure.kind != "mean" for measure in risks):
             raise InputError("a risk measure needs scenarios: say how many to sample")
-        _require_consistent_begun_work(instance)
+        require_no_contradictions(instance)
 
         shop = build_shop(
             instance,
@@ -295,13 +295,6 @@ def _risks(risk: str | Mapping[str, str], names: list[str]) -> tuple[Risk, ...]:
     for name in by_name:
         require_known("objective in `risk`", name, names)
     return tuple(Risk.parse(by_name.get(name, "mean")) for name in names)
-
-
-def _require_consistent_begun_work(instance: Instance) -> None:
-    violations = contradictions(instance)
-    if violations:
-        first = violations[0]
-        raise InputError(f"the fixed operations cannot all be kept ({first.constraint}): {first.message}")
 
 
 def _variants(instance: Instance, scenarios: int, seed: int | tuple[int, ...]) -> list[Instance]:

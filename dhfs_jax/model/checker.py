@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dhfs_jax.errors import InputError
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.measures import measure
@@ -83,6 +84,12 @@ def contradictions(instance: Instance) -> list[Violation]:
     for rule in rules_in_force(instance):
         violations += rule.contradictions(timeline)
     return _without_excused(instance, violations)
+
+
+def require_no_contradictions(instance: Instance) -> None:
+    """Refuse an instance whose fixed operations cannot all be kept."""
+    for violation in contradictions(instance)[:1]:
+        raise InputError(f"the fixed operations cannot all be kept ({violation.constraint}): {violation.message}")
 
 
 def _without_excused(instance: Instance, violations: Iterable[Violation]) -> list[Violation]:

@@ -65,7 +65,7 @@ class Schedule:
         Returns:
             A schedule with the same rows in that order.
         """
-        return self.take(np.lexsort((self.end, self.start, self.machine, self.stage, self.line)))
+        return self.take(rows_by_machine(self))
 
     def named(self, instance: InstanceFields) -> dict[str, np.ndarray]:
         """Replace the indices by names.
@@ -100,3 +100,20 @@ def fixed_operations(instance: InstanceFields) -> Schedule:
     """The operations that have begun or are pinned. The schedule is empty if the instance has none."""
     columns = np.zeros((len(fields(Schedule)), 0)) if instance.fixed is None else instance.fixed.T
     return Schedule(*columns)
+
+
+def rows_by_machine(schedule: Schedule) -> np.ndarray:
+    """The schedule's rows in the order in which `Schedule.by_machine` puts them."""
+    return np.lexsort((schedule.end, schedule.start, schedule.machine, schedule.stage, schedule.line))
+
+
+def has_machine(instance: InstanceFields, schedule: Schedule) -> np.ndarray:
+    """Tell for each operation whether the instance has its machine."""
+    return (schedule.machine >= 0) & (schedule.machine < instance.machines[schedule.line, schedule.stage])
+
+
+def is_among(instance: InstanceFields, operations: Schedule, some: Schedule) -> np.ndarray:
+    """Tell for each of the `operations` whether `some` has one of the same job at the same stage."""
+    by_job_and_stage = np.zeros((instance.jobs, instance.stages), bool)
+    by_job_and_stage[some.job, some.stage] = True
+    return by_job_and_stage[operations.job, operations.stage]

@@ -10,7 +10,8 @@ from typing import Any
 from dhfs_jax.formats.readable import with_unit
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.report.page_data import PageData
-from dhfs_jax.results.result import Result, missed_text
+from dhfs_jax.results.missed import missed_text
+from dhfs_jax.results.result import Result
 
 # A script's top level uses only the scripts before it.
 _SCRIPTS = (

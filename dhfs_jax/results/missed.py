@@ -6,7 +6,7 @@ from dhfs_jax.formats.readable import digits_for, readable, with_unit
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.earliest_ends import Passage, is_later, progress_of, quickest_passages
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.rules.common.routes import visits
+from dhfs_jax.model.rules.common.facts import has_further_stage
 from dhfs_jax.model.schedule import fixed_operations
 
 _UNIT_WORDS = {"ms": "millisecond", "s": "second", "min": "minute", "h": "hour", "days": "day", "weeks": "week"}
@@ -73,9 +73,7 @@ class _Causes:
 def _has_fixed_end(instance: Instance) -> np.ndarray:
     """[job]: whether the job's last operation is fixed."""
     fixed = fixed_operations(instance)
-    is_later_stage = np.arange(instance.stages) > fixed.stage[:, None]
-    is_last = ~(visits(instance)[fixed.job, fixed.line] & is_later_stage).any(1)
-    return np.isin(np.arange(instance.jobs), fixed.job[is_last])
+    return np.isin(np.arange(instance.jobs), fixed.job[~has_further_stage(instance, fixed)])
 
 
 def _with_unit_word(instance: Instance, number: str) -> str:

@@ -20,7 +20,6 @@ from dhfs_jax.model.rules.deadline import past_deadlines
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.model.timeline import Timeline
 from dhfs_jax.results.folder import RUN_FIELDS, Contents, is_workbook, read_folder, write_folder, write_workbook
-from dhfs_jax.results.missed import missed_text as missed_text
 from dhfs_jax.results.scaling import scaled_together
 
 if TYPE_CHECKING:

@@ -13,7 +13,8 @@ from dhfs_jax.errors import InputError, notify, require_count, require_seed
 from dhfs_jax.evaluation.objectives import ObjectiveLike, listed_objectives, require_instance
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.results.result import Result, missed_text
+from dhfs_jax.results.missed import missed_text
+from dhfs_jax.results.result import Result
 from dhfs_jax.search.checkpoint import Checkpoint
 from dhfs_jax.search.plan import make_plan
 from dhfs_jax.search.replanning import replanning

@@ -19,7 +19,8 @@ from dhfs_jax.formats.files import (
 from dhfs_jax.formats.instance_json import json_lines, parse_json
 from dhfs_jax.formats.results.schedule_table import schedule_columns
 from dhfs_jax.formats.tables.grids import csv_text
-from dhfs_jax.results.result import Result, missed_text
+from dhfs_jax.results.missed import missed_text
+from dhfs_jax.results.result import Result
 from dhfs_jax.study.runs import Run
 
 FORMAT = "dhfs-study"

@@ -7,7 +7,7 @@ import pytest
 
 import dhfs_jax as dhfs
 from dhfs_jax.model.earliest_ends import quickest_passages, reachable_deadlines
-from dhfs_jax.results.result import missed_text
+from dhfs_jax.results.missed import missed_text
 from experiments.plants.mixed_rules import tiny_plant
 
 NAN = np.nan

@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 import dhfs_jax as dhfs
+from tests.results.plans import result_with
 from tests.shops import random_instance
 
 NAMES = ["</script><script>window.hacked=1</script>", "<img src=x onerror='window.hacked=1'>", r"$\x$", "=SUM(A1)"]
@@ -19,23 +20,10 @@ def result_of(objectives):
     instance = instance.replace(name=NAMES[0], job_names=[*NAMES, *map(str, range(4, jobs))], factory_names=NAMES[1:3])
     problem = dhfs.Problem(instance)
     schedules = problem.schedules(problem.random_population(jax.random.key(0), 5))
-    checks = [dhfs.check(instance, schedule) for schedule in schedules]
-    values = np.array([[check.objectives[name] for name in objectives] for check in checks])
-    return dhfs.Result(
-        instance=instance,
-        objectives=objectives,
-        maximised=tuple(name == "workload_balance" for name in objectives),
-        values=values,
-        schedules=schedules,
-        settings={"algorithm": NAMES[2], "scenarios": 0},
-        seed=0,
-        evaluations=5,
-        generations=0,
-        search_seconds=1.0,
-        compile_seconds=1.0,
-        stopped_by="budget",
-        history={"seconds": [0, 1], "evaluations": [1, 5], "best": values[:2].tolist(), "hypervolume": [0.1, 0.9]},
-    )
+    assert all(dhfs.check(instance, schedule) for schedule in schedules)
+    result = result_with(instance, *schedules, objectives=objectives)
+    history = result.history | {"best": result.values[:2].tolist()}
+    return replace(result, settings={"algorithm": NAMES[2], "scenarios": 0}, history=history)
 
 
 def test_figures_draw_names_as_text():

@@ -60,16 +60,10 @@ def ready_for_ties(shop: Shop, chains: Chains, archive: Scored, weights: Costs, 
     chains = adopt_from_archive(chains, archive, weights, is_first_time | is_worse)
 
     jobs = len(archive.population.code)
-    setup_per_job = jnp.minimum(_first_setup_time(shop, archive), _LARGEST_SETUP_TIME) / jobs
+    setup_per_job = jnp.minimum(setup_time_of(shop, archive)[0], _LARGEST_SETUP_TIME) / jobs
     # The setup time takes the place of every objective, so a chain weights it by the sum of its weights.
     temperature = TUNING.first_tie_temperature * setup_per_job * weights.sum(0) + 1e-12
     return chains._replace(temperature=jnp.where(is_first_time, temperature, chains.temperature))
-
-
-def _first_setup_time(shop: Shop, archive: Scored) -> Array:
-    """The setup time of the archive's first member."""
-    assert archive.ties is not None
-    return archive.ties[0, 0] if shop.deadline is None else setup_time_of(shop, archive)[0]
 
 
 def guided_by_setups(shop: Shop, scored: Scored, best_costs: Costs, best_true_cost: Array | None) -> Costs:

@@ -43,13 +43,16 @@ class Resources(NamedTuple):
 
     def holds_up(self, line: Array, machine: Array | int, holders: Array) -> Array:
         """Whether the machines in `holders`, which has a bit for each, use up a resource that this machine needs."""
-        users = [lookup(users_by_line, line) for users_by_line in self.users]
-        lacks = []
-        for users_of_it, stock in zip(users, self.stock, strict=True):
-            is_needed = _lowest_bit(users_of_it >> machine)
-            units_held = lax.population_count(users_of_it & holders)
-            lacks.append(is_needed & (units_held >= lookup(stock, line)))
-        return reduce(jnp.logical_or, lacks)
+        return _lowest_bit(self._held_up_by_counting(line, holders) >> machine)
+
+    def _held_up_by_counting(self, line: Array, holders: Array) -> Array:
+        """The set of machines that the `holders` hold up."""
+        held_up_by_resource = []
+        for stock_by_line, users_by_line in zip(self.stock, self.users, strict=True):
+            users = lookup(users_by_line, line)
+            is_used_up = lax.population_count(users & holders) >= lookup(stock_by_line, line)
+            held_up_by_resource.append(jnp.where(is_used_up, users, 0))
+        return reduce(jnp.bitwise_or, held_up_by_resource)
 
     def free_from(self, line: Array, busy_until: list[Array]) -> list[Array]:
         """For each machine, the time from which every resource that it needs has a unit to spare for good.
@@ -76,13 +79,7 @@ class Resources(NamedTuple):
         The moments form one array here, so that the traced code grows with the number of machines and not its square.
         """
         moments = jnp.stack(busy_until)  # [moment, individual]
-        holders = _holders_until(moments, busy_until)
-        held_up_by_resource = []
-        for stock_by_line, users_by_line in zip(self.stock, self.users, strict=True):
-            users = lookup(users_by_line, line)
-            is_used_up = lax.population_count(users & holders) >= lookup(stock_by_line, line)
-            held_up_by_resource.append(jnp.where(is_used_up, users, 0))
-        held_up = reduce(jnp.bitwise_or, held_up_by_resource)
+        held_up = self._held_up_by_counting(line, _holders_until(moments, busy_until))
         is_held_up = _lowest_bit(held_up[:, None] >> positions(len(busy_until)))  # [moment, machine, individual]
         return list(largest(jnp.where(is_held_up, moments[:, None], 0)))
 

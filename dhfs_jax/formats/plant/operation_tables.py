@@ -20,7 +20,7 @@ from dhfs_jax.model.rules.common.facts import Facts, standard_times
 from dhfs_jax.model.rules.common.routes import visits
 from dhfs_jax.model.rules.common.windows import Place
 from dhfs_jax.model.rules.old_plan import GONE
-from dhfs_jax.model.schedule import Schedule
+from dhfs_jax.model.schedule import Schedule, rows_by_machine
 
 
 class OperationTable(NamedTuple):
@@ -138,15 +138,10 @@ def _ends_of_work(instance: Instance, operations: Schedule, duration: np.ndarray
     return np.maximum(start, [float(f"{time:.15g}") for time in end])
 
 
-def _rows_by_machine(operations: Schedule) -> np.ndarray:
-    """The rows in the order in which `Facts` has them."""
-    return np.lexsort((operations.end, operations.start, operations.machine, operations.stage, operations.line))
-
-
 def _running_until(now: float, fixed: OperationTable, instance: Instance) -> OperationTable:
     """Begun work without an end is still running, unless its job or its machine has gone on to other work."""
     table, operations, lacks_end = fixed
-    rows = _rows_by_machine(operations)
+    rows = rows_by_machine(operations)
     begun = rows[operations.start[rows] < now]
     if not len(begun):
         return fixed
@@ -170,7 +165,7 @@ def _running_until(now: float, fixed: OperationTable, instance: Instance) -> Ope
 def _require_no_conflict(fixed: OperationTable, instance: Instance) -> None:
     """Refuse two rows that cannot both be true, whether they are pins or work that has begun."""
     operations = fixed.operations
-    rows = _rows_by_machine(operations)
+    rows = rows_by_machine(operations)
     facts = Facts(instance, operations.take(rows))
     # A job's fixed operations need not be neighbours on its route.
     along_routes = np.lexsort((operations.stage, operations.job))

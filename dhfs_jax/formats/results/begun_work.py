@@ -5,7 +5,7 @@ import numpy as np
 from dhfs_jax.formats.results.basis import Basis, UnfinishedWork
 from dhfs_jax.formats.results.time_columns import from_basis, unit_ratio
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.schedule import Schedule, fixed_operations
+from dhfs_jax.model.schedule import Schedule, fixed_operations, has_machine
 from dhfs_jax.model.timeline import Timeline
 
 
@@ -36,8 +36,7 @@ def as_replanned(instance: Instance, schedule: Schedule, basis: Basis) -> Instan
     now = time_of_replanning(basis, instance)
     was_fixed = schedule.start < now
     was_fixed[list(unfinished_by_row(basis, instance, schedule))] = True
-    is_possible = (schedule.machine >= 0) & (schedule.machine < instance.machines[schedule.line, schedule.stage])
-    is_possible &= np.minimum(schedule.start, schedule.end) >= 0
+    is_possible = has_machine(instance, schedule) & (np.minimum(schedule.start, schedule.end) >= 0)
     if is_possible.all():
         was_fixed |= _had_begun_setup(instance, schedule, now)
     # The instance's own rows come first, and so win.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dhfs_jax.model.rules.old_plan import compare_with_old_plan, open_operations
-from dhfs_jax.model.schedule import Schedule, fixed_operations
+from dhfs_jax.model.schedule import fixed_operations, is_among
 from dhfs_jax.model.timeline import Timeline
 
 
@@ -29,19 +29,13 @@ def marks_of(timeline: Timeline) -> Marks:
     instance = timeline.instance
     job = timeline.operations.job
     begun = pinned = changed = new = np.zeros(len(job), bool)
-    is_fixed = _is_among(timeline, fixed_operations(instance))
+    is_fixed = is_among(instance, timeline.operations, fixed_operations(instance))
     if instance.now is not None:
         begun = timeline.operations.start < instance.now
         pinned = is_fixed & ~begun & (timeline.setup_start >= instance.now - timeline.tolerance)
     if instance.old_plan is not None:
         comparison = compare_with_old_plan(instance, timeline.operations)
-        changed = _is_among(timeline, comparison.new.take(comparison.is_changed))
+        changed = is_among(instance, timeline.operations, comparison.new.take(comparison.is_changed))
         known_jobs = np.r_[open_operations(instance).job, job[is_fixed & ~pinned]]
         new = ~np.isin(job, known_jobs) & np.isin(job, job[~is_fixed])
     return Marks(begun=begun, pinned=pinned, changed=changed, new=new)
-
-
-def _is_among(timeline: Timeline, some: Schedule) -> np.ndarray:
-    by_job_and_stage = np.zeros((timeline.instance.jobs, timeline.instance.stages), bool)
-    by_job_and_stage[some.job, some.stage] = True
-    return by_job_and_stage[timeline.operations.job, timeline.operations.stage]

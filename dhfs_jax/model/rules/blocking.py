@@ -42,4 +42,4 @@ def _was_taken_off_its_machine(facts: Facts) -> np.ndarray:
     """Whether the machine has begun its next job, although nothing says that this one has gone on."""
     machine_went_on = np.roll(facts.follows & facts.has_begun, -1)
     job_went_on = is_continued_by(facts, is_fixed(facts))
-    return machine_went_on & has_further_stage(facts) & ~job_went_on
+    return machine_went_on & has_further_stage(facts.instance, facts.operations) & ~job_went_on

@@ -44,7 +44,9 @@ def forced_waits(instance: InstanceFields) -> np.ndarray:
     """[job, stage]: whether the job must wait after this begun operation. Of two rivals, the earlier one goes on."""
     fixed = Facts(instance, fixed_operations(instance))
     operations = fixed.operations
-    leaves_no_wait_stage = fixed.has_begun & instance.no_wait[operations.stage] & has_further_stage(fixed)
+    leaves_no_wait_stage = (
+        fixed.has_begun & instance.no_wait[operations.stage] & has_further_stage(instance, operations)
+    )
     has_gone_on = is_continued_by(fixed, fixed.has_begun)
     rows = np.flatnonzero(leaves_no_wait_stage & ~has_gone_on)
 

@@ -71,12 +71,15 @@ class OldPlan(Rule):
     def add_facts(self, facts: Facts) -> None:
         """A setup that was under way may go on, if its operation stays on that machine."""
         setups = setups_under_way(facts.instance)
+        jobs_and_places = facts.operations.rows[:, :_START]
         for job, line, stage, machine, start, _ in setups.rows:
-            is_its_operation = (facts.operations.rows[:, :_START] == (job, line, stage, machine)).all(1)
+            is_its_operation = (jobs_and_places == (job, line, stage, machine)).all(1)
             facts.earliest_setup = np.minimum(facts.earliest_setup, np.where(is_its_operation, start, np.inf))
 
     def violations(self, facts: Facts) -> Iterator[Violation]:
         instance = facts.instance
+        if instance.freeze is None:
+            return
         comparison = compare_with_old_plan(instance, facts.operations)
         old, new = comparison.old, comparison.new
         is_frozen = frozen_among(instance, old)

@@ -21,8 +21,8 @@ from dhfs_jax.model.rules.common.facts import NO_ROW, standard_times, tolerance_
 from dhfs_jax.model.rules.common.routes import previous_stages, typical_time
 from dhfs_jax.model.rules.common.windows import Place
 from dhfs_jax.model.rules.setups import setup_between
-from dhfs_jax.model.schedule import Schedule
-from dhfs_jax.search.replanning.running_plan import RunningPlan, has_machine, rows_by_operation
+from dhfs_jax.model.schedule import Schedule, has_machine
+from dhfs_jax.search.replanning.running_plan import RunningPlan, rows_by_operation
 
 _SLIGHT_OVERLAP = 0.05  # of a typical operation. Work seldom runs to the minute, so this much is no contradiction.
 
@@ -52,13 +52,15 @@ def actual_times(instance: Instance, plan: RunningPlan, now: float) -> Actual:
 class _Ends:
     """Finds the end of an operation whose end the planner has not given."""
 
-    def __init__(self, instance: Instance, plan: RunningPlan, now: float) -> None:
+    def __init__(
+        self, instance: Instance, plan: RunningPlan, now: float, hours: WorkingHours, tolerance: float
+    ) -> None:
         operations = plan.operations
         self._planned = operations
         self._rows = plan.rows
         self._now = now
-        self._tolerance = tolerance_for(instance, operations, has_calendars=True)
-        self._hours = WorkingHours(instance)
+        self._tolerance = tolerance
+        self._hours = hours
         self._shift_hours = WorkingHours(instance.replace(downtime=None))
         self._unfinished = unfinished_by_row(plan.basis, instance, operations)
         machine = np.where(has_machine(instance, operations), operations.machine, 0)
@@ -157,7 +159,7 @@ class _Replay:
         self._tolerance = tolerance_for(instance, planned, has_calendars=True)
         self._hours = WorkingHours(instance)
         self._slight_overlap = _SLIGHT_OVERLAP * typical_time(instance)
-        self.ends = _Ends(instance, plan, now)
+        self.ends = _Ends(instance, plan, now, self._hours, self._tolerance)
         self.start = planned.start.copy()
         self.end = planned.end.copy()
 

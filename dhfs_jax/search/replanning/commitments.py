@@ -9,11 +9,10 @@ from jaxtyping import Bool
 
 from dhfs_jax.model.checker import contradictions
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.rules.common.facts import NO_ROW, goes_on
+from dhfs_jax.model.rules.common.facts import goes_on
 from dhfs_jax.model.rules.common.routes import begun_stages, coupled_stages, visits
-from dhfs_jax.model.schedule import Schedule, fixed_operations
+from dhfs_jax.model.schedule import Schedule, fixed_operations, has_machine, is_among
 from dhfs_jax.model.timeline import Timeline
-from dhfs_jax.search.replanning.running_plan import has_machine, rows_by_operation
 
 _Mask = Bool[np.ndarray, " operation"]
 
@@ -44,13 +43,13 @@ def committed_among(instance: Instance, fixed: Schedule) -> _Mask:
     """Tell which of the instance's fixed operations were committed at its `now`, and so need be no pins."""
     plan = _PlanAtNow(instance, fixed)
     stays = plan.begun_and_committed_work(with_causes=True, is_released=np.zeros(instance.jobs, bool))
-    return rows_by_operation(instance, plan.committed(stays))[fixed.job, fixed.stage] != NO_ROW
+    return is_among(instance, fixed, plan.committed(stays))
 
 
 def _has_begun_or_may_stay(instance: Instance, old_plan: Schedule, is_pushed: _Mask) -> _Mask:
     """An open operation may stay if its machine is there and on time, and if all before it on its route may stay."""
     has_begun = begun_stages(instance)[old_plan.job, old_plan.stage]
-    is_fixed = rows_by_operation(instance, fixed_operations(instance))[old_plan.job, old_plan.stage] != NO_ROW
+    is_fixed = is_among(instance, old_plan, fixed_operations(instance))
     _, machine = np.unique(np.c_[old_plan.line, old_plan.stage, old_plan.machine], axis=0, return_inverse=True)
     is_behind_time = np.isin(machine.ravel(), machine.ravel()[is_pushed])
     may_stay = has_begun | (has_machine(instance, old_plan) & ~is_behind_time & ~is_fixed)
@@ -152,7 +151,7 @@ def _jobs_at_fault(instance: Instance, committed: Schedule) -> set[int]:
     if instance.blocking is not None and not suspects:
         # Nothing can be committed to a machine whose blocked job has no place to go yet.
         fixed = Timeline(instance, fixed_operations(instance))
-        is_committed = rows_by_operation(instance, committed)[fixed.operations.job, fixed.operations.stage] != NO_ROW
+        is_committed = is_among(instance, fixed.operations, committed)
         is_taken = fixed.follows & np.roll(fixed.is_blocking & goes_on(fixed), 1)
         suspects = set(fixed.operations.job[is_committed & is_taken].tolist())
     if not suspects:

@@ -7,8 +7,8 @@ from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.common.facts import NO_ROW, Facts
 from dhfs_jax.model.rules.common.routes import previous_stages
-from dhfs_jax.model.schedule import Schedule
-from dhfs_jax.search.replanning.running_plan import RunningPlan, has_machine, machine_text, rows_by_operation
+from dhfs_jax.model.schedule import Schedule, has_machine
+from dhfs_jax.search.replanning.running_plan import RunningPlan, machine_text, rows_by_operation
 
 
 def require_usable_rows(instance: Instance, plan: RunningPlan, now: float) -> None:

@@ -7,8 +7,8 @@ from dhfs_jax.formats.results.corrections import listed
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.common.routes import visits
-from dhfs_jax.model.schedule import Schedule
-from dhfs_jax.search.replanning.running_plan import CANCELLED, RunningPlan, has_machine, machine_text
+from dhfs_jax.model.schedule import Schedule, has_machine
+from dhfs_jax.search.replanning.running_plan import CANCELLED, RunningPlan, machine_text
 
 
 def is_dropped(instance: Instance, operations: Schedule) -> np.ndarray:

@@ -16,7 +16,7 @@ from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.common.facts import NO_ROW
 from dhfs_jax.model.schedule import Schedule, fixed_operations
 from dhfs_jax.search.replanning.commitments import committed_among
-from dhfs_jax.search.replanning.running_plan import Rows, RunningPlan, machine_text, rows_by_operation
+from dhfs_jax.search.replanning.running_plan import Rows, RunningPlan, is_same_number, machine_text, rows_by_operation
 
 _ORIGIN = 'the table "fixed"'
 
@@ -62,7 +62,7 @@ def with_own_fixed(instance: Instance, plan: RunningPlan, now: float) -> Merged:
 
 
 def _are_equal(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return np.isclose(rows, others, rtol=1e-14, atol=1e-6).all(1)  # tables round to six decimals
+    return np.all(is_same_number(rows, others), axis=1)
 
 
 def _with_rows_replaced(plan: RunningPlan, rows: np.ndarray, fixed: Schedule, differs: np.ndarray) -> RunningPlan:

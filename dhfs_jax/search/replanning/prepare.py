@@ -9,16 +9,16 @@ from dhfs_jax.formats.results.basis import plant_digest
 from dhfs_jax.formats.results.begun_work import as_replanned
 from dhfs_jax.formats.results.corrections import listed
 from dhfs_jax.formats.tables.dates import time_in
-from dhfs_jax.model.checker import check, contradictions
+from dhfs_jax.model.checker import check, require_no_contradictions
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.schedule import Schedule
+from dhfs_jax.model.schedule import Schedule, has_machine
 from dhfs_jax.search.replanning.actual_times import actual_times
 from dhfs_jax.search.replanning.commitments import with_commitments
 from dhfs_jax.search.replanning.conflicts import require_possible, require_usable_rows
 from dhfs_jax.search.replanning.dropped_work import is_dropped, with_dropped_work_as_downtime
 from dhfs_jax.search.replanning.own_fixed import with_own_fixed
-from dhfs_jax.search.replanning.running_plan import RunningPlan, has_machine, running_plan
-from dhfs_jax.search.warm_start import Start
+from dhfs_jax.search.replanning.running_plan import RunningPlan, is_same_number, running_plan
+from dhfs_jax.search.warm_start import Start, can_be_run
 
 _MACHINE = 3  # among the columns of `Schedule.rows`
 
@@ -54,8 +54,9 @@ def replanning(
     plan, pins, has_new_pin = with_own_fixed(instance, running_plan(instance, start, solution), now)
     plant = instance.replace(now=None, fixed=None, old_plan=None, freeze=None)
 
-    dropped = plan.take(is_dropped(plant, plan.operations))
-    plan = plan.take(~is_dropped(plant, plan.operations))
+    is_left_out = is_dropped(plant, plan.operations)
+    dropped = plan.take(is_left_out)
+    plan = plan.take(~is_left_out)
     require_usable_rows(plant, plan, now)
     _notify_of_missing_machines(plant, plan)
     actual = actual_times(plant, plan, now)
@@ -66,7 +67,7 @@ def replanning(
     old_plan = Schedule(*np.where(keeps_planned_times[:, None], plan.operations.rows, actual.operations.rows).T)
     replanned = with_dropped_work_as_downtime(plant, dropped, now)
     replanned = replanned.replace(now=now, fixed=np.concatenate([old_plan.take(has_begun).rows, pins.rows]))
-    _require_pins_that_fit(replanned)
+    require_no_contradictions(replanned)
     replanned = with_commitments(replanned, old_plan, keeps_planned_times, is_thorough=is_thorough)
     replanned = replanned.replace(old_plan=_rows_of_old_plan(plant, old_plan.take(~has_begun)))
 
@@ -89,7 +90,7 @@ def count_moved(old: Schedule, new: Schedule) -> int:
     before = old.take(old_rows)
     after = new.take(new_rows)
     keeps_machine = (before.line == after.line) & (before.machine == after.machine)
-    keeps_start = np.isclose(before.start, after.start, rtol=1e-14, atol=1e-6)  # tables round to six decimals
+    keeps_start = is_same_number(before.start, after.start)
     return int((~(keeps_machine & keeps_start)).sum())
 
 
@@ -106,11 +107,6 @@ def _notify_of_missing_machines(instance: Instance, plan: RunningPlan) -> None:
         notify(f"start: work that was planned on a machine that the instance lacks gets another: {listed(entries)}")
 
 
-def _require_pins_that_fit(instance: Instance) -> None:
-    for violation in contradictions(instance)[:1]:
-        raise InputError(f"the fixed operations cannot all be kept ({violation.constraint}): {violation.message}")
-
-
 def _rows_of_old_plan(instance: Instance, open_operations: Schedule) -> np.ndarray:
     rows = open_operations.rows
     rows[~has_machine(instance, open_operations), _MACHINE] = np.nan
@@ -119,7 +115,7 @@ def _rows_of_old_plan(instance: Instance, open_operations: Schedule) -> np.ndarr
 
 def _has_moved(plan: RunningPlan, actual: Schedule) -> bool:
     """Tell whether any operation has another time or machine than in the plan as it was issued."""
-    return not np.allclose(plan.rows.issued, actual.rows, rtol=1e-14, atol=1e-6)
+    return not is_same_number(plan.rows.issued, actual.rows).all()
 
 
 def _still_fits(plant: Instance, plan: RunningPlan) -> bool:
@@ -127,4 +123,4 @@ def _still_fits(plant: Instance, plan: RunningPlan) -> bool:
     basis = plan.basis
     if basis is not None and basis.now is not None:
         plant = as_replanned(plant, plan.operations, basis)
-    return all(violation.constraint == "deadline" for violation in check(plant, plan.operations).violations)
+    return can_be_run(check(plant, plan.operations))

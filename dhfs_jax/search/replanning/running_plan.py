@@ -105,9 +105,9 @@ def running_plan(instance: Instance, start: Start, solution: int | None) -> Runn
     return _matched_by_indices(instance, schedules[_running_index(len(schedules), solution, balanced=None)])
 
 
-def has_machine(instance: Instance, schedule: Schedule) -> np.ndarray:
-    """Tell for each operation whether the instance has its machine."""
-    return (schedule.machine >= 0) & (schedule.machine < instance.machines[schedule.line, schedule.stage])
+def is_same_number(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Compare two plans' numbers one by one. Tables round them to six decimals."""
+    return np.isclose(first, second, rtol=1e-14, atol=1e-6)
 
 
 def rows_by_operation(instance: Instance, schedule: Schedule) -> np.ndarray:

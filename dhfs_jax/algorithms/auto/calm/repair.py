@@ -29,7 +29,7 @@ from dhfs_jax.evaluation.problem import Problem, with_old_plan
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.common.routes import open_lines
 from dhfs_jax.model.rules.old_plan import GONE, NO_JOB, open_operations, previous_jobs
-from dhfs_jax.model.schedule import Schedule, fixed_operations
+from dhfs_jax.model.schedule import Schedule, fixed_operations, is_among
 
 STARTS = 64  # how many first solutions there are. It is always as many, so that all replannings share their programs.
 _MOST_GIVEN = 16  # of them that come from other schedules
@@ -93,7 +93,7 @@ def _with_fixed_work(instance: Instance) -> Schedule:
     """The old plan's open operations, and the fixed ones. An operation that is both is where it is fixed."""
     old = open_operations(instance)
     fixed = fixed_operations(instance)
-    is_fixed = np.isin(old.job * instance.stages + old.stage, fixed.job * instance.stages + fixed.stage)
+    is_fixed = is_among(instance, old, fixed)
     may_stay = open_lines(instance)[old.job, old.line]
     return Schedule(*np.concatenate([fixed.rows, old.take(~is_fixed & may_stay).rows]).T)
 

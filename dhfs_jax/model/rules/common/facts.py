@@ -256,7 +256,7 @@ def goes_on(facts: Facts) -> np.ndarray:
 
     A job that is set aside does not count, as neither blocking nor no-wait binds it any longer.
     """
-    return facts.is_last & has_further_stage(facts) & ~facts.is_set_aside
+    return facts.is_last & has_further_stage(facts.instance, facts.operations) & ~facts.is_set_aside
 
 
 def is_continued_by(facts: Facts, is_chosen: np.ndarray) -> np.ndarray:
@@ -264,9 +264,8 @@ def is_continued_by(facts: Facts, is_chosen: np.ndarray) -> np.ndarray:
     return np.isin(np.arange(len(facts.before)), facts.before[is_chosen])
 
 
-def has_further_stage(facts: Facts) -> np.ndarray:
+def has_further_stage(instance: InstanceFields, operations: Schedule) -> np.ndarray:
     """Whether the job visits a stage after each operation's."""
-    operations = facts.operations
-    is_visited = visits(facts.instance)[operations.job, operations.line]
-    is_later = np.arange(facts.instance.stages) > operations.stage[:, None]
+    is_visited = visits(instance)[operations.job, operations.line]
+    is_later = np.arange(instance.stages) > operations.stage[:, None]
     return (is_visited & is_later).any(1)
