@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -17,6 +17,7 @@ from dhfs_jax.formats.plant.read import holds_instance, read_folder, read_sheets
 from dhfs_jax.formats.plant.wide_table import read_wide, wide_table
 from dhfs_jax.formats.plant.write import instance_tables
 from dhfs_jax.formats.tables.cells import Grid
+from dhfs_jax.formats.tables.frames import frame_grid
 from dhfs_jax.formats.tables.grids import csv_text, require_table_within, text_grids
 from dhfs_jax.formats.tables.header_search import has_table
 from dhfs_jax.formats.tables.workbook import is_workbook, workbook_bytes, workbook_grids
@@ -56,6 +57,10 @@ def read(
     """
     if format is not None:
         require_known("format", format, FORMATS)
+    if isinstance(path, Mapping):
+        return _read_grids([frame_grid(frame, name) for name, frame in path.items()], "frames", format)
+    if hasattr(path, "columns"):
+        return _read_grids([frame_grid(path)], "frame", format)
     has_tables = any(file.stem.lower() == "times" for file in Path(path).glob("*.*"))
     if str(path) == "furniture" and not Path(path).is_file() and not has_tables:
         return read(FURNITURE / "pct.csv", "pct", instance=instance).replace(name="furniture")

@@ -94,6 +94,7 @@ class InstanceFields:
     old_plan: Numbers = None
     freeze: float | None = None
     job_notes: Mapping[str, Sequence[str]] | None = None
+    time_zone: str | None = None
 
     @property
     def jobs(self) -> int:

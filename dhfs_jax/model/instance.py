@@ -61,6 +61,8 @@ class Instance(InstanceFields):
         start: the date and time of time 0, such as "2027-03-30 06:00". It needs `time_unit`.
         time_unit: the unit of all times: "ms", "s", "min", "h", "days" or "weeks". Without `start` it is only a label,
             and instances that differ only in labels are equal.
+        time_zone: the plant's time zone, as an IANA name such as "Europe/Berlin" or an offset such as "+02:00".
+            `start`, shifts and all dates that are shown follow its wall clock, with its summer time.
         power_unit: a label for the unit of all powers.
         job_notes: columns that the model does not use, by their headers, each with a text for every job. Numbers and
             dates become text. Notes are labels, which the report and the dispatch list show.

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from dhfs_jax.errors import located, require_count
+from dhfs_jax.formats.columns.headers import may_name
 from dhfs_jax.formats.files import PathLike, write_file
 from dhfs_jax.formats.instances import FURNITURE
 from dhfs_jax.formats.plant.pct_table import DATE_COLUMNS, OBJECTIVES, TASK_DATA, task_columns, task_fields
 from dhfs_jax.formats.tables.grids import table_file
-from dhfs_jax.formats.tables.headers import may_name
 from dhfs_jax.formats.tables.notes import take_notes, with_notes
 from dhfs_jax.formats.tables.table import read_table
 from dhfs_jax.formats.tables.units import settle_units

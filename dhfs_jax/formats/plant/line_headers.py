@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from dhfs_jax.formats.columns.headers import unit_named, without_unit
 from dhfs_jax.formats.plant.places import Line
-from dhfs_jax.formats.tables.headers import unit_named, without_unit
 
 _SPELT_OUT = re.compile(r"pct[\s_]*in[\s_]*([^(]+?)[\s_]*\(\s*(.+?)\s*\)", re.IGNORECASE)
 _SLASHED = re.compile(r"(?:pct[\s_]+in[\s_]+)?([^/(]+?)\s*/\s*([^/]+)", re.IGNORECASE)

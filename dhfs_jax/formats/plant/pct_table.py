@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.formats.columns.headers import may_name, unit_of, without_unit
+from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.plant.job_table import JOB_DATES, dates_and_weights
 from dhfs_jax.formats.plant.line_headers import header_of, is_measure, line_in, stands_out
 from dhfs_jax.formats.plant.places import Line, lines_of
 from dhfs_jax.formats.tables.cells import Columns, Grid, Unusable, is_blank
-from dhfs_jax.formats.tables.dates import settle_times
-from dhfs_jax.formats.tables.headers import may_name, unit_of, without_unit
 from dhfs_jax.formats.tables.names import notify_of_look_alikes
 from dhfs_jax.formats.tables.notes import take_notes, with_notes
 from dhfs_jax.formats.tables.table import Table, find_table, notify_of_other_sheets

@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.formats.columns.headers import column_key
+from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.encodings import shared_encodings
 from dhfs_jax.formats.files import PathLike, read_bytes
 from dhfs_jax.formats.plant.job_table import job_fields, job_notes
@@ -16,9 +18,7 @@ from dhfs_jax.formats.plant.setting_table import Settings
 from dhfs_jax.formats.plant.setup_table import read_setups
 from dhfs_jax.formats.plant.time_table import read_times
 from dhfs_jax.formats.tables.cells import Grid
-from dhfs_jax.formats.tables.dates import settle_times
 from dhfs_jax.formats.tables.grids import grids_of
-from dhfs_jax.formats.tables.headers import column_key
 from dhfs_jax.formats.tables.table import Table, find_table
 from dhfs_jax.formats.tables.units import filled_columns, settle_units
 from dhfs_jax.formats.tables.workbook import is_workbook
@@ -136,6 +136,7 @@ def _settle_dates_and_units(tables: dict[str, Table], settings: Settings) -> Fie
         unit=settings.text("time_unit"),
         start=settings.cell("start"),
         order=settings.text("date_order"),
+        zone=settings.text("time_zone"),
     )
     powers = [*((machines, name) for name in POWERS), (tables.get("factories"), "standing_power")]
     return fields | {"power_unit": settle_units("power", powers, default=settings.text("power_unit"))}

@@ -4,12 +4,12 @@ from datetime import datetime
 from typing import Any
 
 from dhfs_jax.errors import InputError, located, require_known
+from dhfs_jax.formats.columns.headers import column_key, unit_named
+from dhfs_jax.formats.dates.moments import DAY_FIRST, MONTH_FIRST, moments_in
+from dhfs_jax.formats.dates.settling import time_in
 from dhfs_jax.formats.files import require_version
 from dhfs_jax.formats.instance_json import VERSION
 from dhfs_jax.formats.tables.cells import readings
-from dhfs_jax.formats.tables.dates import time_in
-from dhfs_jax.formats.tables.headers import column_key, unit_named
-from dhfs_jax.formats.tables.moments import DAY_FIRST, MONTH_FIRST, moments_in
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.dates import MILLISECONDS
 from dhfs_jax.model.instance import Instance
@@ -19,7 +19,7 @@ _REPAIR = ("shortest_repair", "longest_repair")
 _CHOICES = {"dispatch": DISPATCH_RULES, "setup_by": ("job", "product_type"), "date_order": (DAY_FIRST, MONTH_FIRST)}
 _SETTINGS = (
     *("format_version", "name", "objectives", *_CHOICES, *_REPAIR),
-    *("start", "time_unit", "power_unit", "now", "freeze"),
+    *("start", "time_zone", "time_unit", "power_unit", "now", "freeze"),
 )
 _SETTING_BY_KEY = {column_key(name): name for name in _SETTINGS}
 

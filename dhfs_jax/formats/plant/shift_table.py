@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from dhfs_jax.errors import notify
+from dhfs_jax.formats.dates.moments import is_clock_time, moments_in
 from dhfs_jax.formats.tables.cells import Cell, as_text, is_blank, readings
-from dhfs_jax.formats.tables.moments import is_clock_time, moments_in
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.rules.common.windows import PLACE, SPAN, WEEK
 

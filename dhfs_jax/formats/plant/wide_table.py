@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.formats.columns.headers import column_key, key_without_unit, unit_named, without_unit, words_of
+from dhfs_jax.formats.dates.moments import length_in
+from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.plant.job_table import JOB_DATA, JOB_DATES, job_fields
 from dhfs_jax.formats.plant.line_headers import is_measure, line_in
 from dhfs_jax.formats.plant.time_table import times_in
 from dhfs_jax.formats.tables.cells import Cell, Grid, Unusable, as_text, is_blank, readings
-from dhfs_jax.formats.tables.dates import settle_times
 from dhfs_jax.formats.tables.header_search import SEARCHED_COLUMNS, TITLE_ROWS
-from dhfs_jax.formats.tables.headers import column_key, key_without_unit, unit_named, without_unit, words_of
-from dhfs_jax.formats.tables.moments import length_in
 from dhfs_jax.formats.tables.notes import take_notes
 from dhfs_jax.formats.tables.table import Table, notify_of_other_sheets
 from dhfs_jax.model.instance import Instance

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from dhfs_jax.formats.columns.headers import may_name
 from dhfs_jax.formats.instance_json import version_for
 from dhfs_jax.formats.plant.job_table import JOB_DATA
 from dhfs_jax.formats.plant.layout import MACHINE_COLUMNS, POINTS_IN_TIME, STAGE_COLUMNS, TABLES, TIME_FIELDS
 from dhfs_jax.formats.plant.shift_table import by_day
 from dhfs_jax.formats.tables.cells import Columns
-from dhfs_jax.formats.tables.headers import may_name
 from dhfs_jax.formats.tables.notes import with_notes
 from dhfs_jax.model.dates import MILLISECONDS, is_dated, stamps
 from dhfs_jax.model.instance import Instance

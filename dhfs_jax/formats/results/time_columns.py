@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import notify
+from dhfs_jax.formats.dates.moments import ANY_ORDER, DAY_FIRST, MONTH_FIRST, is_clock_time, moments_in
+from dhfs_jax.formats.dates.settling import settle_dates_for
 from dhfs_jax.formats.results.basis import Basis
 from dhfs_jax.formats.tables.cells import as_text, is_blank, readings
-from dhfs_jax.formats.tables.dates import settle_dates_for
-from dhfs_jax.formats.tables.moments import ANY_ORDER, DAY_FIRST, MONTH_FIRST, is_clock_time, moments_in
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.formats.tables.units import settle_units
 from dhfs_jax.model.dates import MILLISECONDS, NO_DAY, is_dated, moment_of, time_since

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from dhfs_jax.formats.columns.headers import column_key, key_without_unit
 from dhfs_jax.formats.tables.cells import Cell, Grid
-from dhfs_jax.formats.tables.headers import column_key, key_without_unit
 
 TITLE_ROWS = 50  # how many rows are searched
 SEARCHED_COLUMNS = 2000  # how many cells of each are looked at

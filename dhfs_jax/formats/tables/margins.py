@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
+from dhfs_jax.formats.columns.headers import NAME_COLUMNS, unit_named
 from dhfs_jax.formats.tables.cells import MERGED, Cell, Unusable, as_text, is_blank, readings
-from dhfs_jax.formats.tables.headers import NAME_COLUMNS, unit_named
 
 _TOTAL = re.compile(
     r"((grand|sub) ?)?(totals?|totale|sum|sums|summe|gesamt|suma|итого|всего|合计|总计|合計|합계|Σ|∑)\s*[:.]?",

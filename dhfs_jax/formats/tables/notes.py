@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from dhfs_jax.errors import notify
+from dhfs_jax.formats.columns.headers import marked_as_note, note_marked_in
 from dhfs_jax.formats.tables.cells import MERGED, Cell, Columns, Unusable, as_text, readings
-from dhfs_jax.formats.tables.headers import marked_as_note, note_marked_in
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.limits import require_within
 

@@ -8,11 +8,11 @@ from itertools import compress
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify, require_known
+from dhfs_jax.formats.columns.headers import column_key, key_without_unit, note_marked_in, unit_named, unit_of
 from dhfs_jax.formats.files import PathLike, read_bytes
 from dhfs_jax.formats.tables.cells import Cell, Grid, Unusable, as_text, is_blank, readings
 from dhfs_jax.formats.tables.grids import grids_of
 from dhfs_jax.formats.tables.header_search import NumberedRows, header_candidates
-from dhfs_jax.formats.tables.headers import column_key, key_without_unit, note_marked_in, unit_named, unit_of
 from dhfs_jax.formats.tables.margins import is_row_of_totals, is_row_of_units, says_total
 from dhfs_jax.formats.tables.names import notify_of_look_alikes, without_decimals
 from dhfs_jax.model.limits import LARGEST_NUMBER, require_within

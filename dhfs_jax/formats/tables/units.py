@@ -5,8 +5,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from dhfs_jax.errors import InputError, notify
+from dhfs_jax.formats.columns.headers import Unit, unit_named
 from dhfs_jax.formats.tables.cells import is_blank, readings
-from dhfs_jax.formats.tables.headers import Unit, unit_named
 from dhfs_jax.formats.tables.table import Table
 
 # A column that an instance may have: a table, and a header or a position in it. Either may turn out to be absent.

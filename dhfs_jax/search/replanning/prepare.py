@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.formats.dates.settling import time_in
 from dhfs_jax.formats.results.basis import plant_digest
 from dhfs_jax.formats.results.begun_work import as_replanned
 from dhfs_jax.formats.results.corrections import listed
-from dhfs_jax.formats.tables.dates import time_in
 from dhfs_jax.model.checker import check, require_no_contradictions
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule, has_machine

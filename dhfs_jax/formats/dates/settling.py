@@ -10,8 +10,8 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from dhfs_jax.errors import InputError, notify, require_number
+from dhfs_jax.formats.dates.moments import ANY_ORDER, is_clock_time, length_in, moments_in
 from dhfs_jax.formats.tables.cells import Cell, Unusable, as_text, is_blank, readings
-from dhfs_jax.formats.tables.moments import ANY_ORDER, is_clock_time, length_in, moments_in
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.formats.tables.units import Column, FilledColumn, filled_columns, settle_units
 from dhfs_jax.model.dates import MILLISECONDS, NO_DAY, moment_of, text_of, time_since
@@ -61,6 +61,7 @@ def settle_times(
     unit: str | None = None,
     start: tuple[Table, int, int] | None = None,
     order: str | None = None,
+    zone: str | None = None,
 ) -> dict[str, Any]:
     """Prepare an instance's columns of times, so that all read as numbers in one unit.
 
@@ -71,6 +72,7 @@ def settle_times(
         unit: the setting "time_unit".
         start: the table, the row and the column of the setting "start".
         order: the setting "date_order".
+        zone: the setting "time_zone".
 
     Returns:
         The instance's field `time_unit` and, if there are dates or clock times, its field `start`.

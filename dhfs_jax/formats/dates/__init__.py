@@ -1,0 +1,1 @@
+"""Dates, clock times and lengths of time in the cells of tables."""
