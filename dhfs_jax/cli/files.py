@@ -1,5 +1,7 @@
 """dhfs check, convert and generate."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +10,7 @@ from typer import Argument, Exit, Option
 import dhfs_jax as dhfs
 from dhfs_jax.cli.terminal import (
     Blocking,
+    ColumnRoles,
     Encoding,
     Format,
     Input,
@@ -17,6 +20,7 @@ from dhfs_jax.cli.terminal import (
     SolutionRow,
     counted,
     print_objectives,
+    roles_by_column,
     with_flow_rules,
 )
 from dhfs_jax.errors import InputError, notify, require_known, require_seed
@@ -36,11 +40,13 @@ def check(
     encoding: Encoding = None,
     blocking: Blocking = False,
     no_wait: NoWait = False,
+    column: ColumnRoles = None,
 ) -> None:
     """Name every broken constraint. The exit status is 1 if there is one."""
-    shop = dhfs.read(input, format, instance=instance, encoding=encoding)
-    shop = with_flow_rules(shop, blocking, no_wait)
-    verdicts = _verdicts(shop, schedules, encoding)
+    with _showing_columns():
+        shop = dhfs.read(input, format, instance=instance, encoding=encoding, columns=roles_by_column(column))
+        shop = with_flow_rules(shop, blocking, no_wait)
+        verdicts = _verdicts(shop, schedules, encoding)
     feasible = {name: verdict.objectives for name, verdict in verdicts.items() if verdict.feasible}
     if feasible:
         objectives = list(next(iter(feasible.values())))
@@ -51,6 +57,19 @@ def check(
     print(f"{len(feasible)} of {len(verdicts)} schedules are feasible.")
     if len(feasible) < len(verdicts):
         raise Exit(1)
+
+
+@contextmanager
+def _showing_columns() -> Iterator[None]:
+    """Print how the columns of each table were read, also if a later one is refused."""
+    from dhfs_jax.formats.columns.shown import collected_readings
+
+    with collected_readings() as readings:
+        try:
+            yield
+        finally:
+            for reading in dict.fromkeys(readings):
+                print(reading, end="\n\n")
 
 
 def _verdicts(shop: "Instance", path: Path, encoding: str | None) -> dict[str, "Verdict"]:
@@ -88,9 +107,11 @@ def convert(
     encoding: Encoding = None,
     blocking: Blocking = False,
     no_wait: NoWait = False,
+    column: ColumnRoles = None,
 ) -> None:
     """Write an instance in another format. A workbook or a folder also serves as a template."""
-    shop = dhfs.read(input, format, instance=instance, encoding=encoding)
+    with _showing_columns():
+        shop = dhfs.read(input, format, instance=instance, encoding=encoding, columns=roles_by_column(column))
     dhfs.write(with_flow_rules(shop, blocking, no_wait), output)
     print(f"Wrote {output}")
 

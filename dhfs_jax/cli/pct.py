@@ -96,7 +96,7 @@ def predict(
     """Write each task's time on each line."""
     from dhfs_jax.device.profile import device_count
     from dhfs_jax.formats.files import write_file
-    from dhfs_jax.formats.plant.pct_table import pct_columns
+    from dhfs_jax.formats.single.pct_table import pct_columns
     from dhfs_jax.formats.tables.grids import table_file
 
     device_count()  # starts JAX, and reports a bad setting of its devices as an input error

@@ -11,6 +11,7 @@ import dhfs_jax as dhfs
 from dhfs_jax.cli.summary import print_result
 from dhfs_jax.cli.terminal import (
     Blocking,
+    ColumnRoles,
     Encoding,
     Format,
     Input,
@@ -20,6 +21,7 @@ from dhfs_jax.cli.terminal import (
     Quiet,
     Seed,
     named_values,
+    roles_by_column,
     with_flow_rules,
 )
 from dhfs_jax.device.tuning import collect_garbage_rarely
@@ -69,14 +71,16 @@ def solve(
     freeze: Annotated[
         str | None, Option(help="For --now: old operations before this time or date keep their machine and order.")
     ] = None,
+    column: ColumnRoles = None,
 ) -> None:
     """Search for the best trade-offs, and write checked schedules. The exit status is 1 if a deadline is missed."""
     collect_garbage_rarely()
+    columns = roles_by_column(column)
     if model is None:
-        shop = dhfs.read(input, format, instance=instance, encoding=encoding)
+        shop = dhfs.read(input, format, instance=instance, encoding=encoding, columns=columns)
     _require_writable(out)
     if model is not None:
-        shop = dhfs.pct.Model.load(model).predict(dhfs.pct.OrderBook.read(input, encoding=encoding))
+        shop = dhfs.pct.Model.load(model).predict(dhfs.pct.OrderBook.read(input, encoding=encoding, columns=columns))
     shop = with_flow_rules(shop, blocking, no_wait)
     if time_range is not None:
         shop = _with_ranges(shop, time_range, scenarios)

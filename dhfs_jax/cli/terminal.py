@@ -16,6 +16,10 @@ Input = Annotated[Path, Argument(help='An instance file or folder, or "furniture
 Format = Annotated[str | None, Option(help="The input's format. Default: found from its content.")]
 InstanceChoice = Annotated[str | None, Option(help="In a file with several instances: the number or the name of one.")]
 Encoding = Annotated[str | None, Option(help="Of text that is not UTF-8, such as cp1251. Default: found from it.")]
+ColumnRoles = Annotated[
+    list[str] | None,
+    Option(metavar="HEADER=ROLE", help="A column's role, such as job, stage, due_date or ignore. May be repeated."),
+]
 Blocking = Annotated[bool, Option("--blocking", help="At every stage, a job holds its machine until it can move on.")]
 NoWait = Annotated[bool, Option("--no-wait", help="No job waits between any two stages.")]
 Seed = Annotated[int, Option(help="The seed of all random choices.")]
@@ -42,6 +46,18 @@ def named_values(pairs: Iterable[str] | None, flag: str = "--option") -> dict[st
         name, value = pair.split("=", 1)
         values[name.strip().replace("-", "_")] = value.strip()
     return values
+
+
+def roles_by_column(flags: Iterable[str] | None) -> dict[str, str]:
+    """Read the flags --column. A header may itself hold an equals sign."""
+    roles: dict[str, str] = {}
+    for flag in flags or ():
+        header, _, role = (part.strip() for part in flag.rpartition("="))
+        if not header or not role:
+            raise InputError(f'--column: expected HEADER=ROLE, found "{flag}"')
+        if roles.setdefault(header, role) != role:
+            raise InputError(f'--column: "{header}" is given two roles, {roles[header]} and {role}. Keep one')
+    return roles
 
 
 class SolutionRow(NamedTuple):

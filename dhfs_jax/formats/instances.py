@@ -4,85 +4,105 @@ import io
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 from zipfile import ZipFile
 
-from dhfs_jax.errors import InputError, located, require_known
+from dhfs_jax.errors import InputError, located, notify, require_known
 from dhfs_jax.formats.benchmarks.layouts import LAYOUTS
 from dhfs_jax.formats.benchmarks.text import is_benchmark, read_benchmark
+from dhfs_jax.formats.columns.roles import Choices
 from dhfs_jax.formats.encodings import decode
 from dhfs_jax.formats.files import PathLike, read_bytes, write_files
 from dhfs_jax.formats.instance_json import json_text, read_json
-from dhfs_jax.formats.plant.pct_table import PCT_COLUMNS, pct_columns, read_pct
-from dhfs_jax.formats.plant.read import holds_instance, read_folder, read_sheets
-from dhfs_jax.formats.plant.wide_table import read_wide, wide_table
+from dhfs_jax.formats.plant.read import holds_instance, read_folder, read_sheets, require_no_part_of_a_plant
 from dhfs_jax.formats.plant.write import instance_tables
+from dhfs_jax.formats.single.pct_table import holds_pct_table, pct_columns, read_pct
+from dhfs_jax.formats.single.read import read_single
 from dhfs_jax.formats.tables.cells import Grid
 from dhfs_jax.formats.tables.frames import frame_grid
 from dhfs_jax.formats.tables.grids import csv_text, require_table_within, text_grids
-from dhfs_jax.formats.tables.header_search import has_table
 from dhfs_jax.formats.tables.workbook import is_workbook, workbook_bytes, workbook_grids
 from dhfs_jax.formats.tables.workbook_size import require_workbook_within
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import require_within
 
-FORMATS = ("json", "tables", "pct", "wide", *LAYOUTS)
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMATS = ("json", "tables", "pct", "wide", "operations", *LAYOUTS)
 FURNITURE = Path(__file__).parent.parent / "data" / "furniture"
 
 _JSON_START = re.compile(r'\s*(\{|\[\s*[\[{"\d\]])')  # an object or a list, but no title such as "[Plan]"
 
 
 def read(
-    path: PathLike, format: str | None = None, *, instance: int | str | None = None, encoding: str | None = None
+    path: "PathLike | pd.DataFrame | Mapping[str, pd.DataFrame]",
+    format: str | None = None,
+    *,
+    instance: int | str | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Instance:
-    """Read an instance from a file or a folder, in any supported format.
+    """Read an instance from a file, a folder or data frames, in any supported format.
 
     Whatever the reader ignores, converts or assumes, it reports as a `Notice` warning. docs/formats.md describes
     the formats.
 
     Args:
         path: a file, or a folder of tables. "furniture" names the built-in case, unless you have a file or a folder
-            of tables with that name.
-        format: "json", "tables", "pct", "wide", or the name of a benchmark layout such as "taillard". By default it
-            is found from the content.
+            of tables with that name. A pandas data frame is read like a sheet, and a dict of them like a workbook.
+        format: "json", "tables", "pct", "wide", "operations", or the name of a benchmark layout such as "taillard". By
+            default it is found from the content.
         instance: in a benchmark file with several instances, the number (from 1) or the name of the one to read. By
             default it is the first.
         encoding: the encoding of text that is not Unicode, such as "cp1251". By default it is found from the content.
+        columns: roles for some of a table's columns, by their headers, such as {"Order": "job", "Cost": "ignore"}.
+            By default each role is found from the column's header, unit and values. docs/columns.md lists the roles.
 
     Returns:
         The instance.
 
     Raises:
         InputError: if the file cannot be read, is in no known format, holds a wrong or ambiguous value, or is too
-            large, or if `format`, `instance` or `encoding` is unknown.
+            large, or if `format`, `instance`, `encoding`, or a column or a role in `columns` is unknown.
     """
     if format is not None:
         require_known("format", format, FORMATS)
+    choices = Choices(columns)
     if isinstance(path, Mapping):
-        return _read_grids([frame_grid(frame, name) for name, frame in path.items()], "frames", format)
+        return _read_grids([frame_grid(frame, name) for name, frame in path.items()], "frames", format, choices)
     if hasattr(path, "columns"):
-        return _read_grids([frame_grid(path)], "frame", format)
+        return _read_grids([frame_grid(path)], "frame", format, choices)
     has_tables = any(file.stem.lower() == "times" for file in Path(path).glob("*.*"))
     if str(path) == "furniture" and not Path(path).is_file() and not has_tables:
-        return read(FURNITURE / "pct.csv", "pct", instance=instance).replace(name="furniture")
+        return _read_file(FURNITURE / "pct.csv", "pct", instance, None, choices).replace(name="furniture")
     if Path(path, "pct.csv").is_file() and not has_tables:
-        return read(Path(path, "pct.csv"), "pct", instance=instance, encoding=encoding)
-    if Path(path).is_dir():
-        _require_no_benchmark_options(path, format, instance)
-        return read_folder(path, encoding)
-    return _read_file(path, format, instance, encoding)
+        return _read_file(Path(path, "pct.csv"), "pct", instance, encoding, choices)
+    if not Path(path).is_dir():
+        return _read_file(path, format, instance, encoding, choices)
+    _require_no_benchmark_options(path, format, instance)
+    if format not in (None, "tables"):
+        notify(f'{path}: a folder is always read in the format "tables", and not as "{format}"')
+    return read_folder(path, encoding, choices)
 
 
-def _read_file(path: PathLike, format: str | None, instance: int | str | None, encoding: str | None) -> Instance:
+def _read_file(
+    path: PathLike, format: str | None, instance: int | str | None, encoding: str | None, choices: Choices
+) -> Instance:
     data = read_bytes(path)
     is_text = not is_workbook(data) and format != "tables"
     text = decode(data, path, encoding) if is_text else ""
     if text and (format in LAYOUTS or (format is None and is_benchmark(text))):
+        choices.require_used([])
         return read_benchmark(text, path, format, instance)
     _require_no_benchmark_options(path, format, instance)
     if format == "json" or (format is None and _JSON_START.match(text)):
+        choices.require_used([])
         return read_json(text, path)
+    if format is None:
+        require_no_part_of_a_plant(Path(path))
     grids = text_grids(text, path) if text else workbook_grids(data, path)
-    return _read_grids(grids, path, format)
+    return _read_grids(grids, path, format, choices)
 
 
 def _require_no_benchmark_options(path: PathLike, format: str | None, instance: int | str | None) -> None:
@@ -93,15 +113,15 @@ def _require_no_benchmark_options(path: PathLike, format: str | None, instance: 
         raise InputError(f'{path}: there is no instance "{instance}": this format holds only one')
 
 
-def _read_grids(grids: Sequence[Grid], path: PathLike, format: str | None) -> Instance:
+def _read_grids(grids: Sequence[Grid], path: PathLike, format: str | None, choices: Choices) -> Instance:
     """Try the table layouts from the most particular to the most general. Almost any table passes for a wide one."""
     if format == "tables" or (format is None and holds_instance(grids)):
-        return read_sheets(grids, path)
-    if format == "pct" or (format is None and has_table(grids, PCT_COLUMNS)):
-        return read_pct(grids, path)
-    table = wide_table(path, grids)
-    if table:
-        return read_wide(table, path, chosen=format == "wide")
+        return read_sheets(grids, path, choices)
+    if format == "pct" or (format is None and holds_pct_table(grids, choices)):
+        return read_pct(grids, path, choices)
+    instance = read_single(grids, path, format, choices)
+    if instance is not None:
+        return instance
     raise InputError(
         f"{path}: not an instance in a known format ({', '.join(FORMATS)}). "
         "The simplest has a header, a row per job and a column per stage"

@@ -6,10 +6,13 @@ from string import ascii_uppercase
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, require_count
+from dhfs_jax.formats.columns.measures import PIECE
+from dhfs_jax.formats.columns.roles import Layout
 from dhfs_jax.formats.files import PathLike, write_file
-from dhfs_jax.formats.plant.pct_table import Line, line_groups, type_groups
+from dhfs_jax.formats.single.pct_table import Line, line_groups, type_groups
+from dhfs_jax.formats.tables.finding import read_table
 from dhfs_jax.formats.tables.grids import table_file
-from dhfs_jax.formats.tables.table import read_table
+from dhfs_jax.formats.tables.reporting import report_columns
 from dhfs_jax.formats.tables.units import settle_units
 from dhfs_jax.model.limits import require_shop_within
 
@@ -97,7 +100,11 @@ class CycleTimes:
         Raises:
             InputError: if the file cannot be read, a value is not valid, or a row is missing or repeated.
         """
-        table = read_table(path, ("factory", "line", "product_type", "station", "cycle_time"), encoding)
+        table = read_table(path, Layout(("factory", "line", "product_type", "station", "cycle_time")), encoding)
+        for position in table.positions("cycle_time") + table.positions("buffer_time"):
+            measure = table.measures[position]
+            if measure.per == PIECE and not measure.is_rate:  # these times are those of one product anyway
+                table.by_quantity.add(position)
         settle_units("time", [(table, "cycle_time"), (table, "buffer_time")])
         line, lines = line_groups(table)
         product_type, product_types = type_groups(table)
@@ -116,7 +123,7 @@ class CycleTimes:
         times = cls(lines=lines, product_types=product_types, cycle=cycle, buffer=buffer)
         with located(path):
             times._require_every_row()
-        table.notify_of_unread()
+        report_columns(table)
         return times
 
     def write(self, path: PathLike) -> None:

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from dhfs_jax.errors import located
+from dhfs_jax.formats.columns.roles import Layout
 from dhfs_jax.formats.files import PathLike, write_file
-from dhfs_jax.formats.plant.pct_table import Line, line_groups, type_groups
+from dhfs_jax.formats.single.pct_table import Line, line_groups, type_groups
+from dhfs_jax.formats.tables.finding import read_table
 from dhfs_jax.formats.tables.grids import table_file
-from dhfs_jax.formats.tables.table import read_table
+from dhfs_jax.formats.tables.reporting import report_columns
 from dhfs_jax.model.limits import require_shop_within, require_within
 from dhfs_jax.pct.cycle_times import LEAST_TIME
 
@@ -115,7 +117,7 @@ class History:
             InputError: if the file cannot be read, a value is not valid, a size is beyond the package's limits, or a
                 product is completed earlier than the one before it.
         """
-        table = read_table(path, ("factory", "line", "task", "product_type", "completion_time"), encoding)
+        table = read_table(path, Layout(("factory", "line", "task", "product_type", "completion_time")), encoding)
         line, lines = line_groups(table)
         product_type, product_types = type_groups(table)
         task, tasks = table.groups("task")
@@ -138,7 +140,7 @@ class History:
         if len(rows_out_of_order):
             message = "earlier than the task's previous product. List products in order, timed from the task's start"
             raise table.error(rows_out_of_order[0], "completion_time", message)
-        table.notify_of_unread("lower_bound")
+        report_columns(table, needless=["lower_bound"])
         return history
 
     def write(self, path: PathLike) -> None:

@@ -21,7 +21,7 @@ from dhfs_jax.evaluation.population import Population
 from dhfs_jax.evaluation.problem import Problem
 from dhfs_jax.formats.files import PathLike, write_file
 from dhfs_jax.formats.instance_json import validated
-from dhfs_jax.formats.plant.pct_table import Line, line_fields
+from dhfs_jax.formats.plant.places import Line, line_fields
 from dhfs_jax.formats.tensors import read_tensors, tensor_bytes
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.pct.cycle_times import CycleTimes, line_label

@@ -1,5 +1,6 @@
 """The tasks to be made, each of which is a quantity of one product type."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,16 +9,20 @@ import numpy as np
 
 from dhfs_jax.errors import located, require_count
 from dhfs_jax.formats.columns.headers import may_name
+from dhfs_jax.formats.columns.roles import Choices, Layout
 from dhfs_jax.formats.files import PathLike, write_file
 from dhfs_jax.formats.instances import FURNITURE
-from dhfs_jax.formats.plant.pct_table import DATE_COLUMNS, OBJECTIVES, TASK_DATA, task_columns, task_fields
+from dhfs_jax.formats.single.pct_table import DATE_COLUMNS, OBJECTIVES, TASK_DATA, task_columns, task_fields
+from dhfs_jax.formats.tables.finding import read_table
 from dhfs_jax.formats.tables.grids import table_file
 from dhfs_jax.formats.tables.notes import take_notes, with_notes
-from dhfs_jax.formats.tables.table import read_table
+from dhfs_jax.formats.tables.reporting import report_columns
 from dhfs_jax.formats.tables.units import settle_units
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import LIMITS, require_within
 from dhfs_jax.pct.cycle_times import type_names
+
+_LAYOUT = Layout(required=("order", "task", "product_type", "quantity"), optional=TASK_DATA)
 
 # A random order book is like that of the furniture case.
 _FEWEST_TASKS_IN_AN_ORDER = 2
@@ -45,7 +50,9 @@ class OrderBook:
     quantity: np.ndarray
 
     @classmethod
-    def read(cls, path: PathLike, *, encoding: str | None = None) -> "OrderBook":
+    def read(
+        cls, path: PathLike, *, encoding: str | None = None, columns: Mapping[str, str] | None = None
+    ) -> "OrderBook":
         """Read a table with a row for each task.
 
         Its columns are `order`, `task`, `product_type` and `quantity`, and it may have dates too. Any other column
@@ -54,6 +61,7 @@ class OrderBook:
         Args:
             path: a CSV file or a workbook. "furniture" gives the built-in case, unless a file has that name.
             encoding: the encoding of a CSV file. By default it is detected.
+            columns: roles for some of the columns, by their headers, as in `dhfs.read`.
 
         Returns:
             The order book, named after the file.
@@ -63,15 +71,15 @@ class OrderBook:
         """
         is_built_in = str(path) == "furniture" and not Path(path).is_file()
         file = FURNITURE / "orders.csv" if is_built_in else path
-        table = read_table(file, ("order", "task", "product_type", "quantity"), encoding)
+        table = read_table(file, _LAYOUT, encoding, Choices(columns))
         settle_units("time", [(table, column) for column in DATE_COLUMNS])
         quantity = table.numbers("quantity", whole=True, least=1)
         with located(f"{table.place}, row {table.row_numbers[quantity.argmax()]}"):
             require_within("products in a task", quantity.max())
         fields = task_fields(table)
-        if notes := take_notes(table):
+        if notes := take_notes(table, without=table.positions("quantity")):
             fields["job_notes"] = notes
-        table.notify_of_unread()
+        report_columns(table)
         return cls(name=Path(path).stem, fields=fields, quantity=quantity.astype(int))
 
     @classmethod

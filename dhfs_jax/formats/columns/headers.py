@@ -1,90 +1,73 @@
-"""What a header says: which column it is, and in which unit.
+"""What a header says: the column's name, its unit, and the key by which it is matched.
 
-Columns are matched by their *key*, which is the header without case, spacing, a bracket or a final "No.". So
-"Due date (h)" and "due_date" both have the key "duedate".
+A *key* is a header without case, spacing, a bracket or a final "No.". So "Due date (h)" and "due_date" both have the
+key "duedate".
 """
 
 import re
-import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
-from dhfs_jax.formats.tables.cells import Cell, as_text
+from dhfs_jax.formats.columns.measures import PIECE, UNITS, Measure, lower_case, measure_in, singular
+from dhfs_jax.formats.columns.vocabulary import OTHER_UNITS, RATE_WORDS, SPELLINGS, WHOLE_JOB
+from dhfs_jax.formats.tables.cells import Cell
 from dhfs_jax.model.rules.registry import RULE_COLUMNS
 
-_SYNONYMS = {"qty": "quantity", "due": "duedate", "dayofweek": "weekday"} | {
-    synonym.replace(" ", ""): column.name.replace("_", "") for column in RULE_COLUMNS for synonym in column.synonyms
+_RULE_SPELLINGS = {synonym: column.name for column in RULE_COLUMNS for synonym in column.synonyms}
+_KEY_BY_SPELLING = {
+    spelling.replace(" ", ""): role.replace("_", "") for spelling, role in (SPELLINGS | _RULE_SPELLINGS).items()
 }
-# The keys of the columns that hold names, not amounts.
-NAME_COLUMNS = {
-    *("job", "order", "task", "producttype", "factory", "line", "stage", "machine"),
-    *("previous", "next", "resource", "setting", "value", "solution", "weekday"),
-}
+_MARKED_NOTE = re.compile(r"job_note \(\s*(\S.*)\)", re.DOTALL)
+_BRACKET = re.compile(r"\s*[(\[（]([^()\[\]（）]*)[)\]）]")
+_MACHINE_COUNT = re.compile(r"\s*(\d{1,6})\s*(machines?|[x×])\s*", re.IGNORECASE)
+# A ratio at the end of a header, outside any bracket: "Cut min/pc", "Fill pcs per hour" or "Cut per piece".
+_FINAL_RATIO = re.compile(
+    r"(?P<above>(?<![^\W_])[^\W_]+\.?)?(?P<bar>\s*/\s*|[\s_]per[\s_])(?P<below>(\d[\d,]*[\s_]?)?[^\W\d_]*[23]?\.?)$",
+    re.IGNORECASE,
+)
+_LONGEST_HEADER = 200  # characters in which a unit is looked for
 
 
-class Unit(NamedTuple):
-    """A unit of measure.
+class Header(NamedTuple):
+    """A header, taken apart.
 
     Attributes:
-        name: how it is written in results and messages.
-        kind: "time" or "power".
-        size: how many milliseconds or watts it is, or None if it has no fixed size.
+        name: the header without a unit of time in brackets, a ratio such as "min/pc", or a count of machines.
+        words: the words of the name before any bracket, in lower case, without a last one that is a unit.
+        measure: what the column's numbers count.
+        machines: the number in a bracket such as "(2 machines)", or None.
     """
 
     name: str
-    kind: str
-    size: int | None
-
-
-_SPELLINGS = {
-    Unit("ms", "time", 1): "ms msec millisecond milliseconds",
-    Unit("s", "time", 1000): "s sec secs second seconds sek sekunden 秒 초 сек",
-    Unit("min", "time", 60_000): "m min mins minute minutes minuten minutos 分 分钟 분 мин",
-    Unit("h", "time", 3_600_000): "h hr hrs hour hours std stunden heures horas 小时 時間 시간 ч час",
-    Unit("days", "time", 86_400_000): "d day days tag tage jours días 天 日 일 дни",
-    Unit("weeks", "time", 604_800_000): "wk wks week weeks wochen",
-    Unit("shifts", "time", None): "shift shifts",
-    Unit("working days", "time", None): "workday workdays workingday workingdays businessdays",
-    Unit("months", "time", None): "month months",
-    Unit("years", "time", None): "yr year years",
-    Unit("W", "power", 1): "w watt watts",
-    Unit("kW", "power", 1000): "kw kilowatt kilowatts",
-    Unit("MW", "power", 10**6): "mw megawatt megawatts",
-}
-_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_MARKED_NOTE = re.compile(r"job_note \(\s*(\S.*)\)", re.DOTALL)
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+    words: tuple[str, ...]
+    measure: Measure
+    machines: int | None
 
 
 def words_of(header: Cell) -> list[str]:
     """Return the words before any bracket, in lower case."""
-    return re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", _lower_case(header), flags=re.DOTALL))
+    text = re.sub(r"[(\[].*", "", lower_case(header), flags=re.DOTALL)
+    return re.findall(r"[^\W_]+", re.sub(r"\b(set|change)[ _-](up|over)\b", r"\1\2", text))
 
 
-def _lower_case(header: Cell) -> str:
-    return unicodedata.normalize("NFKC", as_text(header)).lower()
-
-
-def _key(words: list[str]) -> str:
-    if len(words) > 1 and words[-1] in ("no", "number", "id", "name"):
-        words = words[:-1]
+def _key(words: Iterable[str]) -> str:
+    words = list(words)
+    if len(words) > 1 and words[-1] in ("no", "number", "id", "name", "nr", "num"):
+        words.pop()
     key = "".join(words)
-    return _SYNONYMS.get(key, key)
+    return _KEY_BY_SPELLING.get(key, key)
 
 
+@lru_cache(2**12)
 def column_key(header: Cell) -> str:
     """Return the header without case, spacing, a unit in brackets, or a final "No."."""
     return _key(words_of(header))
 
 
-def key_without_unit(header: Cell) -> str:
-    """Return the key of a header whose last word may be a unit: "time" for "time_min" or "Time in hours"."""
-    words = words_of(header)
-    if len(words) > 1 and words[-1] in _UNITS:
-        words.pop()
-        if len(words) > 1 and words[-1] in ("in", "per"):
-            words.pop()
-    return _key(words)
+def key_without_unit(header: str) -> str:
+    """Return the key of a header that may end in a unit: "time" for "time_min", "Time in hours" or "Time per piece"."""
+    return _key(parsed(header).words)
 
 
 def may_name(header: str, columns: Iterable[str]) -> bool:
@@ -103,33 +86,79 @@ def note_marked_in(header: str) -> str | None:
     return match[1].strip() if match else None
 
 
-def unit_named(text: Cell) -> Unit | None:
-    """Return the unit in a text such as "min", "[in hours]", "min/pc" or, for a rate, "1/h"."""
-    unbracketed = _lower_case(text).strip("()[] ")
-    without_prefix = re.sub(r"^(in |per |1?\s*/)", "", unbracketed)
-    spelling = without_prefix.partition("/")[0]
-    return _UNITS.get(re.sub(r"[\s.]", "", spelling))
+@lru_cache(2**12)
+def parsed(header: str) -> Header:
+    """Take a header apart."""
+    if len(header) > _LONGEST_HEADER or note_marked_in(header):
+        return Header(name=header, words=tuple(words_of(header)), measure=Measure(), machines=None)
+    name = header
+    measure = Measure()
+    machines = None
+    for bracket in _BRACKET.finditer(header):
+        parts = re.split(r";|,(?!\d)", bracket[1])
+        counts = [int(count[1]) for count in map(_MACHINE_COUNT.fullmatch, parts) if count]
+        measures = [_in_bracket(part) for part in parts if not _MACHINE_COUNT.fullmatch(part)]
+        machines = counts[0] if counts else machines
+        for found in measures:
+            measure = joined(measure, found)
+        if bracket.start() > 0 and all(found.unit or found.per for found in measures):
+            name = name.replace(bracket[0], "", 1)
+
+    name, ratio = _without_final_ratio(name)
+    measure = joined(measure, ratio)
+    words = words_of(name)
+    if len(words) > 1 and words[-1] in UNITS:
+        if measure.unit is None and _is_set_off(words[-1], name):
+            measure = joined(measure, Measure(unit=UNITS[words[-1]]))
+        words = words[:-2] if len(words) > 2 and words[-2] == "in" else words[:-1]
+    return Header(name=name, words=tuple(words), measure=measure, machines=machines)
 
 
-def unit_of(header: str) -> Unit | None:
-    """Return the last unit in the header's brackets or, if it has no brackets, the unit that its last word names."""
-    brackets = _BRACKETS.findall(_lower_case(header))
-    if brackets:
-        units = [unit for unit in map(unit_named, brackets) if unit]
-        return units[-1] if units else None
-    words = words_of(header)
-    if len(words) < 2:
-        return None
-    # A last single letter is more often a name, as in "Line H", unless it is set off, as in "time_h" or "time, h".
-    is_letter = len(words[-1]) == 1 and words[-1].isascii()
-    if is_letter and not re.search(r"[_/,] ?\w$", header):
-        return None
-    return _UNITS.get(words[-1])
+def _in_bracket(text: str) -> Measure:
+    """A capital letter, as in "Paint (L)", is more often a name than litres or tonnes."""
+    measure = measure_in(text)
+    return Measure(unknown=measure.other) if measure.other and re.fullmatch(r"\s*[A-Z]\s*", text) else measure
 
 
-def without_unit(header: str) -> str:
-    """Return the header without a last bracket that holds a unit."""
-    bracket = re.search(r"\s*[(\[]([^()\[\]]*)[)\]]$", header)
-    if bracket and bracket.start() > 0 and unit_named(bracket[1]):
-        return header[: bracket.start()]
-    return header
+def joined(first: Measure, second: Measure) -> Measure:
+    """Combine two statements about one column, such as "min" and "per piece". The later one counts where both speak."""
+    return Measure._make(later or earlier for earlier, later in zip(first, second, strict=True))
+
+
+def _is_set_off(last_word: str, name: str) -> bool:
+    """A last single letter is more often a name, as in "Line H", unless it is set off, as in "time_h" or "time, h"."""
+    is_letter = len(last_word) == 1 and last_word.isascii()
+    return not is_letter or bool(re.search(r"[_/,] ?\w$", name))
+
+
+def _without_final_ratio(name: str) -> tuple[str, Measure]:
+    """Split "Cut min/pc" into its name and its measure. Other slashes, as in "F1/L2" and "time/min", stay."""
+    match = _FINAL_RATIO.search(name)
+    if not match or not match["below"]:
+        return name, Measure()
+    above = lower_case(match["above"] or "")
+    below = match["below"].replace("_", " ")
+    says_per = "/" not in match["bar"]
+    before_above = name[: match.start()].rstrip(" _,")
+    before_bar = name[: match.start("bar")].rstrip(" _,")
+
+    whole = measure_in(f"{above}/{below}")
+    if whole.is_rate:
+        is_plural_noun = above.endswith("s") and bool(before_above)
+        if _is_known_amount(above) or is_plural_noun or above == "m":
+            return before_above, whole
+    elif whole.unit and (len(above) > 1 or before_above):
+        return before_above, whole
+    elif whole.other:
+        return name, whole
+
+    rest = measure_in(f"/{below}")
+    if rest.is_rate:
+        return (before_bar, rest) if says_per or above in RATE_WORDS else (name, Measure())
+    is_amount = says_per or _is_known_amount(lower_case(below).lstrip("0123456789, "))
+    return (before_bar, rest) if is_amount else (name, Measure())
+
+
+def _is_known_amount(word: str) -> bool:
+    name = singular(word.rstrip("."))
+    return len(name) > 1 and (name == PIECE.name or name in OTHER_UNITS or name in WHOLE_JOB)

@@ -1,5 +1,7 @@
 """The tables of a plant's workbook or folder, and what their columns hold. The shop rules declare their own parts."""
 
+from dhfs_jax.formats.columns.roles import Layout
+from dhfs_jax.formats.plant.job_table import JOB_DATA
 from dhfs_jax.model.fields import POWERS
 from dhfs_jax.model.rules.common.rule import Column, Kind
 from dhfs_jax.model.rules.registry import JOB_COLUMNS, RULE_TABLES, columns_in
@@ -43,3 +45,15 @@ POINTS_IN_TIME = [
     ("orders", "due_date"),
     *((table.name, column) for table in RULE_TABLES for column in table.points_in_time),
 ]
+
+_PLACE = ("factory", "line", "stage", "machine")
+_OPTIONAL_COLUMNS = {
+    "jobs": (*JOB_DATA, "quantity"),
+    "machines": (*_PLACE, "sequence", *(column.name for column in MACHINE_COLUMNS)),
+    "times": (*_PLACE, "sequence", *TIME_FIELDS, "quantity", "base_quantity"),
+    "factories": ("standing_power",),
+    "orders": ("due_date",),
+    "stages": ("sequence", *(column.name for column in STAGE_COLUMNS)),
+    **{table.name: (*_PLACE, *table.lengths_of_time, *table.points_in_time) for table in RULE_TABLES},
+}
+LAYOUTS = {name: Layout(required, _OPTIONAL_COLUMNS.get(name, ()), name) for name, required in TABLES.items()}

@@ -1,6 +1,7 @@
 """The lines and machines that a table's rows name."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,16 @@ MachineNames = Sequence[Sequence[Sequence[str]]]  # [line][stage][machine]
 def lines_of(instance: Instance) -> list[Line]:
     factories = [instance.factory_names[factory] for factory in instance.factory]
     return list(zip(factories, instance.line_names, strict=True))
+
+
+def line_fields(lines: list[Line]) -> dict[str, Any]:
+    """Return the fields of `Instance` for lines that are given as (factory name, line name)."""
+    factories = list(dict.fromkeys(factory for factory, _ in lines))
+    return {
+        "factory": [factories.index(factory) for factory, _ in lines],
+        "factory_names": factories,
+        "line_names": [line for _, line in lines],
+    }
 
 
 def line_indices(table: Table, lines: Sequence[Line]) -> np.ndarray:

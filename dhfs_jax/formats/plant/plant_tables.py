@@ -5,10 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import located, require_known
+from dhfs_jax.formats.plant.doubled import notify_of_doubled_machines, notify_of_doubled_operators
 from dhfs_jax.formats.plant.job_table import notify_of_meaning, values_in
 from dhfs_jax.formats.plant.layout import MACHINE_COLUMNS
-from dhfs_jax.formats.plant.pct_table import line_fields
-from dhfs_jax.formats.plant.places import is_numbered, line_indices, machine_index, machine_indices, machine_number
+from dhfs_jax.formats.plant.places import (
+    is_numbered,
+    line_fields,
+    line_indices,
+    machine_index,
+    machine_indices,
+    machine_number,
+)
 from dhfs_jax.formats.tables.cells import is_blank
 from dhfs_jax.formats.tables.names import notify_of_look_alikes
 from dhfs_jax.formats.tables.table import Table, index_among
@@ -28,22 +35,23 @@ class Scope(NamedTuple):
 
 
 class Plant:
-    """Factories, lines, stages and machines, in the order in which the table of machines first names them.
+    """Factories, lines and machines, in the order in which the table of machines first names them, and the stages.
 
     Attributes:
         lines: the name of each line's factory, and its own name.
-        stages: the stages' names.
+        stages: the stages' names, in the order of the route.
         names: the machines' names, by line and stage.
         counts: [line, stage] numbers of machines.
         fields: what the two tables give of an `Instance`.
     """
 
-    def __init__(self, table: Table, factories: Table | None) -> None:
+    def __init__(self, table: Table, factories: Table | None, route: list[str]) -> None:
         factory_cells = table.names("factory") if "factory" in table else ["1"] * len(table)
         line_cells = table.text("line") if "line" in table else ["1"] * len(table)
         line_of_row = list(zip(factory_cells, line_cells, strict=True))
         self.lines = list(dict.fromkeys(line_of_row))
-        stage, self.stages = table.groups("stage")
+        self.stages = route
+        stage = table.indices("stage", route, table.names("stage"))
         with located(table.place):
             require_shop_within(1, len(self.lines), len(self.stages))
         for factory in dict.fromkeys(factory_cells):
@@ -58,6 +66,9 @@ class Plant:
         if factories:
             self.fields |= self._factory_fields(factories, table)
         self.fields |= self._machine_fields(table, line, stage, machine)
+        for names in self.names:
+            notify_of_doubled_machines(table.place, dict(zip(self.stages, names, strict=True)))
+        notify_of_doubled_operators(table, [route[index] for index in stage])
 
     def _name_machines(self, table: Table, line_of_row: np.ndarray, stage_of_row: np.ndarray) -> np.ndarray:
         """Set `names` and `counts`, and return each row's machine.

@@ -6,20 +6,25 @@ from typing import Any
 
 from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.columns.headers import column_key
+from dhfs_jax.formats.columns.roles import Choices
 from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.encodings import shared_encodings
 from dhfs_jax.formats.files import PathLike, read_bytes
 from dhfs_jax.formats.plant.job_table import job_fields, job_notes
-from dhfs_jax.formats.plant.layout import ESSENTIAL, LENGTHS_OF_TIME, POINTS_IN_TIME, TABLES
+from dhfs_jax.formats.plant.layout import ESSENTIAL, LAYOUTS, LENGTHS_OF_TIME, POINTS_IN_TIME, TABLES, TIME_FIELDS
 from dhfs_jax.formats.plant.operation_tables import OperationTable, fixed_rows, old_plan_rows, read_fixed, read_old_plan
 from dhfs_jax.formats.plant.plant_tables import Fields, Plant
+from dhfs_jax.formats.plant.route import route_in
 from dhfs_jax.formats.plant.rule_tables import read_downtime, read_resources, read_shifts, read_stages
 from dhfs_jax.formats.plant.setting_table import Settings
 from dhfs_jax.formats.plant.setup_table import read_setups
-from dhfs_jax.formats.plant.time_table import read_times
+from dhfs_jax.formats.plant.time_table import listing_of_quantities, read_times
 from dhfs_jax.formats.tables.cells import Grid
+from dhfs_jax.formats.tables.finding import find_table, require_choices_used
 from dhfs_jax.formats.tables.grids import grids_of
-from dhfs_jax.formats.tables.table import Table, find_table
+from dhfs_jax.formats.tables.quantities import allow_quantities, take_unit_columns
+from dhfs_jax.formats.tables.reporting import report_columns
+from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.formats.tables.units import filled_columns, settle_units
 from dhfs_jax.formats.tables.workbook import is_workbook
 from dhfs_jax.model.fields import POWERS
@@ -33,12 +38,25 @@ def holds_instance(sheets: Sequence[Grid]) -> bool:
     return sum(_TABLE_BY_KEY.get(column_key(grid.sheet)) in ESSENTIAL for grid in sheets) >= 2
 
 
-def read_sheets(sheets: Sequence[Grid], path: PathLike) -> Instance:
+def require_no_part_of_a_plant(file: Path) -> None:
+    """Refuse one of a folder's tables on its own. The times alone would pass for an export, but of another plant."""
+    if _TABLE_BY_KEY.get(column_key(file.stem)) != "times":
+        return
+    beside = {_TABLE_BY_KEY.get(column_key(other.stem)) for other in file.parent.glob("*.*")}
+    if beside.issuperset(ESSENTIAL):
+        raise InputError(
+            f"{file}: this is one of a plant's tables, so give its folder. To read it alone, give --format operations"
+        )
+
+
+def read_sheets(sheets: Sequence[Grid], path: PathLike, choices: Choices) -> Instance:
     grids = _by_table_name({grid.sheet: grid for grid in sheets}, path)
-    return _instance({name: _table(name, path, [grid]) for name, grid in grids.items()}, path)
+    tables = {name: _table(name, path, [grid], choices) for name, grid in grids.items()}
+    require_choices_used(choices, tables.values())
+    return _instance(tables, path)
 
 
-def read_folder(path: PathLike, encoding: str | None) -> Instance:
+def read_folder(path: PathLike, encoding: str | None, choices: Choices) -> Instance:
     entries = sorted(Path(path).iterdir())
     readable = [file for file in entries if file.suffix.lower() in (".csv", ".tsv", ".xlsx")]
     for file in entries:
@@ -51,7 +69,8 @@ def read_folder(path: PathLike, encoding: str | None) -> Instance:
     encodings = shared_encodings(texts, path, encoding)
     tables = {}
     for name, file in files.items():
-        tables[name] = _table(name, file, grids_of(contents[name], file, encodings.get(name)))
+        tables[name] = _table(name, file, grids_of(contents[name], file, encodings.get(name)), choices)
+    require_choices_used(choices, tables.values())
     return _instance(tables, path)
 
 
@@ -72,8 +91,8 @@ def _by_table_name(sources: dict[str, Any], path: PathLike) -> dict[str, Any]:
     return found
 
 
-def _table(name: str, path: PathLike, grids: Sequence[Grid]) -> Table:
-    return find_table(path, grids, TABLES[name], may_be_empty=name not in ESSENTIAL)
+def _table(name: str, path: PathLike, grids: Sequence[Grid], choices: Choices) -> Table:
+    return find_table(path, grids, LAYOUTS[name], choices, may_be_empty=name not in ESSENTIAL)
 
 
 def _instance(tables: dict[str, Table], path: PathLike) -> Instance:
@@ -84,7 +103,9 @@ def _instance(tables: dict[str, Table], path: PathLike) -> Instance:
     fields |= _settle_dates_and_units(tables, settings)
     fields |= settings.fields(fields["time_unit"])
     fields |= job_fields(tables["jobs"], "job", tables)
-    plant = Plant(machines, tables.get("factories"))
+    # The tables that this package wrote are in the order of the route, whatever the stages are called.
+    route = route_in(tables, names_give_steps=settings.text("format_version") is None)
+    plant = Plant(machines, tables.get("factories"), route)
     fields |= plant.fields
     fields |= read_times(tables["times"], plant, tables["jobs"], fields["job_names"])
     fields |= _read_rule_tables(tables, plant, fields)
@@ -95,7 +116,7 @@ def _instance(tables: dict[str, Table], path: PathLike) -> Instance:
     if "failure_rate" in fields and not fields.get("repair_time"):
         raise machines.error(0, "failure_rate", 'the table "settings" must give shortest_repair and longest_repair')
     for table in tables.values():
-        table.notify_of_unread()
+        report_columns(table)
     if fields["deadline"] is not None:
         _require_no_other_limits(tables.get("stages"), machines)
     with located(path):
@@ -129,6 +150,11 @@ def _running_plan(
 def _settle_dates_and_units(tables: dict[str, Table], settings: Settings) -> Fields:
     """Prepare the tables so that their dates and units read as plain numbers. Return the start and the units."""
     machines = tables["machines"]
+    times = tables["times"]
+    positions = [times.find(name) for name in TIME_FIELDS if name in times]
+    allow_quantities(times, positions, listing_of_quantities(times, tables["jobs"]))
+    if "setups" in tables:
+        take_unit_columns(tables["setups"], [tables["setups"].find("time")])
     fields = settle_times(
         [(tables.get(table), column) for table, column in LENGTHS_OF_TIME],
         [(tables.get(table), column) for table, column in POINTS_IN_TIME],

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.formats.plant.doubled import in_several_stages, notify_of_doubled
 from dhfs_jax.formats.plant.job_table import notify_of_meaning
 from dhfs_jax.formats.plant.layout import STAGE_COLUMNS
 from dhfs_jax.formats.plant.plant_tables import Fields, Plant
@@ -10,7 +11,9 @@ from dhfs_jax.formats.plant.shift_table import weekly_hours
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.limits import require_within
 from dhfs_jax.model.rules.common.rule import Kind
-from dhfs_jax.model.rules.common.windows import PLACE, rows_for
+from dhfs_jax.model.rules.common.windows import PLACE, WEEK, Place, rows_for
+
+_ROWS_SHOWN = 10
 
 
 def read_stages(table: Table, plant: Plant) -> Fields:
@@ -39,17 +42,59 @@ def read_downtime(table: Table, plant: Plant) -> Fields:
     end = table.numbers("end")
     if (end <= start).any():
         raise table.error(int((end <= start).argmax()), "end", "the window must end after it starts")
+    if (end <= 0).any():
+        notify(f"{table.at(int((end <= 0).argmax()), 'end')}: downtime that is over by time 0 has no effect")
     windows = np.c_[start.clip(0), end]
     by_row = [window[None] if window[1] > 0 else np.zeros((0, 2)) for window in windows]
     return {"downtime": _on_machines(table, plant, by_row)}
 
 
 def read_shifts(table: Table, plant: Plant) -> Fields:
-    rows = _on_machines(table, plant, weekly_hours(table))
+    hours = weekly_hours(table)
+    rows = _on_machines(table, plant, hours)
+    _notify_of_covered_shifts(table, plant, hours)
     without_shift = plant.counts.sum() - len(np.unique(rows[:, PLACE], axis=0))
     if without_shift > 0:
         notify(f"{table.place}: {without_shift} of the machines have no shift, and so work round the clock")
     return {"shifts": rows}
+
+
+def _notify_of_covered_shifts(table: Table, plant: Plant, hours_by_row: list[np.ndarray]) -> None:
+    """Name the rows that add no hour to any machine. Their writer most likely meant them to take hours away."""
+    rows_by_machine: dict[Place, list[int]] = {}
+    for scope, rows in plant.scopes_in(table).items():
+        for place in plant.machines_meant(table, rows[0], scope):
+            rows_by_machine.setdefault(place, []).extend(rows)
+    needed: set[int] = set()
+    for rows in set(map(tuple, rows_by_machine.values())):
+        needed.update(_needed_rows(sorted(rows), hours_by_row))
+    idle = [str(number) for row, number in enumerate(table.row_numbers) if row not in needed]
+    if idle:
+        notify(
+            f"{table.place}, row {', '.join(idle[:_ROWS_SHOWN])}: this has no effect, as its machines already work then. "
+            "A row only adds hours. To give some machines fewer, list the longer shift for the other machines alone"
+        )
+
+
+def _needed_rows(rows: list[int], hours_by_row: list[np.ndarray]) -> list[int]:
+    """Return the rows that are left if each one that the others cover is dropped, from the last one back."""
+    spans = {
+        row: np.r_[hours_by_row[row], hours_by_row[row] - WEEK].clip(0, WEEK) for row in rows
+    }  # Sunday night wraps
+    edges = np.unique(np.concatenate(list(spans.values())))
+    parts = {row: [slice(*np.searchsorted(edges, span)) for span in spans[row]] for row in rows}
+    cover = np.zeros(len(edges), int)  # how many shifts cover the time from each edge to the next
+    for row in rows:
+        for part in parts[row]:
+            cover[part] += 1
+    needed = []
+    for row in reversed(rows):
+        if any((cover[part] == 1).any() for part in parts[row]):
+            needed.append(row)
+            continue
+        for part in parts[row]:
+            cover[part] -= 1
+    return needed
 
 
 def _on_machines(table: Table, plant: Plant, windows_by_row: list[np.ndarray]) -> np.ndarray:
@@ -86,4 +131,22 @@ def read_resources(stocks: Table | None, needs: Table | None, plant: Plant) -> F
             row = int(has_no_stock.argmax())
             raise needs.error(row, "resource", f'this stage has no stock of "{names[resource[row]]}"')
         need[line, stage, machine, resource] = 1
+    _notify_of_idle_and_doubled_stocks(stocks, plant, names, stock, need)
     return {"resource_stock": stock, "resource_need": need}
+
+
+def _notify_of_idle_and_doubled_stocks(
+    stocks: Table, plant: Plant, names: list[str], stock: np.ndarray, need: np.ndarray
+) -> None:
+    """Resources that only have numbers are each stage's own, so they get no notice."""
+    is_needed = need.any(axis=2)  # [line, stage, resource]
+    if stock.any() and not is_needed.any():
+        notify(f'{stocks.place}: these rows have no effect, as the table "needs" gives no machine a resource')
+    named = [resource for resource, name in enumerate(names) if not name.isdecimal()]
+    for line_needs in is_needed:
+        by_stage = {
+            stage: [names[resource] for resource in named if stage_needs[resource]]
+            for stage, stage_needs in zip(plant.stages, line_needs, strict=True)
+        }
+        cure = "If they share one stock, divide it between them. If not, give the stocks different names"
+        notify_of_doubled(stocks.place, "resource", in_several_stages(by_stage), cure)

@@ -4,7 +4,8 @@ from datetime import datetime
 from typing import Any
 
 from dhfs_jax.errors import InputError, located, require_known
-from dhfs_jax.formats.columns.headers import column_key, unit_named
+from dhfs_jax.formats.columns.headers import column_key
+from dhfs_jax.formats.columns.measures import unit_named
 from dhfs_jax.formats.dates.moments import DAY_FIRST, MONTH_FIRST, moments_in
 from dhfs_jax.formats.dates.settling import time_in
 from dhfs_jax.formats.files import require_version

@@ -1,21 +1,23 @@
 """Reads processing times, and with them the stages that jobs skip."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dhfs_jax.errors import located, notify
+from dhfs_jax.formats.columns.contents import SKIPS
 from dhfs_jax.formats.plant.layout import TIME_FIELDS
+from dhfs_jax.formats.plant.places import Line
 from dhfs_jax.formats.plant.plant_tables import Fields, Plant
+from dhfs_jax.formats.tables.quantities import notify_of_unused_quantity, quantity_columns, times_of_jobs
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.limits import require_shop_within
 from dhfs_jax.model.machines import existing_machines
 
-_SKIPS = ("-", "–", "—", "−", "skip", "skipped")
 
-
-class _Rows(NamedTuple):
-    """What each row of the table is about. The machine is −1 in a row for all machines of its stage."""
+class TimedPlaces(NamedTuple):
+    """What each of some times is for. The machine is −1 for a time that holds for all machines of its stage."""
 
     job: np.ndarray
     line: np.ndarray
@@ -23,16 +25,16 @@ class _Rows(NamedTuple):
     machine: np.ndarray
 
 
-def times_in(table: Table, column: str | int) -> np.ndarray:
-    """A column of processing times. It has NaN where a cell says that the job skips the stage."""
+def times_in(table: Table, column: str | int, *, blanks: bool = False) -> np.ndarray:
+    """A column of processing times. It has NaN where a cell says "skip", or is empty if `blanks` allows that."""
     cells = table.cells(column)
-    skips = {cell: np.nan for cell in set(cells) if str(cell).lower() in _SKIPS}
+    skips = {cell: np.nan for cell in set(cells) if str(cell).lower() in SKIPS}
     table.values.setdefault(table.find(column), {}).update(skips)
-    if "" in cells:
+    if "" in cells and not blanks:
         message = 'expected a number, found an empty cell. To skip the stage, write "-"'
         raise table.error(cells.index(""), column, message)
-    times = table.numbers(column)
-    if (times == 0).any():
+    times = table.numbers(column, blank=np.nan if blanks else None)
+    if (times == 0).any() and not blanks and not table.measures[table.find(column)].is_rate:
         place = table.at(int((times == 0).argmax()), column)
         notify(f'{place}: with a time of 0, a job still queues there. To skip the stage, write "-"')
     return times
@@ -43,7 +45,7 @@ def read_times(table: Table, plant: Plant, listing: Table, jobs: list[str]) -> F
 
     `listing` is the table of jobs, and `jobs` has their names.
     """
-    rows = _Rows(table.indices("job", jobs), *plant.machines_in(table, blanks=True))
+    rows = TimedPlaces(table.indices("job", jobs), *plant.machines_in(table, blanks=True))
     table.require_unique("time", zip(*(column.tolist() for column in rows), strict=True))
     timed_machines = plant.counts.max() if rows.machine.max() >= 0 else 1
     shape = (len(jobs), *plant.counts.shape, timed_machines)
@@ -53,7 +55,8 @@ def read_times(table: Table, plant: Plant, listing: Table, jobs: list[str]) -> F
     times = times_in(table, "time")
     says_skip = np.isnan(times)
     columns = {"time": times} | _uncertainty_columns(table, says_skip)
-    fields = {TIME_FIELDS[column]: _as_array(values, rows, shape) for column, values in columns.items()}
+    columns = _for_whole_jobs(table, columns, listing, rows.job)
+    fields = {TIME_FIELDS[column]: time_array(values, rows, shape) for column, values in columns.items()}
 
     exists = existing_machines(plant.counts)[..., :timed_machines]
     has_time = np.any(~np.isnan(fields["processing_time"]) & exists, 3)  # [job, line, stage]
@@ -62,15 +65,36 @@ def read_times(table: Table, plant: Plant, listing: Table, jobs: list[str]) -> F
         job = int(has_any_time.argmin())
         raise listing.error(job, "job", f'job "{jobs[job]}" has no eligible line: it has no time in {table.place}')
 
-    has_row = np.zeros(shape[:3], bool)
-    has_row[rows.job, rows.line, rows.stage] = True
-    _require_the_same_stages_on_all_lines(table, plant, jobs, rows, has_row, has_time)
+    require_the_same_stages_on_all_lines(table, rows, jobs, plant.lines, plant.stages, has_time)
     skips_one_machine = says_skip & has_time[rows.job, rows.line, rows.stage]
     if skips_one_machine.any():
         place = table.at(int(skips_one_machine.argmax()), "time")
         notify(f"{place}: another machine has a time, so this says only that this one cannot do the job")
-    _notify_of_stages_without_rows(table, plant, jobs, has_row)
+    _notify_of_stages_without_rows(table, plant, jobs, _has_row(rows, has_time.shape))
     return fields | {"skipped": ~has_time}
+
+
+def listing_of_quantities(times: Table, jobs: Table) -> Table:
+    """The table that gives the quantities: that of the times if it has such a column, and else that of the jobs."""
+    return times if quantity_columns(times) else jobs
+
+
+def _for_whole_jobs(
+    table: Table, columns: dict[str, np.ndarray], jobs: Table, job: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Apply the quantities to the columns of times. `job` is each row's row in the table of `jobs`."""
+    listing = listing_of_quantities(table, jobs)
+    measure = table.measures[table.find("time")]
+    for column in columns.keys() - {"time"}:
+        own = table.measures[table.find(column)]
+        if measure.is_rate or own.is_rate or own.per != measure.per:
+            message = 'this must be per piece if the column "time" is, and only then. Rates cannot be uncertain'
+            raise table.error(0, column, message)
+    notify_of_unused_quantity(table, [table.find("time")], listing)
+    listed_rows = None if listing is table else job
+    return {
+        name: times_of_jobs(table, table.find(name), values, listing, listed_rows) for name, values in columns.items()
+    }
 
 
 def _uncertainty_columns(table: Table, says_skip: np.ndarray) -> dict[str, np.ndarray]:
@@ -89,7 +113,7 @@ def _uncertainty_columns(table: Table, says_skip: np.ndarray) -> dict[str, np.nd
     return given
 
 
-def _as_array(values: np.ndarray, rows: _Rows, shape: tuple[int, ...]) -> np.ndarray:
+def time_array(values: np.ndarray, rows: TimedPlaces, shape: tuple[int, ...]) -> np.ndarray:
     """The rows' values as a [job, line, stage, machine] array, with NaN where there is no row."""
     array = np.full(shape, np.nan)
     shared = rows.machine < 0
@@ -99,21 +123,34 @@ def _as_array(values: np.ndarray, rows: _Rows, shape: tuple[int, ...]) -> np.nda
     return array
 
 
-def _require_the_same_stages_on_all_lines(
-    table: Table, plant: Plant, jobs: list[str], rows: _Rows, has_row: np.ndarray, has_time: np.ndarray
+def _has_row(rows: TimedPlaces, shape: tuple[int, ...]) -> np.ndarray:
+    """Whether any row is about each [job, line, stage]."""
+    has_row = np.zeros(shape, bool)
+    has_row[rows.job, rows.line, rows.stage] = True
+    return has_row
+
+
+def require_the_same_stages_on_all_lines(
+    table: Table,
+    rows: TimedPlaces,
+    jobs: Sequence[str],
+    lines: Sequence[Line],
+    stages: Sequence[str],
+    has_time: np.ndarray,
 ) -> None:
     """A row that one line lacks and another has is more likely forgotten than meant as a skip."""
+    has_row = _has_row(rows, has_time.shape)
     is_forgotten = ~has_row & has_row.any(1, keepdims=True) & has_time.any(2, keepdims=True)
     is_affected = np.any(is_forgotten, 2)[rows.job, rows.line]
     if is_affected.any():
         row = int(is_affected.argmax())
         job, line = rows.job[row], rows.line[row]
-        stage = plant.stages[is_forgotten[job, line].argmax()]
+        stage = stages[is_forgotten[job, line].argmax()]
         message = (
-            f'job "{jobs[job]}" has no row for stage "{stage}" on line {"/".join(plant.lines[line])}, '
+            f'job "{jobs[job]}" has no row for stage "{stage}" on line {"/".join(lines[line])}, '
             'but one on another. If it skips the stage here, give it the time "-"'
         )
-        raise table.error(row, "stage", message)
+        raise table.error(row, "stage" if "stage" in table else "machine", message)
 
 
 def _notify_of_stages_without_rows(table: Table, plant: Plant, jobs: list[str], has_row: np.ndarray) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dhfs_jax.formats.columns.headers import may_name
+from dhfs_jax.formats.columns.vocabulary import SYNONYMS
 from dhfs_jax.formats.instance_json import version_for
 from dhfs_jax.formats.plant.job_table import JOB_DATA
 from dhfs_jax.formats.plant.layout import MACHINE_COLUMNS, POINTS_IN_TIME, STAGE_COLUMNS, TABLES, TIME_FIELDS
@@ -55,7 +56,7 @@ def instance_tables(instance: Instance, *, always_old_plan: bool = False) -> dic
 
 def _has_meaning_in_jobs(header: str) -> bool:
     """Whether a note under this header would be read back as data of the model."""
-    return may_name(header, ("job", *JOB_DATA))
+    return may_name(header, ("job", *JOB_DATA, "quantity", *SYNONYMS["quantity"]))
 
 
 def _filled(**columns: Any) -> dict[str, Any]:
@@ -164,7 +165,7 @@ def _shifts(instance: Instance) -> Columns:
 
 
 def _stages(instance: Instance) -> Columns:
-    columns: dict[str, Any] = {"stage": instance.stage_names}
+    columns: dict[str, Any] = {"stage": instance.stage_names, "sequence": np.arange(1, instance.stages + 1)}
     for column in STAGE_COLUMNS:
         values = getattr(instance, column.name)
         if values is None:

@@ -8,20 +8,22 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.formats.columns.roles import Layout
 from dhfs_jax.formats.encodings import decode
 from dhfs_jax.formats.files import PathLike, read_bytes, require_version
 from dhfs_jax.formats.instance_json import parse_json, read_json, validated
 from dhfs_jax.formats.results.basis import Basis, basis_of
 from dhfs_jax.formats.tables.cells import Grid
+from dhfs_jax.formats.tables.finding import find_table
 from dhfs_jax.formats.tables.grids import grids_of
-from dhfs_jax.formats.tables.table import Table, find_table
+from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.instance import Instance
 
 RESULT_FORMAT = "dhfs-result"
 # Version 1 has no dates, no dispatch list and no count of moved operations. Version 2 has no basis and no digests.
 RESULT_VERSION = 3
 
-_REQUIRED_COLUMNS = ("job", "start", "end")
+SCHEDULES = Layout(required=("job", "start", "end"))
 
 
 class Record(BaseModel):
@@ -62,7 +64,7 @@ def read_saved_plan(path: PathLike, encoding: str | None = None) -> SavedPlan:
 
 
 def table_of_schedules(path: PathLike, grids: Sequence[Grid]) -> Table:
-    return find_table(path, _sheets(grids, "schedules") or grids, _REQUIRED_COLUMNS)
+    return find_table(path, _sheets(grids, "schedules") or grids, SCHEDULES)
 
 
 def text_in(file: Path) -> str:
@@ -123,7 +125,7 @@ def _record(entries: dict[str, Any], place: PathLike) -> Record:
 
 def _dispatch_table(path: PathLike, grids: Sequence[Grid]) -> Table | None:
     try:
-        return find_table(path, grids, _REQUIRED_COLUMNS)
+        return find_table(path, grids, SCHEDULES)
     except InputError as error:
         notify_of_unread_dispatch(error)
         return None

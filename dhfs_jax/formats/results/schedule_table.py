@@ -15,6 +15,7 @@ from dhfs_jax.formats.results.time_columns import DATE_COLUMNS
 from dhfs_jax.formats.tables.cells import Columns
 from dhfs_jax.formats.tables.grids import grids_of
 from dhfs_jax.formats.tables.names import without_decimals
+from dhfs_jax.formats.tables.reporting import report_columns
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.machines import machine_names
@@ -99,7 +100,7 @@ def read_operations(plan: SavedPlan, instance: Instance, job: np.ndarray | None 
         return bool(np.isclose(lengths, standard_time, rtol=_LENGTH_TOLERANCE).any())
 
     corrected = corrections.corrected(has_standard_length)
-    table.notify_of_unread(*DATE_COLUMNS)
+    report_columns(table, needless=DATE_COLUMNS)
     return Reading(operations=Schedule(jobs, line, stage, machine, *corrected.times), corrections=corrected)
 
 

@@ -60,6 +60,11 @@ def as_text(value: Any) -> str:
     return str(int(value)) if value.is_integer() else repr(float(value))
 
 
+def header_texts(cells: Iterable[Cell]) -> list[str]:
+    """Return a row's cells as headers. One whose value is not known heads nothing."""
+    return ["" if isinstance(cell, Unusable) else as_text(cell) for cell in cells]
+
+
 def is_blank(cell: Cell) -> bool:
     """Tell whether the cell is empty, or holds a stand-in for nothing such as "-" or "n/a"."""
     return isinstance(cell, str) and cell.lower() in BLANKS

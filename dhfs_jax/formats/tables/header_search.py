@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from dhfs_jax.formats.columns.headers import column_key, key_without_unit
-from dhfs_jax.formats.tables.cells import Cell, Grid
+from dhfs_jax.formats.columns.headers import column_key, parsed
+from dhfs_jax.formats.columns.roles import Basis, Choices, Layout, roles_by_header, with_chosen_measure
+from dhfs_jax.formats.tables.cells import Cell, Grid, header_texts
 
 TITLE_ROWS = 50  # how many rows are searched
 SEARCHED_COLUMNS = 2000  # how many cells of each are looked at
@@ -22,14 +23,14 @@ class HeaderCandidate(NamedTuple):
     rows_below: NumberedRows
 
 
-def header_candidates(grids: Iterable[Grid], required: Sequence[str]) -> Iterator[HeaderCandidate]:
-    """Yield the first rows of each grid, up to its header."""
+def header_candidates(
+    grids: Iterable[Grid], layout: Layout, choices: Choices, *, synonyms: bool
+) -> Iterator[HeaderCandidate]:
+    """Yield the first rows of each grid, up to its header. A column may go by a synonym only if `synonyms` is true."""
     for grid in grids:
         rows = enumerate(grid.rows, 1)
         for _, row in islice(rows, TITLE_ROWS):
-            cells = row[:SEARCHED_COLUMNS]
-            keys = {*map(column_key, cells), *map(key_without_unit, cells)}
-            missing = [name for name in required if column_key(name) not in keys]
+            missing = _missing_in(header_texts(row[:SEARCHED_COLUMNS]), layout, choices, synonyms)
             yield HeaderCandidate(missing=missing, grid=grid, cells=row, rows_below=rows)
             if not missing and grid.separator:
                 return  # the other grids are the same text, split at other separators
@@ -37,6 +38,12 @@ def header_candidates(grids: Iterable[Grid], required: Sequence[str]) -> Iterato
                 break
 
 
-def has_table(grids: Iterable[Grid], required: Sequence[str]) -> bool:
-    """Tell whether any grid has a header with all `required` columns."""
-    return any(not candidate.missing for candidate in header_candidates(grids, required))
+def _missing_in(headers: Sequence[str], layout: Layout, choices: Choices, synonyms: bool) -> list[str]:
+    measures = [parsed(header).measure for header in headers]
+    roles = roles_by_header(headers, measures, layout, choices.for_table(headers, layout))
+    keys = {
+        column_key(with_chosen_measure(role, measure)[0].name)
+        for role, measure in zip(roles, measures, strict=True)
+        if synonyms or role.basis is not Basis.SYNONYM
+    }
+    return [name for name in layout.required if column_key(name) not in keys]

@@ -5,7 +5,7 @@ and concludes nothing from it. The writer marks the notes that would not read ba
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from dhfs_jax.errors import notify
@@ -21,12 +21,15 @@ _WHOLE_MINUTES = re.compile(r"(\d{4}-\d\d-\d\d )?\d\d:\d\d:00")
 _MIDNIGHT = " 00:00:00"
 
 
-def take_notes(table: Table) -> Notes:
-    """Return the filled columns that have a header and were not read. Call it once all others have been read."""
+def take_notes(table: Table, without: Collection[int] = ()) -> Notes:
+    """Return the filled columns that have a header and were not read, `without` those at some positions.
+
+    Call it once all others have been read. A quantity is kept as a note too, as the model has no field for it.
+    """
     notes: Notes = {}
-    for position in table.unread_columns():
+    for position in sorted({*table.unread_columns(), *table.positions("quantity")}):
         header = table.header[position]
-        if not header:
+        if not header or position in without:
             continue
         texts = [_text_of(row[position]) for row in table.rows]
         if not any(texts):

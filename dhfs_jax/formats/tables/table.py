@@ -1,20 +1,22 @@
 """The one reader for every table: it takes the rows under a header, and reads their cells as names or numbers."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from fractions import Fraction
 from functools import cached_property
 from itertools import compress
+from typing import Self
 
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify, require_known
-from dhfs_jax.formats.columns.headers import column_key, key_without_unit, note_marked_in, unit_named, unit_of
-from dhfs_jax.formats.files import PathLike, read_bytes
-from dhfs_jax.formats.tables.cells import Cell, Grid, Unusable, as_text, is_blank, readings
-from dhfs_jax.formats.tables.grids import grids_of
-from dhfs_jax.formats.tables.header_search import NumberedRows, header_candidates
+from dhfs_jax.formats.columns.headers import column_key, joined, note_marked_in, parsed
+from dhfs_jax.formats.columns.measures import is_time_with_unit, measure_in, terms_in
+from dhfs_jax.formats.columns.roles import IGNORE, Basis, Choices, Layout, Role, roles_by_header, with_chosen_measure
+from dhfs_jax.formats.tables.cells import Cell, Grid, Unusable, as_text, header_texts, is_blank, readings
+from dhfs_jax.formats.tables.header_search import NumberedRows
 from dhfs_jax.formats.tables.margins import is_row_of_totals, is_row_of_units, says_total
-from dhfs_jax.formats.tables.names import notify_of_look_alikes, without_decimals
+from dhfs_jax.formats.tables.names import indexed, notify_of_look_alikes, without_decimals
 from dhfs_jax.model.limits import LARGEST_NUMBER, require_within
 
 _YES = ("yes", "y", "true", "1", "1.0", "x", "ja", "wahr", "✓")
@@ -22,47 +24,77 @@ _NO = ("no", "n", "false", "0", "0.0", "nein", "falsch")
 
 
 class Table:
-    """The rows under a header. A column is named by any spelling of its header, or by its position.
+    """The rows under a header. A column is named by its role, or by its position.
 
-    Rows and positions count from 0. The table remembers which columns were read, so that it can report the others.
+    Rows and positions count from 0. The table remembers which columns were read, so that `report_columns` can tell.
 
     Attributes:
         place: the file and the sheet, for messages.
+        layout: the roles that its reader looks for.
         header: each column's header, as it was written.
-        keys: each column's key, by which it is matched.
-        units: each column's unit, from its header or from a row of units under that.
-        rows: the cells, without empty rows, repeated headers, and rows of units or totals.
+        roles: each column's role.
+        keys: the key of each column's role, by which it is matched.
+        measures: what each column's numbers count, from its header, from a row of units, or from its cells.
+        rows: the cells, without empty rows, repeated headers and a row of units.
         row_numbers: each row's number in the file, from 1.
         scales: by position, what a column's numbers are multiplied by to convert their unit.
         values: by position, the numbers that a column's texts stand for, such as its dates.
         signed: the positions of the columns whose numbers may lie before time 0.
+        by_quantity: the positions of the columns that may hold times per piece, or rates.
+        read_columns: the positions of the columns that were read.
         carried: the positions of the columns that were not read, but are carried along as notes.
+        filled_beyond_header: the positions, to the right of the last header, at which some row has a cell.
     """
 
-    def __init__(self, path: PathLike, grid: Grid, header: list[Cell], rows: NumberedRows) -> None:
+    def __init__(
+        self, path: object, grid: Grid, header: list[Cell], rows: NumberedRows, layout: Layout, choices: Choices
+    ) -> None:
         self.place = f'{path}, sheet "{grid.sheet}"' if grid.sheet else str(path)
         self.sheet = grid.sheet
         self.separator = grid.separator
-        self.header = ["" if isinstance(cell, Unusable) else as_text(cell) for cell in header]
-        while not self.header[-1]:
+        self.header = header_texts(header)
+        while len(self.header) > 1 and not self.header[-1]:
             self.header.pop()
         with located(self.place):
             require_within("table columns", len(self.header))
-        self.keys = [column_key(cell) for cell in self.header]
-        self.units = [unit_of(cell) for cell in self.header]
+        self.measures = [parsed(text).measure for text in self.header]
         self.scales: dict[int, Fraction] = {}
         self.values: dict[int, dict[Cell, float]] = {}
         self.signed: set[int] = set()
+        self.by_quantity: set[int] = set()
+        self.read_columns: set[int] = set()
         self.carried: set[int] = set()
+        self.filled_beyond_header: set[int] = set()
         self.row_numbers: list[int] = []
         self.rows: list[list[Cell]] = []
-        self._read_columns: set[int] = set()
-        self._filled_beyond_header: set[int] = set()
         for remark in grid.remarks:
             notify(f"{self.place}: {remark}")
         self._take_rows(header, rows)
-        self._drop_row_of_units()
-        self._drop_row_of_totals()
+        self.give_roles(layout, choices)
+        if self._take_row_of_units():
+            self.give_roles(layout, choices)
+
+    def give_roles(self, layout: Layout, choices: Choices) -> None:
+        """Give all columns their roles afresh, by the user's choices and by their headers."""
+        self.layout = layout
+        self.roles = roles_by_header(self.header, self.measures, layout, choices.for_table(self.header, layout))
+        for position, role in enumerate(self.roles):
+            self.roles[position], self.measures[position] = with_chosen_measure(role, self.measures[position])
+        self.keys = [column_key(role.name) for role in self.roles]
+
+    def assign(self, position: int, role: Role) -> None:
+        """Give one column another role."""
+        self.roles[position] = role
+        self.keys[position] = column_key(role.name)
+
+    def free_columns(self) -> list[int]:
+        """Return the positions of the columns that have none of the layout's roles, and no role by choice."""
+        taken = set(map(column_key, self.layout.choosable)) - {"note", IGNORE, "rate"}
+        return [
+            position
+            for position, role in enumerate(self.roles)
+            if role.basis is Basis.HEADER and self.keys[position] not in taken
+        ]
 
     def _take_rows(self, header: list[Cell], rows: NumberedRows) -> None:
         width = len(self.header)
@@ -76,18 +108,23 @@ class Table:
                         f"{self.place}, row {number}: expected {width} cells, found {len(row)}. "
                         f"The row is cut off, or a cell holds an unquoted {self.separator!r}"
                     )
-                self._filled_beyond_header.update(column for column in range(width, len(row)) if row[column] != "")
+                self.filled_beyond_header.update(column for column in range(width, len(row)) if row[column] != "")
                 row = row[:width] + [""] * (width - len(row))
             self.row_numbers.append(number)
             self.rows.append(row)
 
-    def _drop_row_of_units(self) -> None:
-        if len(self) > 1 and is_row_of_units(self.rows[0], self.keys):
-            self.units = [unit_named(cell) or unit for cell, unit in zip(self.rows[0], self.units, strict=True)]
-            notify(f"{self.place}, row {self.row_numbers[0]}: skipped as a row of units, which hold for their columns")
-            self.drop(0)
+    def _take_row_of_units(self) -> bool:
+        """If the first row gives units, let them hold for their columns, and drop it. Tell whether it does."""
+        if len(self) < 2 or not is_row_of_units(self.rows[0], self.keys):
+            return False
+        for position, cell in enumerate(self.rows[0]):
+            if not is_blank(cell):
+                self.measures[position] = joined(self.measures[position], measure_in(as_text(cell)))
+        notify(f"{self.place}, row {self.row_numbers[0]}: skipped as a row of units, which hold for their columns")
+        self.drop(0)
+        return True
 
-    def _drop_row_of_totals(self) -> None:
+    def drop_row_of_totals(self) -> None:
         if len(self) < 2:
             return
         place = f"{self.place}, row {self.row_numbers[-1]}"
@@ -107,24 +144,63 @@ class Table:
         self.rows = [row for row, kept in zip(self.rows, wanted, strict=True) if kept]
         self.row_numbers = [number for number, kept in zip(self.row_numbers, wanted, strict=True) if kept]
 
+    def with_rows(self, rows: list[list[Cell]], row_numbers: list[int]) -> Self:
+        """Return a table with other rows. It shares all else with this one, so what is read there counts here too."""
+        other = copy(self)
+        other.rows = rows
+        other.row_numbers = row_numbers
+        return other
+
+    def without_scales(self) -> Self:
+        """Return the table with its numbers as they stand, for a row that holds counts among times."""
+        other = copy(self)
+        other.scales = {}
+        return other
+
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __contains__(self, column: str) -> bool:
-        return bool(self._matches(column))
+    def __contains__(self, role: str) -> bool:
+        return column_key(role) in self.keys
 
-    def _matches(self, column: str) -> list[int]:
-        """Return the positions with this column's key or, if there is none, with that key and a unit."""
-        wanted = column_key(column)
-        exact = [position for position, key in enumerate(self.keys) if key == wanted]
-        return exact or [position for position, header in enumerate(self.header) if key_without_unit(header) == wanted]
+    def positions(self, role: str) -> list[int]:
+        """Return the positions of all columns with this role."""
+        wanted = column_key(role)
+        return [position for position, key in enumerate(self.keys) if key == wanted]
 
     def find(self, column: str | int) -> int:
         """Return the column's position. It is an error if it is absent, or there twice."""
-        matches = [column] if isinstance(column, int) else self._matches(column)
-        if len(matches) != 1:
-            raise InputError(f'{self.place}: expected one column "{column}", found {len(matches)}')
+        if isinstance(column, int):
+            return column
+        matches = self.positions(column)
+        if len(matches) > 1:
+            raise self.rivalry(column, matches)
+        if not matches:
+            raise InputError(
+                f'{self.place}: expected one column "{column}", found 0. Add it, or name it with --column HEADER={column}'
+            )
+        self.roles[matches[0]] = self.roles[matches[0]]._replace(name=column)  # as it is spelt in the manual
         return matches[0]
+
+    def flag(self, position: int, role: str) -> str:
+        """Return the flag that gives a column this role."""
+        header = " ".join(self.header[position].split())
+        is_plain = header and self.header.count(self.header[position]) == 1 and not set(header) & set('"$`\\!')
+        table = f"{self.layout.name}:" if self.layout.name else ""
+        return f'--column "{table}{header if is_plain else f"#{position + 1}"}={role}"'
+
+    def rivalry(self, role: str, positions: Sequence[int]) -> InputError:
+        """Return the error for several columns that may have one role, for the caller to raise."""
+        are_chosen = self.roles[positions[0]].basis is Basis.CHOICE
+        flags = " or ".join(self.flag(position, role) for position in positions)
+        cure = f"Keep only one of {flags}" if are_chosen else f"Say which one counts: {flags}"
+        return InputError(
+            f'{self.place}: expected one column "{role}", found {len(positions)}: {self.labels(positions)}. {cure}'
+        )
+
+    def column(self, position: int) -> list[Cell]:
+        """Return a column's cells for a look at them. That does not count as reading it."""
+        return [row[position] for row in self.rows]
 
     def at(self, row: int, column: str | int) -> str:
         """Return a cell's place, for messages."""
@@ -144,35 +220,23 @@ class Table:
         return not self.header[position] and all(row[position] == "" for row in self.rows)
 
     def unread_columns(self) -> list[int]:
-        """Return the positions of the columns that have not been read so far."""
-        return [position for position in range(len(self.header)) if position not in self._read_columns]
+        """Return the positions of the columns that have not been read so far, and that the user did not rule out."""
+        ignored = Role(IGNORE, Basis.CHOICE)
+        return [
+            position
+            for position, role in enumerate(self.roles)
+            if position not in self.read_columns and role != ignored
+        ]
 
-    def notify_of_unread(self, *needless: str) -> None:
-        """Name the columns that were not read, except the `needless` ones, which the package writes but never reads.
-
-        A reader calls this when it is done with the table.
-        """
-        unread = set(self.unread_columns())
-        for name in needless:
-            unread -= set(self._matches(name))
-        ignored = {position for position in unread if not self.is_empty_column(position)} | self._filled_beyond_header
-        if not ignored:
-            return
-        message = f"{self.place}: these columns were not read, and have no effect: {self._labels(ignored)}"
-        if self.carried == ignored:
-            message += ". They are only carried along, as notes on the jobs"
-        elif self.carried:
-            message += f". Of them, these are carried along as notes on the jobs: {self._labels(self.carried)}"
-        notify(message)
-
-    def _labels(self, positions: Iterable[int]) -> str:
+    def labels(self, positions: Iterable[int]) -> str:
+        """Return the columns' headers, for messages."""
         return ", ".join(map(self._label, sorted(positions)))
 
     def cells(self, column: str | int) -> list[Cell]:
         """Return the column's cells, and count it as read. A cell whose value is not known is an error."""
         position = self.find(column)
-        self._read_columns.add(position)
-        cells = [row[position] for row in self.rows]
+        self.read_columns.add(position)
+        cells = self.column(position)
         kinds = list(map(type, cells))
         if Unusable in kinds:
             row = kinds.index(Unusable)
@@ -206,9 +270,7 @@ class Table:
 
     def groups(self, column: str) -> tuple[np.ndarray, list[str]]:
         """Return each row's index among the column's distinct names, and those names in order of appearance."""
-        names = self.names(column)
-        index_of = {name: index for index, name in enumerate(dict.fromkeys(names))}
-        return np.array([index_of[name] for name in names], int), list(index_of)
+        return indexed(self.names(column))
 
     def indices(self, column: str, names: Sequence[str], cells: Sequence[str] | None = None) -> np.ndarray:
         """Return each row's index among `names`, and refuse any other name. `cells` replaces the column's text."""
@@ -267,11 +329,14 @@ class Table:
 
     def _converted_number(self, row: int, position: int) -> float:
         """Return the cell's number in the instance's unit, or NaN if it holds none."""
-        by_mark = readings(self.rows[row][position])
+        return self.scaled_number(self.rows[row][position], row, position, self.scales.get(position))
+
+    def scaled_number(self, number: Cell, row: int, position: int, scale: Fraction | None) -> float:
+        """Read a number that stands in this cell, or give NaN. The table's other numbers settle its decimal mark."""
+        by_mark = readings(number)
         if not by_mark:
             return np.nan
         mark = self._decimal_mark(row, position) if len(by_mark) > 1 else next(iter(by_mark))
-        scale = self.scales.get(position)
         if scale is None:
             return by_mark[mark]
         # Fifteen digits drop the rounding error of the product, so that a whole result is exactly whole.
@@ -305,6 +370,7 @@ class Table:
         """The decimal marks of the table's unambiguous numbers. A column that is marked as a note has no say."""
         has_say = [note_marked_in(header) is None for header in self.header]
         texts = {cell for row in self.rows for cell in compress(row, has_say) if isinstance(cell, str)}
+        texts |= {term.number for text in texts if is_time_with_unit(text) for term in terms_in(text)}
         marks: set[str] = set()
         for by_mark in map(readings, texts):
             if len(by_mark) == 1:
@@ -331,33 +397,3 @@ def index_among(names: Sequence[str], cells: Iterable[str]) -> dict[str, int | N
     exact = {name: index for index, name in enumerate(names)}
     bare = {without_decimals(name): index for name, index in exact.items()}
     return {cell: exact[cell] if cell in exact else bare.get(without_decimals(cell)) for cell in dict.fromkeys(cells)}
-
-
-def find_table(path: PathLike, grids: Sequence[Grid], required: Sequence[str], *, may_be_empty: bool = False) -> Table:
-    """Return the one table among the grids whose header has all `required` columns."""
-    candidates = list(header_candidates(grids, required))
-    headers = [candidate for candidate in candidates if not candidate.missing]
-    if not headers:
-        missing = min((candidate.missing for candidate in candidates), key=len, default=required)
-        place = f'{path}, sheet "{grids[0].sheet}"' if len(grids) == 1 else path
-        raise InputError(f"{place}: no header row has the columns {', '.join(required)}. Missing: {', '.join(missing)}")
-    if len(headers) > 1:
-        raise InputError(f"{path}: {len(headers)} sheets have the columns {', '.join(required)}. Keep only one")
-    header = headers[0]
-    table = Table(path, header.grid, header.cells, header.rows_below)
-    if not len(table) and not may_be_empty:
-        raise InputError(f"{table.place}: there are no rows under the header")
-    return table
-
-
-def read_table(path: PathLike, required: Sequence[str], encoding: str | None = None, *, limited: bool = True) -> Table:
-    """Return the file's table with the `required` columns. Only a `limited` file is held to the limits of size."""
-    data = read_bytes(path, limited=limited)
-    return find_table(path, grids_of(data, path, encoding, limited=limited), required)
-
-
-def notify_of_other_sheets(path: PathLike, grids: Sequence[Grid], table: Table) -> None:
-    """Name the sheets that were ignored, in a format that reads only `table`."""
-    others = [f'"{grid.sheet}"' for grid in grids if grid.sheet != table.sheet]
-    if others:
-        notify(f"{path}: these sheets were not read, and have no effect: {', '.join(others)}")

@@ -1,16 +1,19 @@
 """Brings all of an instance's columns to one unit, or refuses the mix."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 from dhfs_jax.errors import InputError, notify
-from dhfs_jax.formats.columns.headers import Unit, unit_named
-from dhfs_jax.formats.tables.cells import is_blank, readings
+from dhfs_jax.formats.columns.measures import Measure, Term, Unit, terms_in, unit_named
+from dhfs_jax.formats.tables.cells import Cell, is_blank, readings
 from dhfs_jax.formats.tables.table import Table
+from dhfs_jax.model.limits import LARGEST_NUMBER
 
-# A column that an instance may have: a table, and a header or a position in it. Either may turn out to be absent.
+# A column that an instance may have: a table, and a role or a position in it. Either may turn out to be absent.
 Column = tuple[Table | None, str | int]
+
+_KNOWN_UNITS = {"time": "ms, s, min, h, days or weeks", "power": "W, kW or MW"}
 
 
 class FilledColumn(NamedTuple):
@@ -28,6 +31,19 @@ class FilledColumn(NamedTuple):
     def has_numbers(self) -> bool:
         return any(readings(row[self.position]) for row in self.table.rows)
 
+    @property
+    def measure(self) -> Measure:
+        return self.table.measures[self.position]
+
+
+class _CellWithUnit(NamedTuple):
+    """A cell such as "14 min". `row` is the first in which it stands."""
+
+    row: int
+    text: Cell
+    terms: tuple[Term, ...]
+    units: list[Unit]
+
 
 def filled_columns(columns: Iterable[Column]) -> list[FilledColumn]:
     """Return those of the columns that exist and hold anything."""
@@ -43,7 +59,7 @@ def filled_columns(columns: Iterable[Column]) -> list[FilledColumn]:
 def settle_units(
     kind: str, columns: Iterable[Column], rates: Iterable[Column] = (), default: str | None = None
 ) -> str | None:
-    """Choose one unit for the columns, and set their tables' `scales` so that they are read in it.
+    """Choose one unit for the columns, and prepare their tables so that they are read in it.
 
     Args:
         kind: "time" or "power".
@@ -56,37 +72,88 @@ def settle_units(
     """
     rate_columns = filled_columns(rates)
     present = filled_columns(columns) + rate_columns
-    units = _units_by_column(present, kind, default)
-    if not units:
+    cells = {column: _cells_with_units(column, kind) for column in present}
+    for column in present:
+        _take_ratio_from_cells(column, cells[column])
+        _require_understood(column, kind, is_frequency=column in rate_columns)
+
+    stated = _stated_units(present, kind, default)
+    units = {column: _units_in(column, stated, cells[column]) for column in present}
+    first = next((column for column in present if units[column]), None)
+    if first is None:
         return default
-    first, target = next(iter(units.items()))
-    without_unit = [column for column in present if column not in units]
-    for column, unit in units.items():
-        if unit == target:
-            continue
-        mix = f"{column.place} is in {unit.name}, and {first.place} in {target.name}"
-        if unit.size is None or target.size is None:
-            raise InputError(f"{mix}. These units cannot be converted: use one of them for both")
-        if without_unit:
-            raise InputError(f"{mix}, but {without_unit[0].place} has no unit. Add one, as in ({target.name})")
-        scale = Fraction(unit.size, target.size)
-        column.table.scales[column.position] = 1 / scale if column in rate_columns else scale
-        notify(f"{column.place}: converted from {unit.name} to {target.name}, the unit of the results")
-    if without_unit:
-        places = "; ".join(column.place for column in without_unit)
-        notify(f"{places}: no unit is given, so read in {target.name}")
+    target = units[first][0]
+    without_unit = [column for column in present if column not in stated and (column.has_numbers or not cells[column])]
+    _require_convertible(units, first, without_unit)
+    if without_unit and not stated:
+        _require_lendable(cells, without_unit, target)
+    _notify_of_lent_unit(without_unit, target)
+    for column in present:
+        is_inverse = column in rate_columns or column.measure.is_rate
+        _convert(column, stated.get(column, target), cells[column], target, is_inverse=is_inverse)
     return target.name
 
 
-def _units_by_column(columns: Sequence[FilledColumn], kind: str, default: str | None) -> dict[FilledColumn, Unit]:
-    """Return each column's unit of this kind. Without a `default`, a column that states none is left out."""
+def _cells_with_units(column: FilledColumn, kind: str) -> list[_CellWithUnit]:
+    first_rows: dict[Cell, int] = {}
+    for row, cell in enumerate(column.table.column(column.position)):
+        first_rows.setdefault(cell, row)
+    found = []
+    for cell, row in first_rows.items():
+        terms = terms_in(cell)
+        units = [term.measure.unit for term in terms if term.measure.unit and term.measure.unit.kind == kind]
+        if terms and len(units) == len(terms):
+            found.append(_CellWithUnit(row=row, text=cell, terms=terms, units=units))
+    return found
+
+
+def _take_ratio_from_cells(column: FilledColumn, cells: Sequence[_CellWithUnit]) -> None:
+    """Let cells such as "2 min/pc" say for their column that it is per piece. All its cells must then agree."""
+    ratios = [(term.measure.per, term.measure.is_rate) for cell in cells for term in cell.terms]
+    of_header = (column.measure.per, column.measure.is_rate)
+    if not any(per for per, _ in ratios) and not (cells and column.measure.is_rate):
+        return
+    if len(set(ratios)) > 1 or (ratios[0] != of_header and (column.measure.per or column.has_numbers)):
+        raise InputError(
+            f"{column.place}: some cells are per piece or rates, and others are not. "
+            'Give them all one unit, best in the header, as in "(min/pc)"'
+        )
+    per, is_rate = ratios[0]
+    column.table.measures[column.position] = column.measure._replace(per=per, is_rate=is_rate)
+
+
+def _require_understood(column: FilledColumn, kind: str, *, is_frequency: bool) -> None:
+    """Refuse a unit of which only a part could be read, or one that does not belong in this column."""
+    measure = column.measure
+    if measure.is_garbled or (measure.other and not measure.unit and not is_frequency):
+        raise _not_understood(column, kind)
+    may_be_ratio = column.position in column.table.by_quantity or (is_frequency and measure.is_rate)
+    if measure.per and not may_be_ratio:
+        raise InputError(
+            f'{column.place}: its unit is "{measure}", but this column does not depend on a quantity. '
+            f"Give it a plain unit: {_KNOWN_UNITS[kind]}"
+        )
+
+
+def _not_understood(column: FilledColumn, kind: str) -> InputError:
+    text = column.measure.unknown or column.measure.other
+    return InputError(
+        f'{column.place}: the unit "{text}" is not understood. Use {_KNOWN_UNITS[kind]}. '
+        "If it is only a remark, add the unit in a bracket of its own"
+    )
+
+
+def _stated_units(columns: Sequence[FilledColumn], kind: str, default: str | None) -> dict[FilledColumn, Unit]:
+    """Return the unit of each column's plain numbers. Without a `default`, a column that states none is left out."""
     units = {}
     for column in columns:
-        unit = column.table.units[column.position]
+        unit = column.measure.unit
         if unit and unit.kind == kind:
             units[column] = unit
-        elif default is not None:
+        elif default is not None and column.measure.unknown in ("", default.lower()):
             units[column] = _default_unit(default, kind)
+        elif default is not None and column.has_numbers:
+            raise _not_understood(column, kind)
     return units
 
 
@@ -94,3 +161,70 @@ def _default_unit(name: str, kind: str) -> Unit:
     """A name that is no known unit of this kind still serves as a label, but cannot be converted."""
     unit = unit_named(name)
     return unit if unit and unit.kind == kind else Unit(name=name, kind=kind, size=None)
+
+
+def _units_in(column: FilledColumn, stated: Mapping[FilledColumn, Unit], cells: Sequence[_CellWithUnit]) -> list[Unit]:
+    """Return the column's own unit, and then those of its cells, the smallest first."""
+    of_cells = sorted({unit for cell in cells for unit in cell.units}, key=lambda unit: (unit.size or 0, unit.name))
+    return [stated[column], *of_cells] if column in stated else of_cells
+
+
+def _require_convertible(
+    units: Mapping[FilledColumn, Sequence[Unit]], first: FilledColumn, without_unit: Sequence[FilledColumn]
+) -> None:
+    target = units[first][0]
+    others = [(column, unit) for column, found in units.items() for unit in found if unit != target]
+    for column, unit in others:
+        mix = f"{column.place} is in {unit.name}, and {first.place} in {target.name}"
+        if column == first:
+            mix = f"{column.place} has cells in {unit.name} and in {target.name}"
+        if unit.size is None or target.size is None:
+            raise InputError(f"{mix}. These units cannot be converted: use one of them for both")
+        if without_unit:
+            raise InputError(f"{mix}, but {without_unit[0].place} has no unit. Add one, as in ({target.name})")
+
+
+def _require_lendable(
+    cells: Mapping[FilledColumn, Sequence[_CellWithUnit]], without_unit: Sequence[FilledColumn], unit: Unit
+) -> None:
+    """Someone who types "2 h" among plain numbers means that the others are not hours. With "14 min" they are alike."""
+    if unit.name == "min" or unit.kind != "time":
+        return
+    column, cell = next((column, found[0]) for column, found in cells.items() if found)
+    raise column.table.error(
+        cell.row,
+        column.position,
+        f'"{cell.text}" has a unit, but {without_unit[0].place} has numbers without one. '
+        'Put their unit in its header, as in "(min)"',
+    )
+
+
+def _notify_of_lent_unit(without_unit: Sequence[FilledColumn], target: Unit) -> None:
+    for column in without_unit:
+        if column.measure.unknown:
+            raise _not_understood(column, target.kind)
+    if without_unit:
+        places = "; ".join(column.place for column in without_unit)
+        notify(f"{places}: no unit is given, so read in {target.name}")
+
+
+def _convert(
+    column: FilledColumn, unit: Unit, cells: Sequence[_CellWithUnit], target: Unit, *, is_inverse: bool
+) -> None:
+    """Make the column read in the `target` unit. `unit` is that of its plain numbers."""
+    table, position = column
+
+    def scale_of(source: Unit) -> Fraction:
+        scale = Fraction(source.size or 1, target.size or 1)
+        return 1 / scale if is_inverse else scale
+
+    if unit != target:
+        table.scales[position] = scale_of(unit)
+        notify(f"{column.place}: converted from {unit.name} to {target.name}, the unit of the results")
+    for cell in cells:
+        parts = zip(cell.terms, cell.units, strict=True)
+        value = sum(table.scaled_number(term.number, cell.row, position, scale_of(source)) for term, source in parts)
+        if value <= LARGEST_NUMBER:  # a larger one stays text, and is refused when it is read
+            table.values.setdefault(position, {})[cell.text] = value
+    if any(source != target for cell in cells for source in cell.units):
+        notify(f"{column.place}: the cells' own units were converted to {target.name}, the unit of the results")

@@ -11,26 +11,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
-from dhfs_jax.formats.columns.headers import may_name, unit_of, without_unit
+from dhfs_jax.formats.columns.headers import may_name, parsed
+from dhfs_jax.formats.columns.line_headers import header_of, is_measure, line_in, stands_out, without_unit
+from dhfs_jax.formats.columns.measures import Measure
+from dhfs_jax.formats.columns.roles import Basis, Choices, Layout, Role, kind_of_time
+from dhfs_jax.formats.columns.vocabulary import SYNONYMS
 from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.plant.job_table import JOB_DATES, dates_and_weights
-from dhfs_jax.formats.plant.line_headers import header_of, is_measure, line_in, stands_out
-from dhfs_jax.formats.plant.places import Line, lines_of
-from dhfs_jax.formats.tables.cells import Columns, Grid, Unusable, is_blank
-from dhfs_jax.formats.tables.names import notify_of_look_alikes
+from dhfs_jax.formats.plant.places import Line, line_fields, lines_of
+from dhfs_jax.formats.tables.cells import Columns, Grid, Unusable, header_texts, is_blank
+from dhfs_jax.formats.tables.finding import find_table, notify_of_other_sheets, require_choices_used
+from dhfs_jax.formats.tables.header_search import header_candidates
+from dhfs_jax.formats.tables.names import natural_key, notify_of_look_alikes
 from dhfs_jax.formats.tables.notes import take_notes, with_notes
-from dhfs_jax.formats.tables.table import Table, find_table, notify_of_other_sheets
+from dhfs_jax.formats.tables.quantities import allow_quantities, times_of_jobs
+from dhfs_jax.formats.tables.reporting import report_columns
+from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.features import features_of
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import require_shop_within
 from dhfs_jax.model.rules.registry import JOB_COLUMNS
 
 OBJECTIVES = ("workload_balance", "order_spread")
-PCT_COLUMNS = ("order", "task")
 DATE_COLUMNS = (*JOB_DATES, "order_due_date")
 # The columns that `task_fields` reads.
-TASK_DATA = (*PCT_COLUMNS, "product_type", "order_due_date", *(column.name for column in JOB_COLUMNS))
+TASK_DATA = ("order", "task", "product_type", "order_due_date", *(column.name for column in JOB_COLUMNS))
+PCT = Layout(required=("order", "task"), optional=(*TASK_DATA, "quantity"))
 _FEATURES_WITH_COLUMNS = {
     *("several_lines", "order", "order_due_date", "product_type", "time_deviation"),
     *(column.name for column in JOB_COLUMNS),
@@ -86,26 +93,9 @@ def _order_due_dates(table: Table, due_by_row: np.ndarray, order: np.ndarray, or
     return latest
 
 
-def line_fields(lines: list[Line]) -> dict[str, Any]:
-    """Return the fields of `Instance` for lines that are given as (factory name, line name)."""
-    factories = list(dict.fromkeys(factory for factory, _ in lines))
-    return {
-        "factory": [factories.index(factory) for factory, _ in lines],
-        "factory_names": factories,
-        "line_names": [line for _, line in lines],
-    }
-
-
 def natural_order(line: Line) -> list[list[Any]]:
     """Return a key that sorts L2 before L10. Lines are sorted so that a table's order does not change an instance."""
-    return [_natural_key(name) for name in line]
-
-
-def _natural_key(name: str) -> list[Any]:
-    parts: list[Any] = re.split(r"([0-9]{1,18})", name)  # text and digits in turn, with text at both ends
-    parts[1::2] = map(int, parts[1::2])
-    # The name itself tells L1 from L01. The 0 before it keeps the turns, so that no text is compared with a number.
-    return [*parts, 0, name]
+    return [natural_key(name) for name in line]
 
 
 def _sorted_groups(values: list[Any], sort_key: Callable[[Any], Any]) -> tuple[np.ndarray, list[Any]]:
@@ -122,7 +112,7 @@ def line_groups(table: Table) -> tuple[np.ndarray, list[Line]]:
 
 def type_groups(table: Table) -> tuple[np.ndarray, list[str]]:
     """Return each row's index among the table's product types, and those types in natural order."""
-    return _sorted_groups(table.names("product_type"), _natural_key)
+    return _sorted_groups(table.names("product_type"), natural_key)
 
 
 def _line_header(header: str) -> _LineHeader | None:
@@ -134,7 +124,12 @@ def _line_header(header: str) -> _LineHeader | None:
 
 def _line_headers(table: Table) -> dict[int, _LineHeader]:
     """Return the headers that have the form of a line's, by position."""
-    return {position: header for position, header in enumerate(map(_line_header, table.header)) if header}
+    headers = {position: _line_header(table.header[position]) for position in range(len(table.header))}
+    return {
+        position: header
+        for position, header in headers.items()
+        if header and table.roles[position].basis is Basis.HEADER
+    }
 
 
 def _holds_only_text(table: Table, position: int) -> bool:
@@ -148,7 +143,7 @@ def _unit_is_line_name(table: Table, position: int) -> bool:
     header = table.header[position]
     shortened = without_unit(header)
     has_unit_beside_line = shortened != header and line_in(shortened)
-    return table.units[position] == unit_of(header) and not has_unit_beside_line
+    return table.measures[position] == parsed(header).measure and not has_unit_beside_line
 
 
 def _line_columns(table: Table) -> _LineColumns:
@@ -163,8 +158,10 @@ def _line_columns(table: Table) -> _LineColumns:
         if header.line in positions:
             raise InputError(f'{table.place}: two columns are headed "{table.header[position]}"')
         positions[header.line] = position
+        factory, line = header.line
+        table.assign(position, Role(f'{"deviation" if header.is_deviation else "time"} on line "{factory}/{line}"'))
         if _unit_is_line_name(table, position):
-            table.units[position] = None
+            table.measures[position] = Measure()
     return columns
 
 
@@ -194,12 +191,24 @@ def _require_lines(table: Table, columns: _LineColumns) -> None:
 
 def _numbers_by_line(table: Table, positions: list[int]) -> np.ndarray:
     """Return the columns as [job, line, stage], with one stage, and with NaN for a blank cell."""
-    return np.stack([table.numbers(position, blank=np.nan) for position in positions], axis=1)[..., None]
+    columns = [times_of_jobs(table, position, table.numbers(position, blank=np.nan), table) for position in positions]
+    return np.stack(columns, axis=1)[..., None]
 
 
-def read_pct(grids: Sequence[Grid], path: PathLike) -> Instance:
+def holds_pct_table(grids: Sequence[Grid], choices: Choices) -> bool:
+    """Tell whether a header has the columns "order" and "task", and is not that of an export with a row per operation."""
+    candidates = header_candidates(grids, PCT, choices, synonyms=False)
+    headers = next((header_texts(candidate.cells) for candidate in candidates if not candidate.missing), None)
+    if headers is None:
+        return False
+    has_lines = any(_line_header(header) and not is_measure(header) for header in headers)
+    return has_lines or not any(kind_of_time(header) == "time" for header in headers)
+
+
+def read_pct(grids: Sequence[Grid], path: PathLike, choices: Choices) -> Instance:
     """Read the PCT table among the grids as an instance."""
-    table = find_table(path, grids, PCT_COLUMNS)
+    table = find_table(path, grids, PCT, choices)
+    require_choices_used(choices, [table])
     notify_of_other_sheets(path, grids, table)
     columns = _line_columns(table)
     _notify_of_doubtful_lines(table, columns.times)
@@ -207,8 +216,10 @@ def read_pct(grids: Sequence[Grid], path: PathLike) -> Instance:
 
     lines = sorted(columns.times, key=natural_order)
     time_positions = [columns.times[line] for line in lines]
+    lengths = [*time_positions, *columns.deviations.values()]
+    allow_quantities(table, lengths, table)
     fields = settle_times(
-        lengths=[(table, position) for position in (*time_positions, *columns.deviations.values())],
+        lengths=[(table, position) for position in lengths],
         points=[(table, name) for name in DATE_COLUMNS],
     )
     fields |= task_fields(table)
@@ -225,7 +236,7 @@ def read_pct(grids: Sequence[Grid], path: PathLike) -> Instance:
     if is_missing.any():
         notify(f"{table.place}: {is_missing.sum()} empty times were read as lines that cannot make the task")
     fields["job_notes"] = take_notes(table)
-    table.notify_of_unread()
+    report_columns(table)
     with located(table.place):
         return Instance(times, name=Path(path).stem, **fields)
 
@@ -265,4 +276,4 @@ def pct_columns(instance: Instance, *, deviations: bool = True) -> Columns:
 
 def _has_meaning(header: str) -> bool:
     """Whether a note under this header would be read back as data of the model."""
-    return may_name(header, TASK_DATA) or _line_header(header) is not None
+    return may_name(header, (*TASK_DATA, "quantity", *SYNONYMS["quantity"])) or _line_header(header) is not None

@@ -3,23 +3,28 @@
 import re
 from collections.abc import Sequence
 
-from dhfs_jax.formats.columns.headers import unit_named, without_unit
+from dhfs_jax.formats.columns.measures import PIECE, measure_in, singular, unit_named
+from dhfs_jax.formats.columns.vocabulary import AMOUNTS, OTHER_UNITS, WHOLE_JOB
 from dhfs_jax.formats.plant.places import Line
 
 _SPELT_OUT = re.compile(r"pct[\s_]*in[\s_]*([^(]+?)[\s_]*\(\s*(.+?)\s*\)", re.IGNORECASE)
 _SLASHED = re.compile(r"(?:pct[\s_]+in[\s_]+)?([^/(]+?)\s*/\s*([^/]+)", re.IGNORECASE)
-# What stands before the slash in an amount per something, and what stands after it.
-_AMOUNTS = re.compile(
-    r"((net|gross) )?(pcs?|pieces|parts|items|units|qty|quantity|count|stk|stück|boxes|kg|lbs?|tons|tonnes|weight|mass"
-    r"|volume|length|width|height|area|price|cost|margin|profit|revenue|value|rate|speed|output|kwh?|eur|usd|gbp|cny"
-    r"|[€$£¥]|min|mins|minutes|sec|hrs|hours|days)\.?",
-    re.IGNORECASE,
-)
-_PER = re.compile(
-    r"(pcs?|piece|part|item|unit|each|ea|box|carton|case|crate|bag|pack|package|pallet|batch|lot|set|sheet|roll|order"
-    r"|truck|kg|lb|ton|tonne|mm|cm|m[23²³]|litre|liter)s?\.?",
-    re.IGNORECASE,
-)
+_LAST_BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+
+
+def without_unit(header: str) -> str:
+    """Return the header without a last bracket that holds a unit."""
+    bracket = _LAST_BRACKET.search(header)
+    if bracket and bracket.start() > 0 and measure_in(bracket[1]).unit:
+        return header[: bracket.start()]
+    return header
+
+
+def _is_amount(text: str) -> bool:
+    """Tell whether the text is what something is counted in or by, such as "pcs", "box" or "hours"."""
+    word = text.lower().rstrip(".")
+    is_counted = singular(word) in (PIECE.name, *OTHER_UNITS, *WHOLE_JOB)
+    return len(word) > 1 and (is_counted or unit_named(word) is not None)
 
 
 def line_in(header: str) -> Line | None:
@@ -40,11 +45,12 @@ def is_measure(header: str, others: Sequence[Line] = ()) -> bool:
     if line is None or header.lower().startswith("pct"):
         return False
     before_slash, after_slash = line
-    if _AMOUNTS.fullmatch(before_slash):
+    counted = re.sub(r"^(net|gross) ", "", before_slash.lower()).rstrip(".")
+    if counted in AMOUNTS:
         return True
-    ends_in_unit = _PER.fullmatch(after_slash) or (len(after_slash) > 1 and unit_named(after_slash))
+    ends_in_unit = _is_amount(after_slash)
     is_known_factory = any(factory == before_slash and name != after_slash for factory, name in others)
-    return bool(ends_in_unit) and not is_known_factory
+    return ends_in_unit and not is_known_factory
 
 
 def stands_out(line: Line, lines: Sequence[Line]) -> bool:

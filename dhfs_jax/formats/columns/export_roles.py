@@ -1,0 +1,126 @@
+"""Gives the columns of an export with a row per operation their roles.
+
+Such exports name their columns freely, and one header may mean several things. "Operation" is the sequence if it holds
+numbers, and the stage if it holds names.
+"""
+
+from collections.abc import Sequence
+
+from dhfs_jax.formats.columns.contents import Contents
+from dhfs_jax.formats.columns.headers import parsed
+from dhfs_jax.formats.columns.roles import NO_ROLE, Basis, Role, synonyms_among
+from dhfs_jax.formats.columns.vocabulary import FACTS, WEAK_FACTS
+from dhfs_jax.formats.columns.wide_roles import doubt
+from dhfs_jax.formats.tables.table import Table
+from dhfs_jax.model.instance import PRIORITY_WEIGHTS
+
+
+def is_export(table: Table, *, is_chosen: bool) -> bool:
+    """Tell whether the rows are operations. It gives the table's columns the roles that it needs to tell."""
+    _assign_job(table)
+    _assign_places(table)
+    if "job" not in table or not ("stage" in table or "machine" in table):
+        return False
+    if is_chosen:
+        return True
+    places = [position for role in ("stage", "machine") for position in table.positions(role)]
+    if any(table.roles[position].basis is Basis.CHOICE and _holds_times(table, position) for position in places):
+        return False  # the user says that a column of a wide table is a stage
+    is_sure = any(not table.roles[position].basis.is_inferred for position in places)
+    jobs = table.column(table.positions("job")[0])
+    jobs_repeat = len(set(jobs)) < len(jobs)
+    times = table.positions("time") or _free(table, "time")
+    if not times and jobs_repeat:
+        times = _unexplained_numbers(table)
+        return len(times) == 1 and any(table.keys[place] == "machine" or is_sure for place in places)
+    has_stage_columns = any(position not in times for position in _unexplained_numbers(table))
+    return bool(times) and (jobs_repeat or (is_sure and not has_stage_columns))
+
+
+def _holds_times(table: Table, position: int) -> bool:
+    """Work centres may have numbers for names, but then another column has the times."""
+    has_other_times = "time" in table or bool(_free(table, "time"))
+    jobs = table.column(table.positions("job")[0])
+    return Contents(table.column(position)).are_times and not (has_other_times and len(set(jobs)) < len(jobs))
+
+
+def _free(table: Table, role: str) -> list[int]:
+    """Return the free columns that may have the role, the likeliest first."""
+    return synonyms_among(role, table.header, table.measures, table.free_columns())
+
+
+def _unexplained_numbers(table: Table) -> list[int]:
+    """Return the free columns of numbers whose headers do not say that they are something else than run times."""
+    explained = {position for role in ("setup", "quantity", "base_quantity") for position in _free(table, role)}
+    found = []
+    for position in table.free_columns():
+        is_fact = not (FACTS | WEAK_FACTS).isdisjoint(parsed(table.header[position]).words)
+        is_other = bool(table.measures[position].other) or position in explained or not table.header[position]
+        if not is_fact and not is_other and Contents(table.column(position)).has_times:
+            found.append(position)
+    return found
+
+
+def _assign(table: Table, role: str, candidates: Sequence[int], basis: Basis = Basis.SYNONYM) -> None:
+    """Give the role to the first candidate, unless a column has it already."""
+    if role not in table and candidates:
+        table.assign(candidates[0], Role(role, basis))
+
+
+def _assign_job(table: Table) -> None:
+    by_header = [position for role in ("order", "item") for position in table.positions(role)]
+    free = table.free_columns() + [position for position in by_header if table.roles[position].basis is Basis.HEADER]
+    _assign(table, "job", synonyms_among("job", table.header, table.measures, free))
+
+
+def _assign_places(table: Table) -> None:
+    """The finest name for a place is the machine, and the next one is the stage."""
+    for position in table.positions("sequence"):  # some systems number whole routings so, and then all rows are alike
+        if table.roles[position].basis is Basis.HEADER and len(Contents(table.column(position)).filled) < 2:
+            table.assign(position, NO_ROLE)
+    numbers = [position for position in _free(table, "sequence") if Contents(table.column(position)).are_numbers]
+    _assign(table, "sequence", numbers)
+    _assign(table, "machine", _free(table, "machine"))
+    # Beside a machine, a second column of operation numbers is no stage.
+    stages = [position for position in _free(table, "stage") if position not in numbers]
+    _assign(table, "stage", [position for position in stages if not table.measures[position].is_time])
+    if "stage" not in table and "machine" not in table and "sequence" in table:
+        sequence = table.positions("sequence")[0]
+        if table.roles[sequence].basis.is_inferred:
+            table.assign(sequence, Role("stage", Basis.SYNONYM))
+
+
+def assign_export_roles(table: Table) -> None:
+    """Give the other columns their roles, once `is_export` has said yes."""
+    for role in ("time", "setup"):
+        _assign_times(table, role)
+    _assign(table, "time", _unexplained_numbers(table), Basis.VALUES)
+    for role in ("item", "machines", "factory", "base_quantity", "release", "due_date"):
+        _assign(table, role, _free(table, role))
+    _require_clear_lines(table)
+    for position in table.positions("priority"):
+        is_ours = set(Contents(table.column(position)).numbers.tolist()) <= set(PRIORITY_WEIGHTS)
+        if table.roles[position].basis is Basis.HEADER and not is_ours:
+            table.assign(position, NO_ROLE)
+
+
+def _assign_times(table: Table, role: str) -> None:
+    """Two columns that may hold the times would give two plans, unless they agree."""
+    candidates = _free(table, role)
+    if role in table or not candidates:
+        return
+    readings = [(table.column(position), table.measures[position]) for position in candidates]
+    if any(reading != readings[0] for reading in readings):
+        raise table.rivalry(role, candidates)
+    _assign(table, role, candidates)
+
+
+def _require_clear_lines(table: Table) -> None:
+    """In an export, a numbered "Line" is as often a line of the order as one of the plant."""
+    has_our_headers = all(table.roles[table.find(role)].basis is Basis.HEADER for role in ("job", "time"))
+    for position in table.positions("line"):
+        contents = Contents(table.column(position))
+        is_unclear = table.roles[position].basis is Basis.HEADER and not has_our_headers and contents.are_numbers
+        if is_unclear and len(contents.filled) > 1:
+            cause = "these may be production lines, or the lines of an order"
+            raise doubt(table, position, cause, "line", "item", "ignore")

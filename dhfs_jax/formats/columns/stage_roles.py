@@ -1,0 +1,204 @@
+"""Says to which stage each of a wide table's columns of times belongs.
+
+Most are a stage of their own. But "Cut setup" and "Cut run" share a stage, and so do "Turning M1" and "Turning M2".
+"""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from dhfs_jax.errors import InputError
+from dhfs_jax.formats.columns.headers import parsed, words_of
+from dhfs_jax.formats.columns.roles import Basis, Role, kind_of_time
+from dhfs_jax.formats.columns.vocabulary import MACHINE_NOUNS, RATE_WORDS, RUN_WORDS, SETUP_WORDS, STEP_NOUNS
+from dhfs_jax.formats.columns.wide_roles import doubt, names_a_process
+from dhfs_jax.formats.tables.table import Table
+
+_EDGES = " _-–:/,.()[]"  # what may stand between a stage's name and the rest of a header
+_KIND_OF_TIME = re.compile(
+    rf"(?<![^\W_])(set[ _-]up|change[ _-]over|{'|'.join(sorted(SETUP_WORDS | RUN_WORDS | RATE_WORDS))})(?![^\W_])",
+    re.IGNORECASE,
+)
+_MACHINE_LABEL = re.compile(r"(.+?)(?<![^\W\d_])((?:m|mc|machine)[ _#.-]*\d+|machine [a-z])[)\]]?", re.IGNORECASE)
+_NUMBERED = re.compile(r"(.*[^\W\d_])[ _#.-]*(\d{1,2}|(?<=[ _-])[A-H])")
+
+
+class _Group(NamedTuple):
+    """Columns that may be the parallel machines of one stage. `machines` has each one's name, by its position."""
+
+    stage: str
+    machines: dict[int, str]
+
+
+def assign_stages(table: Table, upper_headers: Sequence[str]) -> None:
+    """Give each column of times its stage, and its machine if it is for only one. Setups get the role "setup".
+
+    `upper_headers` has what stands above each column's header, in a header of two rows.
+    """
+    columns = [position for position, role in enumerate(table.roles) if role.name in ("time", "stage", "machine")]
+    setups = [position for position in columns if _may_be_setup(table, position)]
+    runs = [position for position in columns if position not in setups]
+    if not runs:  # "Setup" alone is a stage
+        runs, setups = setups, []
+    has_setups = bool(setups) or "setup" in table
+    names = {position: _stage_name(table, position, shorten=has_setups) for position in runs}
+
+    groups = _chosen_groups(table, names, upper_headers)
+    inferred = {position: name for position, name in names.items() if table.roles[position].basis is not Basis.CHOICE}
+    groups += _groups_under_upper_headers(table, inferred, upper_headers) or _groups_by_name(table, inferred)
+    for position, name in names.items():
+        table.assign(position, Role("time", table.roles[position].basis, stage=name))
+    for group in groups:
+        for position, machine in group.machines.items():
+            table.assign(position, table.roles[position]._replace(stage=group.stage, machine=machine))
+    _assign_setups(table, sorted(setups + table.positions("setup")), names)
+
+
+def _may_be_setup(table: Table, position: int) -> bool:
+    is_headed_so = not SETUP_WORDS.isdisjoint(words_of(_unbracketed(parsed(table.header[position]).name)))
+    return is_headed_so and table.roles[position].basis is not Basis.CHOICE
+
+
+def _unbracketed(text: str) -> str:
+    return re.sub(r"[()\[\]]", " ", text)
+
+
+def _without_kind(name: str) -> str:
+    """Return "Cut" for "Cut run time" and for "Setup (Cut)"."""
+    return " ".join(_KIND_OF_TIME.sub(" ", name).split()).strip(_EDGES)
+
+
+def _stage_name(table: Table, position: int, *, shorten: bool) -> str:
+    role = table.roles[position]
+    name = parsed(table.header[position]).name or table.header[position] or str(position + 1)
+    if role.stage and role.name != "machine":
+        return role.stage
+    return (_without_kind(name) or name) if shorten else name
+
+
+def _chosen_groups(table: Table, names: dict[int, str], upper_headers: Sequence[str]) -> list[_Group]:
+    """The columns to which the user gave the role "machine", or "machine:STAGE"."""
+    groups: dict[str, dict[int, str]] = {}
+    for position in table.positions("machine"):
+        numbered = _MACHINE_LABEL.fullmatch(names[position]) or _NUMBERED.fullmatch(names[position])
+        stem = numbered[1].strip(_EDGES) if numbered else ""
+        stage = table.roles[position].stage or upper_headers[position] or stem
+        if not stage:
+            raise InputError(
+                f"{table.place}: say which stage the machine is in: {table.flag(position, 'machine:STAGE')}"
+            )
+        groups.setdefault(stage, {})[position] = names[position]
+    return [_Group(stage, machines) for stage, machines in groups.items()]
+
+
+def _groups_under_upper_headers(table: Table, names: dict[int, str], upper_headers: Sequence[str]) -> list[_Group]:
+    """An upper header may be a stage over its machines, but also a department over its stages, or a mere caption."""
+    by_upper: dict[str, dict[int, str]] = {}
+    for position, name in names.items():
+        if upper_headers[position] and not kind_of_time(upper_headers[position]):
+            by_upper.setdefault(parsed(upper_headers[position]).name, {})[position] = name
+    groups = [_Group(stage, machines) for stage, machines in by_upper.items()]
+    wide = [group for group in groups if len(group.machines) > 1]
+    is_caption = len(groups) == 1 and len(groups[0].machines) == len(names) and not names_a_process(groups[0].stage)
+    if is_caption or not any(_are_machines_under(table, group) for group in wide):
+        return []
+    return [group for group in groups if len(group.machines) == 1 or _are_machines_under(table, group)]
+
+
+def _are_machines_under(table: Table, group: _Group) -> bool:
+    labels = list(group.machines.values())
+    if all(len(label) == 1 or _NUMBERED.fullmatch(label) or label.isdigit() for label in labels):
+        return not any(_noun_of(label) in STEP_NOUNS for label in labels)
+    if all(map(names_a_process, labels)):
+        return False
+    if names_a_process(group.stage) and not any(map(names_a_process, labels)):
+        return True
+    raise _parallel_or_in_turn(table, group)
+
+
+def _noun_of(name: str) -> str:
+    """Return "coat" for "Top coat 2"."""
+    words = re.findall(r"[^\W\d_]+", name.lower())
+    return words[-1] if words else ""
+
+
+def _groups_by_name(table: Table, names: dict[int, str]) -> list[_Group]:
+    """Find the groups such as "Turning M1" and "Turning M2", or "Lathe 1" and "Lathe 2"."""
+    labelled: dict[str, dict[int, str]] = {}
+    numbered: dict[str, dict[int, str]] = {}
+    for position, name in names.items():
+        if (match := _MACHINE_LABEL.fullmatch(name)) and match[1].strip(_EDGES):
+            labelled.setdefault(match[1].strip(_EDGES), {})[position] = match[2]
+        elif match := _NUMBERED.fullmatch(name):
+            numbered.setdefault(match[1], {})[position] = name
+    groups = [_Group(stage, machines) for stage, machines in labelled.items()]
+    is_one_caption = len(groups) == 1 and not _without_kind(groups[0].stage)  # as in "Time M1" and "Time M2"
+    if is_one_caption or all(len(group.machines) == 1 for group in groups):
+        groups = []
+    candidates = [_Group(stem, machines) for stem, machines in numbered.items() if len(machines) > 1]
+    return groups + [group for group in candidates if _are_parallel(table, group, len(names))]
+
+
+def _are_parallel(table: Table, group: _Group, columns_of_times: int) -> bool:
+    """Tell whether columns that differ only in their numbers are parallel machines, and not stages in turn."""
+    noun = _noun_of(group.stage)
+    is_whole_route = len(group.machines) == columns_of_times
+    is_plain_numbering = len(noun) <= 2 or noun in ("machine", "station") or not _without_kind(group.stage)
+    if noun in STEP_NOUNS or (is_plain_numbering and (is_whole_route or noun != "machine")):
+        return False
+    has_empty_cells = any("" in table.column(position) for position in group.machines)
+    if has_empty_cells or (noun in MACHINE_NOUNS and not is_whole_route and not is_plain_numbering):
+        return True
+    if is_whole_route and noun not in MACHINE_NOUNS:
+        return False
+    raise _parallel_or_in_turn(table, group)
+
+
+def _parallel_or_in_turn(table: Table, group: _Group) -> InputError:
+    parallel, in_turn = (
+        " ".join(table.flag(column, role) for column in group.machines) for role in ("machine", "stage")
+    )
+    return InputError(
+        f"{table.place}: the columns {table.labels(group.machines)} may be parallel machines, of which a job needs one, "
+        f"or stages that it passes in turn. For machines, give {parallel}. For stages, give {in_turn}"
+    )
+
+
+def _comparable(name: str) -> list[str]:
+    return words_of(_unbracketed(name))
+
+
+def _assign_setups(table: Table, setups: Sequence[int], names: dict[int, str]) -> None:
+    """A setup belongs to the stage or the machine that its header names. If none names one, they pair off in order."""
+    owners: dict[tuple[str, ...], Role] = {}
+    for position, name in names.items():
+        role = table.roles[position]
+        owners[tuple(_comparable(name))] = role
+        owners[tuple(_comparable(role.stage))] = role._replace(machine="")
+    named = {}
+    for position in setups:
+        name = table.roles[position].stage or _without_kind(parsed(table.header[position]).name)
+        named[position] = owners.get(tuple(_comparable(name))) if name else None
+    if not any(named.values()) and len(setups) == len(names) and not any(_has_own_name(table, p) for p in setups):
+        named = dict(zip(setups, (table.roles[position] for position in names), strict=True))
+
+    for position, owner in named.items():
+        role = table.roles[position]
+        if owner:
+            table.assign(position, Role("setup", role.basis, owner.stage, owner.machine))
+        elif role.basis is Basis.CHOICE and role.stage:
+            stages = ", ".join(dict.fromkeys(table.roles[run].stage for run in names))
+            raise InputError(
+                f'{table.place}: a setup is given for the stage "{role.stage}", but the stages are {stages}'
+            )
+        elif role.basis is not Basis.CHOICE:
+            if any(named.values()) or not _has_own_name(table, position):
+                cause = "this may be a stage of its own, the setup at one stage, or the setup at every stage"
+                raise doubt(table, position, cause, "stage", "setup:STAGE", "setup")
+            table.assign(position, role._replace(stage=parsed(table.header[position]).name))  # as "Mould setup"
+
+
+def _has_own_name(table: Table, position: int) -> bool:
+    """Tell whether a setup's header says more than "Setup" or "Setup 2"."""
+    name = table.roles[position].stage or _without_kind(parsed(table.header[position]).name)
+    return bool(re.search(r"[^\W\d_]", name))

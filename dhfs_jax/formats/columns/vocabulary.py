@@ -1,0 +1,143 @@
+"""The words by which columns are recognised. No reader has a list of its own.
+
+All words are in lower case. A *phrase* is a whole header, without its unit.
+"""
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+def _phrases(text: str) -> tuple[str, ...]:
+    return tuple(phrase.strip() for phrase in text.split(","))
+
+
+# Roles, and their other names
+
+# The roles of the columns that hold names, not amounts.
+NAME_ROLES = _words(
+    "job order task product_type factory line stage machine previous next resource setting value solution weekday item"
+)
+# Spellings that are as good as the role's own name.
+SPELLINGS = {"qty": "quantity", "due": "due_date", "day of week": "weekday"}
+
+WORK_ORDERS = _phrases(
+    "work order, production order, prod order, manufacturing order, mfg order, shop order, job order, process order, "
+    "planned order, wo, mo, fertigungsauftrag, auftrag, auftragsnummer, 工单, 工单号, 订单, 订单号"
+)
+ITEMS = _phrases(
+    "item, part, product, material, article, sku, item code, part code, product code, model, order line, position, "
+    "artikel, teil, 产品, 物料"
+)
+WORK_CENTRES = _phrases(
+    "workstation, work station, station, resource, work centre, work center, work ctr, work cntr, wc, cell, "
+    "arbeitsplatz, 工作中心"
+)
+OPERATIONS = _phrases(
+    "operation, op, oper, process, process step, step, activity, operation description, op description, "
+    "operation text, operation short text, operation code, task, arbeitsgang, vorgang, 工序"
+)
+# For each role, the phrases that may mean it, the likeliest first.
+SYNONYMS = {
+    "job": (*WORK_ORDERS, *_phrases("order, po, sales order, lot, batch, jobs, task"), *ITEMS, "name", "id"),
+    "item": ITEMS,
+    "machine": (*_phrases("equipment, machine code, maschine, 设备, 机器"), *WORK_CENTRES),
+    "stage": (*WORK_CENTRES, *OPERATIONS, "department", "machine group", "resource group"),
+    "sequence": _phrases(
+        "seq, op seq, oper seq, opr seq, operation seq, operation sequence, op sequence, routing sequence, route, "
+        "route step, routing step, stage order, step, operation, op, oper, opr, operation activity, activity, task, "
+        "vorgang, reihenfolge, 工序, 工序号"
+    ),
+    "machines": _phrases("number of machines, no of machines, machine count, parallel machines"),
+    "factory": _phrases("plant, site, werk"),
+    "quantity": _phrases(
+        "order quantity, order qty, quantity ordered, qty ordered, operation quantity, operation qty, op qty, "
+        "planned quantity, planned qty, production quantity, production qty, prod qty, job qty, run qty, "
+        "qty to manufacture, quantity to produce, for quantity, target quantity, required quantity, required qty, "
+        "open quantity, open qty, remaining quantity, remaining qty, total quantity, total qty, lot size, batch size, "
+        "order size, pieces, pcs, units, parts, count, amount, demand, volume, menge, stückzahl, losgröße, 数量"
+    ),
+    "base_quantity": _phrases("base qty, basismenge"),
+    "due_date": _phrases(
+        "order due date, date due, delivery date, required date, date required, need date, need by, promised date, "
+        "promise date, ship date, liefertermin, 交期, 交货期"
+    ),
+    "release": _phrases("earliest start, ready date, ready time, arrival, arrival time, material available"),
+    "start": _phrases("begin, start time, start date, from"),
+    "end": _phrases("finish, end time, end date, finish time, to, until"),
+    "weekday": _phrases("day, days, weekdays"),
+    "previous": ("from",),
+    "next": ("to",),
+}
+# In a wide table, these phrases head the jobs' names, the likeliest first.
+WIDE_JOB_HEADERS = _phrases("job, jobs, task, name, part, item, lot, product, order, id, no, nr")
+# The first cell of a wide table's row that is about the stages, and what the row then gives.
+STAGE_ROWS = dict.fromkeys(("machines", *SYNONYMS["machines"]), "machines") | {"sequence": "sequence"}
+OPERATORS = _phrases("operator, worker, employee, person, mitarbeiter")
+UNIT_WORDS = _words("unit units uom un einheit 单位")
+
+# Columns of times
+
+SETUP_WORDS = _words("setup setups changeover rüsten rüstzeit 换型 换模 准备时间")
+RUN_WORDS = _words(
+    "run runtime running time times duration processing proc cycle takt hours hrs minutes mins seconds "
+    "zeit dauer bearbeitungszeit stückzeit 工时 加工时间"
+)
+RATE_WORDS = _words("rate speed output throughput")
+PER_PIECE_WORDS = _words("cycle takt unit piece stückzeit")  # as in "Cycle time" and "Unit time"
+# What may stand beside the words above without naming a stage, as in "Planned machine time".
+TIME_QUALIFIERS = _words(
+    "expected planned plan standard std estimated est target operation op process production machine work unit piece "
+    "in of at for"
+)
+
+# Headers of wide tables
+
+# A header with one of these words is never a stage's.
+NEVER_STAGE = _words("total totals sum average mean due deadline quantity qty")
+# A header that ends in one of these words gives a fact about the job, as "Sheet size" does.
+FACTS = NEVER_STAGE | _words(
+    "pcs pieces amount demand size date release arrival available ready weight priority penalty price cost value "
+    "customer id no nr number code note notes comment length width height thickness diameter volume revision count"
+)
+# These say so only if the header has no unknown word: "End" is no stage, but "Front end" may be one.
+WEAK_FACTS = _words(
+    "order po wo mo lot batch item part product material article sku model drawing position sequence seq rank status "
+    "year week month start end lead slack shelf terms warranty units parts plant factory line gesamt summe menge gewicht preis "
+    "kunde termin auftrag auftragsnummer fertigungsauftrag stückzahl 数量 合计 订单 订单号 工单 工单号"
+)
+# Facts that may have a unit of time.
+TIMELY_FACTS = NEVER_STAGE | _words(
+    "date release arrival available ready start end lead slack shelf terms warranty week month year gesamt summe termin"
+)
+FACT_QUALIFIERS = (RUN_WORDS | TIME_QUALIFIERS) | _words(
+    "per to by from on each net gross max min prod mfg manufacturing sales shop job purchase class level group "
+    "type name ref reference ordered open remaining outstanding required delivery life payment factor rating eur usd"
+)
+# Words for work. A word that ends in "ing" counts as one too.
+PROCESSES = _words(
+    "cut saw weld paint drill bend turn mill grind sand polish assemble assembly pack test check inspect inspection "
+    "control sort stamp print label mark tag mix fill wash dry cure coat prime finish cast form press sew trim glue "
+    "deburr bake cool heat punch prep qc"
+)
+# "Lathe 1" and "Lathe 2" are two machines, but "Coat 1" and "Coat 2" are two steps.
+MACHINE_NOUNS = _words("m mc machine lathe saw cnc oven booth grinder mixer filler printer robot laser welder packer")
+STEP_NOUNS = _words("coat pass step stage op operation phase layer process side")
+# "M1" and "Stage 2" name places in a plant, and "J1" and "Part 2" name jobs.
+PLACE_NOUNS = _words("m mc machine mach stage station op operation wc")
+JOB_NOUNS = _words("j job order part item product lot")
+PLACE_HEADERS = _words("stage stages machine machines station workstation workcentre workcenter")
+
+# Amounts
+
+PIECES = _words("pc pcs pce piece pieces part parts item items unit units ea each qty st stk stück 件 个")
+WHOLE_JOB = _words("job order lot task setup changeover auftrag")  # a time per one of these is simply the job's time
+MASSES = _words("kg g mg t lb oz ton tonne kilo kilogram gram pound")
+CURRENCIES = _words("eur usd gbp cny chf jpy inr € $ £ ¥")
+CONTAINERS = _words("box carton case crate bag pack package pallet batch set sheet roll truck")
+OTHER_UNITS = MASSES | CURRENCIES | CONTAINERS | _words("mm cm km m2 m3 ft inch l ml litre liter kwh % °c °f bar rpm")
+# What stands before the slash in a header such as "Pcs/Box", which is no production line's.
+AMOUNTS = CURRENCIES | _words(
+    "pc pcs pieces parts items units qty quantity count stk stück boxes kg lb lbs tons tonnes weight mass volume length "
+    "width height area price cost margin profit revenue value rate speed output kw kwh min mins minutes sec hrs hours days"
+)

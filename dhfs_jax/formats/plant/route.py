@@ -1,0 +1,139 @@
+"""The route: the order in which the jobs pass the stages of a plant."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from dhfs_jax.errors import InputError, notify
+from dhfs_jax.formats.columns.contents import Contents
+from dhfs_jax.formats.columns.roles import Basis, Role, synonyms_among
+from dhfs_jax.formats.routes import CrossingRoutes, common_route
+from dhfs_jax.formats.tables.names import indexed
+from dhfs_jax.formats.tables.table import Table
+
+_ONE_NUMBER = re.compile(r"(\D*)([0-9]{1,6})(\D*)")
+_TABLES_WITH_A_SEQUENCE = ("stages", "machines", "times")
+_CURE = 'To settle it, give the table "stages" a column "sequence"'
+
+
+def numbers_in_names(names: Sequence[str]) -> list[int]:
+    """Return the step that each name gives, as "10 Cut" and "Stage 2" do, or nothing if the names give none.
+
+    The numbers of "Press 400" and "Oven 250" are no steps. So a number counts only if it comes first or after the same
+    word in all names, or if the numbers go 1, 2, 3 or 10, 20, 30.
+    """
+    matches = [match for match in map(_ONE_NUMBER.fullmatch, names) if match]
+    numbers = [int(match[2]) for match in matches]
+    if len(set(numbers)) < len(names) or len(names) < 2:
+        return []
+    prefixes = {match[1].strip(" _-.#").lower() for match in matches}
+    count_in_steps = any(sorted(numbers) == list(range(step, step * len(names) + 1, step)) for step in (1, 10))
+    return numbers if len(prefixes) == 1 or count_in_steps else []
+
+
+def route_in(tables: Mapping[str, Table], *, names_give_steps: bool) -> list[str]:
+    """Return the stages' names, in the order of the first of these that there is.
+
+    1. A column "sequence".
+    2. The numbers in the stages' names, if `names_give_steps`.
+    3. The rows of the table "stages", if it lists all.
+    4. The rows of the table "machines".
+    """
+    machines = tables["machines"]
+    _, stages = machines.groups("stage")
+    given = [route for name in _TABLES_WITH_A_SEQUENCE if (route := _by_sequence(tables.get(name), stages))]
+    if given:
+        place, route = given[0]
+        for other_place, other in given[1:]:
+            if other != route:
+                notify(f"{other_place} gives the route {', '.join(other)}, but {place} counts: {', '.join(route)}")
+        return route
+
+    orders = {machines.place: stages}
+    if "stages" in tables:
+        listed = [stages[index] for index in dict.fromkeys(tables["stages"].indices("stage", stages).tolist())]
+        listing = {tables["stages"].place: listed}
+        orders = listing | orders if len(listed) == len(stages) else orders | listing
+    numbers = numbers_in_names(stages) if names_give_steps else []
+    if numbers:
+        orders = {
+            "the numbers in the stages' names": [name for _, name in sorted(zip(numbers, stages, strict=True))]
+        } | orders
+    origin, route = next(iter(orders.items()))
+    _notify_of_other_orders(origin, route, orders, tables["times"])
+    return route
+
+
+def _notify_of_other_orders(origin: str, route: list[str], orders: Mapping[str, list[str]], times: Table) -> None:
+    others = {place: order for place, order in orders.items() if order != [name for name in route if name in order]}
+    for visits in _visits_by_job(times, route):
+        if visits != sorted(visits):
+            others[times.place] = [route[stage] for stage in visits]
+            break
+    if others:
+        disagreements = "; ".join(f"{place} has the order {', '.join(order)}" for place, order in others.items())
+        notify(f"the route is {', '.join(route)}, as in {origin}. But {disagreements}. {_CURE}")
+
+
+def _visits_by_job(times: Table, stages: Sequence[str]) -> list[list[int]]:
+    """Return each job's stages, in the order in which the rows of times on its first line name them."""
+    visits: dict[str, dict[int, None]] = {}
+    first_lines: dict[str, object] = {}
+    lines = [times.column(position) for role in ("factory", "line") for position in times.positions(role)]
+    for job, stage, *line in zip(times.text("job"), times.indices("stage", stages).tolist(), *lines, strict=True):
+        if first_lines.setdefault(job, line) == line:
+            visits.setdefault(job, {})[stage] = None
+    return [list(stages_of_job) for stages_of_job in visits.values()]
+
+
+def _by_sequence(table: Table | None, stages: Sequence[str]) -> tuple[str, list[str]] | None:
+    """Return the place of the table's column "sequence" and the route that it gives, or None if there is none."""
+    if table is None:
+        return None
+    _infer_sequence(table)
+    steps = table.optional("sequence", np.nan)
+    if steps is None:
+        return None
+    place = f'{table.place}, column "{table.header[table.find("sequence")]}"'
+    stage = table.indices("stage", stages)
+    # In the table of times, each job may count its own operations.
+    job = indexed(table.text("job"))[0] if "job" in table.layout.required else np.zeros(len(table), int)
+    chains = _chains(table, job, stage, steps)
+    try:
+        order = common_route(chains)
+    except CrossingRoutes as crossing:
+        ways = "; ".join(f'"{stages[step.source]}" comes before "{stages[step.target]}"' for step in crossing.steps)
+        raise InputError(
+            f"{place}: all jobs must pass the stages in one order, but {ways}. Correct the numbers"
+        ) from None
+    if len(order) == len(stages):
+        return place, [stages[index] for index in order]
+    if order != sorted(order):
+        missing = next(name for index, name in enumerate(stages) if index not in order)
+        raise InputError(
+            f'{place}: the stage "{missing}" has no number, so its place in the route is not known. Add one'
+        )
+    return place, list(stages)
+
+
+def _infer_sequence(table: Table) -> None:
+    """A column such as "Step" or "Operation no." gives the sequence, if it holds numbers."""
+    if "sequence" not in table:
+        candidates = synonyms_among("sequence", table.header, table.measures, table.free_columns())
+        for position in [position for position in candidates if Contents(table.column(position)).are_numbers][:1]:
+            table.assign(position, Role("sequence", Basis.SYNONYM))
+
+
+def _chains(table: Table, job: np.ndarray, stage: np.ndarray, steps: np.ndarray) -> list[list[int]]:
+    """Return each job's stages in the order of their numbers. A number and a stage must go only with each other."""
+    rows_by_job: dict[int, dict[int, int]] = {}
+    row_of_step: dict[tuple[int, float], int] = {}
+    for row in np.argsort(steps, kind="stable")[: np.isfinite(steps).sum()].tolist():
+        same_stage = rows_by_job.setdefault(job[row], {}).setdefault(int(stage[row]), row)
+        same_step = row_of_step.setdefault((job[row], steps[row]), row)
+        for other in (same_stage, same_step):
+            if (stage[other], steps[other]) != (stage[row], steps[row]):
+                cure = f"Give each stage one number of its own, or give {table.flag(table.find('sequence'), 'ignore')}"
+                raise table.error(row, "sequence", f"this does not fit row {table.row_numbers[other]}. {cure}")
+    return [list(rows) for rows in rows_by_job.values()]

@@ -1,0 +1,1 @@
+"""The layouts that hold an instance in a single table."""

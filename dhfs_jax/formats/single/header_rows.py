@@ -1,0 +1,154 @@
+"""Finds the header of a table that has no required column, by its looks. The header may take two rows."""
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from dhfs_jax.formats.columns.contents import is_number, may_be_time
+from dhfs_jax.formats.columns.headers import column_key, parsed
+from dhfs_jax.formats.columns.roles import kind_of_time
+from dhfs_jax.formats.columns.vocabulary import WIDE_JOB_HEADERS
+from dhfs_jax.formats.dates.moments import moments_in
+from dhfs_jax.formats.tables.cells import MERGED, Cell, Grid, Unusable, as_text, header_texts, is_blank
+from dhfs_jax.formats.tables.header_search import SEARCHED_COLUMNS, TITLE_ROWS, NumberedRows
+from dhfs_jax.formats.tables.margins import is_unit
+
+_AXES = ("stage", "machine", "operation", "process")  # what the corner of an upper header may say
+
+
+class FoundHeader(NamedTuple):
+    """A table's header.
+
+    Attributes:
+        grid: the grid in which it stands.
+        last_row: the index of its last row among the grid's rows.
+        cells: each column's header.
+        upper: what stands above each of those in a header of two rows, or empty text.
+    """
+
+    grid: Grid
+    last_row: int
+    cells: list[Cell]
+    upper: list[str]
+
+    @property
+    def rows_below(self) -> NumberedRows:
+        return islice(enumerate(self.grid.rows, 1), self.last_row + 1, None)
+
+
+def find_header(grids: Sequence[Grid]) -> FoundHeader | None:
+    """Return the header in a workbook's first sheet that has one, or in the split of a text with the most columns."""
+    headers = [header for header in map(_header_in, grids) if header]
+    if not headers:
+        return None
+    return max(headers, key=lambda header: len(header.cells)) if headers[0].grid.separator else headers[0]
+
+
+def _header_in(grid: Grid) -> FoundHeader | None:
+    first_rows = [row[:SEARCHED_COLUMNS] for row in islice(grid.rows, TITLE_ROWS + 2)]
+    indices = [index for index, row in enumerate(first_rows) if not _is_empty_or_units(row)]
+    rows = [first_rows[index] for index in indices]
+    rows.append([])  # so that the last pair of rows has a third below it
+    candidates = [
+        index
+        for index, row, below, third in zip(indices, rows, rows[1:], rows[2:], strict=False)
+        if _is_header_over(row, below) and not _is_upper_half(row, below, third) and not isinstance(below[0], Unusable)
+    ]
+    if not candidates:
+        return None
+    # A report may begin with pairs such as "Plant, 1000", which look like a narrow table.
+    index = candidates[0]
+    if len(_labelled(first_rows[index])) <= 2:
+        wider = (later for later in candidates if len(_words_in(first_rows[later])) == len(first_rows[later]) > 2)
+        index = next(wider, index)
+    return _with_both_rows(grid, first_rows, index)
+
+
+def _labelled(row: Sequence[Cell]) -> list[int]:
+    return [column for column, cell in enumerate(row) if cell != "" and not isinstance(cell, Unusable)]
+
+
+def _words_in(row: Sequence[Cell]) -> list[int]:
+    return [column for column in _labelled(row) if not may_be_time(row[column])]
+
+
+def _is_header_over(row: list[Cell], below: list[Cell]) -> bool:
+    """Tell whether `row` looks like a header, and `below` like the first row of data."""
+    if len(row) < 2:
+        return False
+    labelled = _labelled(row)
+    has_only_words = _words_in(row) == labelled
+    # Stages may be headed by numbers, as in "Job, 1, 2, 3", if the first cell is empty or names the jobs.
+    starts_with_jobs = not is_number(row[0]) and (not row[0] or column_key(row[0]).startswith(WIDE_JOB_HEADERS))
+    stands_over_times = any(column < len(below) and _may_be_data(below[column]) for column in labelled)
+    # A title has a cell or two, where a header has one for nearly each column.
+    filled_below = len(below) - below.count("")
+    spans_columns = len(labelled) >= filled_below - 1 or len(labelled) > 2
+    return (has_only_words or starts_with_jobs) and stands_over_times and spans_columns
+
+
+def _may_be_data(cell: Cell) -> bool:
+    """A number with a word after it counts too, so that an unknown unit is refused by its name."""
+    number, _, word = str(cell).partition(" ")
+    return may_be_time(cell) or (is_number(number) and word.isalpha())
+
+
+def _is_empty_or_units(row: list[Cell]) -> bool:
+    """Tell whether a row is empty, or has only units and blanks after its first cell."""
+    if row.count("") == len(row):
+        return True
+    return len(row) > 1 and all(is_blank(cell) or is_unit(cell) for cell in row[1:])
+
+
+def _is_upper_half(row: list[Cell], below: list[Cell], third: list[Cell]) -> bool:
+    """Tell whether `row` is the upper one of a header's two rows, of which the lower may hold machines' numbers."""
+    labels = header_texts(row[1 : len(below)])
+    spans_columns = len(set(labels) - {""}) < len(below) - 1
+    shares_corner = row[0] != "" and row[0] == below[0]
+    return (shares_corner or (below[0] == "" and spans_columns)) and _is_header_over(below, third)
+
+
+def _with_both_rows(grid: Grid, rows: Sequence[list[Cell]], index: int) -> FoundHeader:
+    lower = rows[index]
+    upper = _upper_labels(rows[index - 1], lower) if index else []
+    width = max(len(lower), len(upper))
+    cells = [*lower, *[""] * (width - len(lower))]
+    upper += [""] * (width - len(upper))
+    has_setups_above = any(kind_of_time(label) == "setup" for label in upper)
+    for column, (above, own) in enumerate(zip(upper, header_texts(cells), strict=True)):
+        if not above:
+            continue
+        if own in ("", above):
+            cells[column] = above
+        elif kind_of_time(own) and not kind_of_time(above):  # "Setup" and "Run" under "Cut"
+            cells[column] = f"{above} {own}"
+        elif has_setups_above and kind_of_time(above):  # "Cut" and "Weld" under "Setup times"
+            cells[column] = f"{own} {above}"
+        else:
+            continue
+        upper[column] = ""
+    # pandas writes the name of a frame's index in a row of its own, under a header of two rows.
+    following = rows[index + 1]
+    if any(upper) and _labelled(following) == [0] and (cells[0] == "" or column_key(cells[0]) in _AXES):
+        cells[0] = following[0]
+        index += 1
+    return FoundHeader(grid=grid, last_row=index, cells=cells, upper=upper)
+
+
+def _upper_labels(row: list[Cell], lower: list[Cell]) -> list[str]:
+    """Return the label that stands above each of the header's columns, or nothing if the row above is a mere title."""
+    labels = header_texts(row)
+    corner_fits = bool(row) and (row[0] in ("", lower[0]) or lower[0] == "" or column_key(row[0]) in _AXES)
+    is_title = any(label.endswith(":") or moments_in(label) for label in labels)
+    if not corner_fits or is_title or not any(labels[1:]):
+        return []
+    is_merged = MERGED in row
+    labels += [""] * (len(lower) - len(labels))
+    for column in range(2, len(labels)):
+        # Where no cells are merged, a label holds for the empty cells on its right.
+        goes_on = column < len(row) and row[column] is MERGED if is_merged else not labels[column]
+        if goes_on and column < len(lower) and as_text(lower[column]):
+            labels[column] = labels[column - 1]
+    if lower[0] != "" or column_key(labels[0]) in _AXES or parsed(labels[0]).measure.is_time:
+        labels[0] = ""
+    return labels

@@ -1,0 +1,64 @@
+"""Refuses the tables that look much like a wide one, but mean something else."""
+
+import re
+from collections.abc import Sequence
+
+from dhfs_jax.errors import InputError
+from dhfs_jax.formats.columns.headers import key_without_unit, words_of
+from dhfs_jax.formats.columns.line_headers import line_in
+from dhfs_jax.formats.columns.roles import Basis
+from dhfs_jax.formats.columns.vocabulary import JOB_NOUNS, PLACE_HEADERS, PLACE_NOUNS
+from dhfs_jax.formats.columns.wide_roles import is_process, names_a_process
+from dhfs_jax.formats.tables.cells import as_text
+from dhfs_jax.formats.tables.table import Table
+
+_NUMBERED = re.compile(r"([^\W\d_]+)[\s_.#-]*\d+")
+
+
+def refuse_other_layouts(table: Table, stage_columns: Sequence[int]) -> None:
+    """What the user chose with --column is never doubted."""
+    headers = [table.header[position] for position in stage_columns]
+    if any(table.roles[position].basis is Basis.CHOICE for position in (*stage_columns, *table.positions("job"))):
+        return
+    swap = f"If the rows are stages and the columns are jobs, give {table.flag(0, 'stage')}"
+    place_columns = [position for position in range(len(table.header)) if _is_headed_as_places(table, position)]
+    if place_columns and place_columns[0] > 0:
+        cause = "its rows seem to be machines or operations"
+        cure = (
+            "If they are operations, name the column of their times with --column HEADER=time. "
+            f"If they are jobs, give {table.flag(place_columns[0], 'note')}"
+        )
+    elif place_columns or _are_rows_stages(table, headers):
+        cause, cure = "its rows seem to be machines or stages", swap
+    elif _are_numbered(headers, JOB_NOUNS):
+        cause, cure = "its columns seem to be jobs", swap
+    elif sum(line_in(header) is not None for header in headers) > len(headers) / 2:
+        cause, cure = "its columns seem to be lines", "For a PCT table, add the columns order and task"
+    else:
+        return
+    raise InputError(
+        f"{table.place}: expected a row per job and a column per stage, but {cause}. "
+        f"{cure}. If the columns are stages after all, give --format wide"
+    )
+
+
+def _is_headed_as_places(table: Table, position: int) -> bool:
+    is_open = table.roles[position].basis is not Basis.CHOICE
+    is_stage = table.roles[position].name == "time" and table.measures[position].is_time
+    return is_open and not is_stage and key_without_unit(table.header[position]) in PLACE_HEADERS
+
+
+def _are_numbered(names: Sequence[str], nouns: frozenset[str]) -> bool:
+    """Tell whether all names are like "M1" or "Job 2", with one of these nouns."""
+    matches = [_NUMBERED.fullmatch(name.lower()) for name in names]
+    return all(match and match[1] in nouns for match in matches)
+
+
+def _are_rows_stages(table: Table, headers: Sequence[str]) -> bool:
+    """Where no header says that the first column holds jobs, its names may say that it does not."""
+    if not any(table.roles[position].basis is Basis.VALUES for position in table.positions("job")):
+        return False
+    names = list(map(as_text, table.column(table.find("job"))))
+    if len(names) < 2 or _are_numbered(headers, PLACE_NOUNS) or any(map(names_a_process, headers)):
+        return False
+    return _are_numbered(names, PLACE_NOUNS) or all(any(map(is_process, words_of(name))) for name in names)

@@ -1,0 +1,196 @@
+"""Quantities: they multiply the times that are per piece, and are divided by rates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dhfs_jax.errors import InputError, notify
+from dhfs_jax.formats.columns.contents import Contents
+from dhfs_jax.formats.columns.headers import parsed
+from dhfs_jax.formats.columns.measures import PIECE, Amount, measure_in, singular, terms_in
+from dhfs_jax.formats.columns.roles import Basis, Role, synonyms_among
+from dhfs_jax.formats.columns.vocabulary import PER_PIECE_WORDS, RATE_WORDS, UNIT_WORDS
+from dhfs_jax.formats.tables.cells import as_text, is_blank, readings
+from dhfs_jax.formats.tables.margins import is_unit
+from dhfs_jax.formats.tables.table import Table
+from dhfs_jax.model.limits import LARGEST_NUMBER
+
+
+def take_unit_columns(table: Table, time_positions: Sequence[int]) -> None:
+    """Write the units from a column such as "Unit" into the cells of the times, so that these read like "14 min".
+
+    One such column holds for all times without a unit in their header. Of several, each is for the times on its left.
+    """
+    found = [position for position in _columns_of_units(table) if any(map(is_unit, set(table.column(position))))]
+    for position in found:
+        table.assign(position, Role("unit", Basis.VALUES))
+        on_the_left = [time for time in time_positions if time < position]
+        meant = [max(on_the_left)] if len(found) > 1 and on_the_left else time_positions
+        meant = [time for time in meant if table.measures[time].unit is None]
+        if not meant:
+            continue
+        for row, unit in enumerate(table.text(position, blanks=True)):
+            if not is_blank(unit) and not is_unit(unit):
+                raise table.error(row, position, f'the unit "{unit[:40]}" is not understood. Use s, min, h or days')
+            cells = table.rows[row] = list(table.rows[row])
+            for time in meant:
+                if readings(cells[time]) and not is_blank(unit):
+                    cells[time] = f"{as_text(cells[time])} {unit}"
+
+
+def _columns_of_units(table: Table) -> list[int]:
+    """Return the free columns of text that are headed as units."""
+    headed = [position for position in table.free_columns() if UNIT_WORDS & set(parsed(table.header[position]).words)]
+    return [position for position in headed if not Contents(table.column(position)).has_times]
+
+
+def quantity_columns(table: Table) -> list[int]:
+    """Return the columns that may hold the quantity: those with that role, or else those with a synonym for it."""
+    return table.positions("quantity") or synonyms_among("quantity", table.header, table.measures, table.free_columns())
+
+
+def allow_quantities(table: Table, positions: Sequence[int], listing: Table) -> None:
+    """Let these columns of times be per piece, or rates. `listing` is the table with the quantities.
+
+    Call it before the units are settled. Beside a quantity, a "Cycle time" or a "Unit time" is per piece too.
+    """
+    take_unit_columns(table, positions)
+    table.by_quantity.update(positions)
+    has_quantity = bool(quantity_columns(listing))
+    for position in positions:
+        words = parsed(table.header[position]).words
+        measure = table.measures[position]
+        role = table.roles[position]
+        if measure.per or role.basis is Basis.CHOICE or role.name == "setup" or not words:
+            continue
+        if words[-1] in RATE_WORDS and not any(map(terms_in, set(table.column(position)))):
+            raise InputError(
+                f'{table.place}, column "{table.header[position]}": this may be a rate. Give its unit, as in "(pcs/h)", '
+                f"or say what it is: {table.flag(position, 'time')} or {table.flag(position, 'ignore')}"
+            )
+        if has_quantity and (_says_per_piece(words) or "base_quantity" in table):
+            table.measures[position] = measure._replace(per=PIECE)
+            table.assign(position, role._replace(basis=Basis.SYNONYM))
+
+
+def _says_per_piece(words: Sequence[str]) -> bool:
+    """ "Cycle time" says so, and so does "Cut cycle time". "Wash cycle" and "Paint unit" may be a stage's name."""
+    is_followed_by_time = len(words) > 1 and words[-1] == "time" and not PER_PIECE_WORDS.isdisjoint(words[-3:-1])
+    return is_followed_by_time or set(words) <= PER_PIECE_WORDS
+
+
+def times_of_jobs(
+    table: Table, position: int, numbers: np.ndarray, listing: Table, listed_rows: np.ndarray | None = None
+) -> np.ndarray:
+    """Turn a column's `numbers` into the times of whole jobs.
+
+    The quantities are in `listing`. If that is another table, `listed_rows` gives the row there for each row here.
+    """
+    measure = table.measures[position]
+    if measure.per is None:
+        return numbers
+    quantity = _quantities(listing, _quantity_column(table, position, measure.per, listing))
+    if listed_rows is not None:
+        quantity = quantity[listed_rows]
+    amount = measure.per.number * _base_quantities(table)
+    if measure.is_rate and (numbers == 0).any():
+        message = 'at a rate of 0, the job would never end. If it is not made here, write "-"'
+        raise table.error(int((numbers == 0).argmax()), position, message)
+    with np.errstate(over="ignore"):
+        times = quantity / (numbers * amount) if measure.is_rate else quantity * numbers / amount
+    if (times > LARGEST_NUMBER).any():
+        message = f"with the quantity, this gives a time above {LARGEST_NUMBER:g}. Check both"
+        raise table.error(int((times > LARGEST_NUMBER).argmax()), position, message)
+    # Thirteen digits drop the errors of rounding, so that 0.1 min for each of 30 pieces is exactly 3.
+    return np.array([float(f"{time:.13g}") for time in times.tolist()])
+
+
+def _base_quantities(table: Table) -> np.ndarray | int:
+    """For how many pieces each row's time holds."""
+    if "base_quantity" not in table:
+        return 1
+    return table.numbers("base_quantity", least=1 / LARGEST_NUMBER, blank=1)
+
+
+def _amount_of(table: Table, position: int) -> str:
+    """Return what a column of quantities counts: by its header, by its cells, or by a column of units. Else pieces."""
+    measure = table.measures[position]
+    measures = {term.measure for cell in set(table.column(position)) for term in terms_in(cell)}
+    if not (measure.other or measure.unknown):
+        units = {as_text(cell) for column in _columns_of_units(table) for cell in set(table.column(column))}
+        measures |= {measure_in(unit) for unit in units if measure_in(unit).other}
+    names = {singular(found.other or found.unknown) for found in {measure, *measures} if found.other or found.unknown}
+    return " and ".join(sorted(names)) or PIECE.name
+
+
+def _quantity_column(table: Table, position: int, per: Amount, listing: Table) -> int:
+    """Return the column of `listing` that counts what this column of times is per."""
+    candidates = quantity_columns(listing)
+    fitting = [column for column in candidates if _amount_of(listing, column) == per.name]
+    if not fitting and per.name != PIECE.name:
+        fitting = columns_counting(listing, per) or _chosen_without_unit(listing, candidates)
+    if not fitting:
+        raise _lacks_quantity(table, position, listing, candidates)
+    if any(listing.column(column) != listing.column(fitting[0]) for column in fitting[1:]):
+        raise listing.rivalry("quantity", fitting)
+    role = listing.roles[fitting[0]]
+    listing.assign(fitting[0], Role("quantity", role.basis if role.name == "quantity" else Basis.SYNONYM))
+    return fitting[0]
+
+
+def columns_counting(table: Table, amount: Amount) -> list[int]:
+    """Return the columns whose headers name the amount, as "Pallets" and "Weight (kg)" do."""
+    found = []
+    for position, header in enumerate(table.header):
+        is_named = [singular(word) for word in parsed(header).words] == [amount.name]
+        is_free = position in table.free_columns() or table.roles[position].name == "quantity"
+        if (is_named or table.measures[position].other == amount.name) and is_free:
+            found.append(position)
+    return found
+
+
+def _chosen_without_unit(table: Table, candidates: Sequence[int]) -> list[int]:
+    """The user's choice of a column says that it counts the right thing, unless its header says otherwise."""
+    chosen = [position for position in candidates if table.roles[position].basis is Basis.CHOICE]
+    return [position for position in chosen if not table.measures[position].other]
+
+
+def _lacks_quantity(table: Table, position: int, listing: Table, candidates: Sequence[int]) -> InputError:
+    measure = table.measures[position]
+    assert measure.per is not None
+    if candidates:
+        header = listing.header[candidates[0]]
+        cause = f'but the quantity "{header}" counts in {_amount_of(listing, candidates[0])}s'
+        cure = f'If both count the same, head it "{parsed(header).words[0]} ({measure.per.name})"'
+    else:
+        cause = "but no column gives the quantity" if listing is table else f"but {listing.place} gives no quantity"
+        cure = 'Add a column "quantity", or name it with --column HEADER=quantity'
+    if not measure.is_rate:
+        cure += f". If these are the times of whole jobs, give {table.flag(position, 'time_per_job')}"
+    return InputError(f'{table.place}, column "{table.header[position]}": its unit is "{measure}", {cause}. {cure}')
+
+
+def _quantities(table: Table, position: int) -> np.ndarray:
+    """Read a column of quantities, whose cells may be like "40 pcs"."""
+    values = table.values.setdefault(position, {})
+    for row, cell in enumerate(table.column(position)):
+        terms = terms_in(cell)
+        if len(terms) == 1 and cell not in values:
+            values[cell] = table.scaled_number(terms[0].number, row, position, None)
+    return table.numbers(position)
+
+
+def notify_of_unused_quantity(table: Table, positions: Sequence[int], listing: Table) -> None:
+    """Beside a quantity, say which of these columns of times were not multiplied by it."""
+    quantity = quantity_columns(listing)
+    plain = [
+        position
+        for position in positions
+        if table.measures[position].per is None and table.roles[position].basis is not Basis.CHOICE
+    ]
+    if quantity and plain:
+        notify(
+            f"{table.place}: the times in {table.labels(plain)} are read as those of whole jobs, and are not multiplied "
+            f'by "{listing.header[quantity[0]]}". If they are per piece, head them as in "(min/pc)", '
+            f"or give {table.flag(plain[0], 'time_per_piece')}"
+        )
