@@ -13,6 +13,7 @@ from scipy import stats
 from dhfs_jax.errors import InputError
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.report.fonts import FigureWithFallbackFonts, width_in_letters
 from dhfs_jax.report.gantt import BLOCKED, DOWN, LATE, NOW, OFF, PALETTE, SETUP, Bars, Chart
 from dhfs_jax.results.result import Result
 
@@ -41,7 +42,7 @@ _JOB_BAR = 0.76
 _THIN_BAR = 0.4
 
 
-class _Figure(Figure):
+class _Figure(FigureWithFallbackFonts):
     """A figure that a notebook can show without pyplot."""
 
     def _repr_png_(self) -> bytes:
@@ -57,7 +58,7 @@ def _escaped(text: object) -> str:
 
 def _inches_for(names: Iterable[object]) -> float:
     """Return the width that the longest name needs."""
-    return 0.08 * max(len(str(name)) for name in names)
+    return 0.08 * max(width_in_letters(str(name)) for name in names)
 
 
 def _new_figure(
@@ -161,7 +162,7 @@ def _name_jobs(axes: Any, instance: Instance, bars: Bars, horizon: float) -> Non
     """Write the job's name into each bar that is wide enough for it."""
     for job, row, start, end in zip(bars.job, bars.row, bars.start, bars.end, strict=True):
         name = instance.job_names[job]
-        share_of_axis = 0.003 + 0.007 * len(name)
+        share_of_axis = 0.003 + 0.007 * width_in_letters(name)
         if end - start > horizon * share_of_axis:
             axes.text((start + end) / 2, row, _escaped(name), ha="center", va="center", fontsize=6)
 
