@@ -1,26 +1,37 @@
 """The layouts of numbers in which the field's benchmark sets are published.
 
 Each layout has a function that reads one instance from the cursor on, and returns the arguments of `Instance`. It
-raises `InputError` if the numbers do not fit, which is how a file's layout is found. docs/formats.md describes each.
+raises `InputError` if the numbers do not fit, which is how a file's layout is found. docs/benchmark-layouts.md
+describes each.
 """
 
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from dhfs_jax.formats.benchmarks.rows import Rows
+from dhfs_jax.formats.benchmarks.flexible_job_shop import read_flexible_job_shop
+from dhfs_jax.formats.benchmarks.rows import Fields, Rows, Sizes
+from dhfs_jax.formats.benchmarks.sections import with_sections
 from dhfs_jax.model.instance import PRIORITY_WEIGHTS
+from dhfs_jax.model.machines import existing_machines
 
-Fields = dict[str, Any]
+HYBRID_MARK = "HFSDDW"  # the first line of Pan, Ruiz and Alfaro-Fernández's hybrid flow shops with due windows
 
 
 class Layout(NamedTuple):
-    """A layout's reader, and what it takes a file to be, in words that follow "read as" in a notice."""
+    """One way to lay out an instance.
+
+    Attributes:
+        read: its reader.
+        description: what it takes a file to be, in words that follow "read as" in a notice.
+        takes_sections: whether sections such as Reldue may follow what the reader reads.
+    """
 
     read: Callable[[Rows], Fields]
     description: str
+    takes_sections: bool = True
 
 
 def _times_by_job(rows: Rows, jobs: int, stages: int) -> np.ndarray:
@@ -95,11 +106,7 @@ def _dpfsp(rows: Rows) -> Fields:
 def _dpfsp_due(rows: Rows) -> Fields:
     jobs, stages, factories = rows.read_jobs_stages_and_factories()
     times = rows.read_pairs(jobs, stages, "stage")
-    fields: Fields = {"processing_time": _in_each_factory(times, factories)}
-    if rows.skip_if("duedate"):
-        fields["due_date"] = rows.read_row(jobs, "the due dates")
-        fields["objectives"] = ("total_tardiness",)
-    return fields
+    return {"processing_time": _in_each_factory(times, factories)}
 
 
 def _sdst(rows: Rows) -> Fields:
@@ -112,8 +119,7 @@ def _distributed_setups(rows: Rows) -> Fields:
     fields = _dpfsp(rows)
     jobs, _, stages = fields["processing_time"].shape
     setups = rows.read_setups(stages, jobs, "stage")
-    if setups.diagonal(axis1=1, axis2=2).any():
-        rows.remarks.append("the setup matrices' diagonals are not 0, and are not used: a first job has no setup")
+    rows.remark_on_diagonals(setups)
     return fields | {"setup_time": setups}
 
 
@@ -132,13 +138,19 @@ def _parallel(rows: Rows) -> Fields:
     return {"processing_time": _in_one_stage(_times_by_job(rows, jobs, machines))}
 
 
-def _taillard(rows: Rows) -> Fields:
-    rows.read_captions()
-    sizes = rows.read_row(5, "the numbers of jobs and machines, the seed and the two bounds")[:2]
+def _sizes_before_a_seed(rows: Rows, count: int, what: str) -> Sizes:
+    """Read `count` numbers, and return the first two, which count the jobs and the stages."""
+    sizes = rows.read_row(count, what)[:2]
     if (sizes % 1).any():
         raise rows.error("expected whole numbers of jobs and machines")
     jobs, stages = sizes.astype(int).tolist()
     rows.require_size(jobs=jobs, stages=stages)
+    return Sizes(jobs, stages)
+
+
+def _taillard(rows: Rows) -> Fields:
+    rows.read_captions()
+    jobs, stages = _sizes_before_a_seed(rows, 5, "the numbers of jobs and machines, the seed and the two bounds")
     rows.read_captions()
     return {"processing_time": _times_by_stage(rows, jobs, stages)}
 
@@ -150,24 +162,26 @@ def _vrf(rows: Rows) -> Fields:
 
 def _or_library(rows: Rows) -> Fields:
     captions = rows.read_captions()
-    fields = _vrf(rows)
+    fields = with_sections(rows, _vrf(rows))
     for caption in captions:
         named = re.fullmatch(r"instance\s+(\S+)", caption, re.IGNORECASE)
         if named:
             fields["name"] = named[1]
     # Words at the end of the file are passed, but words before more numbers belong to the next instance.
     end_of_numbers = rows.cursor
-    rows.read_captions()
+    last_words = rows.read_captions()
     if rows.lines_left:
         rows.cursor = end_of_numbers
+    elif last_words and not captions:
+        rows.remarks.append(f'ignored the words after the last number: "{last_words[0][:40]}"')
     return fields
 
 
 def _ruiz_setups(rows: Rows) -> Fields:
-    fields = _vrf(rows)
-    jobs, stages = fields["processing_time"].shape
-    rows.skip_label("SSD", '"SSD"')
-    return fields | {"setup_time": rows.read_setups(stages, jobs, "machine", labelled=True)}
+    fields = with_sections(rows, _vrf(rows))
+    if "setup_time" not in fields:
+        rows.skip_label("SSD", '"SSD"')  # raises an error that says what stands there instead
+    return fields
 
 
 def _unrelated(rows: Rows) -> Fields:
@@ -175,11 +189,43 @@ def _unrelated(rows: Rows) -> Fields:
     rows.require_size(jobs=jobs, stages=1, machines=machines)
     if stages != 1 or rows.read_row(1, "the machines of the stage")[0] != machines:
         raise rows.error(f"expected one stage of {machines} machines")
-    fields: Fields = {"processing_time": _in_one_stage(rows.read_pairs(jobs, machines, "machine"))}
-    if rows.skip_if("SSD"):
-        setups = rows.read_setups(machines, jobs, "machine", labelled=True)
-        fields["setup_time"] = setups[None, None]  # [line, stage, machine, previous job, next job]
-    return fields
+    return {"processing_time": _in_one_stage(rows.read_pairs(jobs, machines, "machine"))}
+
+
+def _ruiz_hybrid(rows: Rows) -> Fields:
+    rows.skip_if(HYBRID_MARK)
+    if rows.width(rows.cursor) != 3:
+        raise rows.error("expected the numbers of jobs, machines and stages on one line")
+    jobs, machines, stages = rows.read_row(3, "the numbers of jobs, machines and stages", whole=True).tolist()
+    rows.require_size(jobs=jobs, stages=stages)
+    lists_counts = rows.width(rows.cursor) == stages
+    counts = _machine_counts(rows, stages) if lists_counts else np.full(stages, machines // stages)
+    if counts.sum() != machines:
+        raise rows.error(f"expected machines per stage that add up to {machines}")
+    has_time_per_machine = lists_counts and machines > stages and rows.width(rows.cursor) == 2 * machines
+    if not has_time_per_machine:
+        return {"machines": counts, "processing_time": rows.read_pairs(jobs, stages, "stage")}
+    rows.require_size(jobs=jobs, stages=stages, machines=counts.max())
+    times = np.full((jobs, 1, stages, counts.max()), np.nan)
+    times[:, 0, existing_machines(counts)] = rows.read_pairs(jobs, machines, "machine")
+    return {"machines": counts, "processing_time": times}
+
+
+def _job_blocks(rows: Rows) -> Fields:
+    jobs, stages = _sizes_before_a_seed(rows, 3, "the numbers of jobs and machines, and the seed")
+    first_index = 1 if rows.values(rows.cursor).tolist() == [1] else 0
+    due_dates = []
+    times = []
+    for job in range(1, jobs + 1):
+        index = first_index + job - 1
+        if rows.read_row(1, f"the index of job {job}")[0] != index:
+            raise rows.error(f"expected {index}, the index of job {job}")
+        due_dates.append(rows.read_row(1, f"the due date of job {job}")[0])
+        first_line = rows.cursor
+        times.append(rows.read_row(stages, f"the times of job {job}"))
+        if rows.cursor > first_line + 1:
+            rows.wrapped = True
+    return {"processing_time": np.array(times), "due_date": due_dates, "objectives": ("makespan", "total_tardiness")}
 
 
 # The keys are the names for --format. Where several layouts fit a file equally well, the earlier one is taken.
@@ -199,4 +245,7 @@ LAYOUTS = {
     "or_library": Layout(_or_library, "OR-Library's flow shop"),
     "ruiz_setups": Layout(_ruiz_setups, "Ruiz's flow shop with setups"),
     "unrelated": Layout(_unrelated, "Vallada and Ruiz's unrelated machines"),
+    "ruiz_hybrid": Layout(_ruiz_hybrid, "Ruiz's hybrid flow shop"),
+    "job_blocks": Layout(_job_blocks, "a flow shop with a block of lines per job", takes_sections=False),
+    "fjs": Layout(read_flexible_job_shop, "a flow shop in the flexible job shop layout", takes_sections=False),
 }

@@ -2,7 +2,7 @@
 
 import re
 from copy import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,14 +10,22 @@ from dhfs_jax.errors import InputError, located
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.model.limits import LARGEST_NUMBER, require_shop_within, require_within
 
+Fields = dict[str, Any]  # the arguments of `Instance`
+
 _NUMBER = re.compile(r"\+?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _ONLY_DIGITS = re.compile(r"[\d\s]+", re.ASCII)
 _CAPTION = re.compile(r"[^\W\d_]{2}|^[-+=*]{3}")  # two letters in a row, or a rule such as +++
+_GAP = re.compile(r"-1(\.0*)?")  # stands for a value that is not given
 
 
 class _Line(NamedTuple):
     number: int  # in the file, from 1
     text: str
+
+
+class Sizes(NamedTuple):
+    jobs: int
+    stages: int
 
 
 class Rows:
@@ -29,6 +37,7 @@ class Rows:
     Attributes:
         cursor: the index of the next line to read.
         wrapped: whether a row of a matrix has taken more than one line, which makes a layout less likely.
+        labels_passed: how many lines such as SSD or M0 were read, each of which makes a layout more likely.
         remarks: notices that are given only if this reading of the file is the one taken in the end.
     """
 
@@ -38,6 +47,7 @@ class Rows:
         self.lines = [line for line in lines if line.text and not line.text.startswith("#")]
         self.cursor = 0
         self.wrapped = False
+        self.labels_passed = 0
         self.remarks: list[str] = []
         self._parsed: dict[int, np.ndarray] = {}
 
@@ -46,6 +56,7 @@ class Rows:
         fresh = copy(self)
         fresh.cursor = 0
         fresh.wrapped = False
+        fresh.labels_passed = 0
         fresh.remarks = []
         return fresh
 
@@ -80,6 +91,7 @@ class Rows:
         """Pass the next line if it matches, and tell whether it did."""
         if self.lines_left and re.fullmatch(pattern, self.text(self.cursor), re.IGNORECASE):
             self.cursor += 1
+            self.labels_passed += 1
             return True
         return False
 
@@ -101,47 +113,53 @@ class Rows:
             self.cursor += 1
         return captions
 
-    def read_row(self, count: int, what: str, *, whole: bool = False) -> np.ndarray:
-        """Read `count` numbers from 0 up or, if they must be `whole`, from 1 up."""
+    def read_row(self, count: int, what: str, *, whole: bool = False, gaps: bool = False) -> np.ndarray:
+        """Read `count` numbers from 0 up or, if they must be `whole`, from 1 up. With `gaps`, -1 is read as NaN."""
         first_line = self.cursor
         parts = []
         found = 0
         while found < count:
             if not self.lines_left:
                 raise self.error(f"the file is cut off: expected {count} numbers for {what}, found {found}")
-            parts.append(self._read_line(what, whole=whole))
+            parts.append(self.read_line(what, whole=whole, gaps=gaps))
             found += len(parts[-1])
         if found > count:
             self.cursor = first_line + 1  # so that the error names the row's first line
             raise self.error(f"expected {count} numbers for {what}, found {self.width(first_line)}")
         return np.concatenate(parts).astype(int if whole else float)
 
-    def _read_line(self, what: str, *, whole: bool) -> np.ndarray:
+    def read_line(self, what: str, *, whole: bool = False, gaps: bool = False) -> np.ndarray:
+        """Read the numbers of one line, however many it has."""
         index = self.cursor
         self.cursor += 1
         values = self.values(index)
+        if gaps:
+            is_gap = [bool(_GAP.fullmatch(word)) for word in self.text(index).split()]
+            values = np.where(is_gap, np.nan, values)
         is_bad = values > LARGEST_NUMBER
         if whole:
             is_bad |= (values != np.floor(values)) | (values < 1)
         if is_bad.any():
             expected = "a whole number from 1" if whole else f"a number from 0 to {LARGEST_NUMBER:g}"
+            if gaps:
+                expected = f"-1 or {expected}"
             word = self.text(index).split()[is_bad.argmax()]
             raise self.error(f'expected {expected} for {what}, found "{word[:40]}"')
         return values
 
-    def read_matrix(self, height: int, width: int, what: str) -> np.ndarray:
+    def read_matrix(self, height: int, width: int, what: str, *, gaps: bool = False) -> np.ndarray:
         """Read `height` rows of `width` numbers. In a message, the row's number follows `what`."""
         first_line = self.cursor
-        matrix = np.array([self.read_row(width, f"{what} {number}") for number in range(1, height + 1)])
+        matrix = np.array([self.read_row(width, f"{what} {number}", gaps=gaps) for number in range(1, height + 1)])
         if self.cursor - first_line > height:
             self.wrapped = True
         return matrix
 
-    def read_jobs_and_stages(self) -> tuple[int, int]:
+    def read_jobs_and_stages(self) -> Sizes:
         """Read the two sizes, from one line or from several."""
         jobs, stages = self.read_row(2, "the numbers of jobs and stages", whole=True).tolist()
         self.require_size(jobs=jobs, stages=stages)
-        return jobs, stages
+        return Sizes(jobs, stages)
 
     def read_jobs_stages_and_factories(self) -> tuple[int, int, int]:
         """Read the three sizes, from one line or from several."""
@@ -153,6 +171,11 @@ class Rows:
         """Refuse a shop beyond the limits, before memory is taken for it."""
         with located(self.path):
             require_shop_within(jobs, factories, stages, machines)
+
+    def require_setups_within(self, matrices: int, jobs: int) -> None:
+        """Refuse setups beyond the limit, before memory is taken for them."""
+        with located(self.path):
+            require_within("setup times", matrices * jobs * jobs)
 
     def read_pairs(self, jobs: int, count: int, what: str, *, in_order: bool = False) -> np.ndarray:
         """Read a row per job of `count` (number, time) pairs, and return the times as [job, number].
@@ -180,11 +203,15 @@ class Rows:
 
         If they are `labelled`, a line such as M0 or M1 stands before each.
         """
-        with located(self.path):
-            require_within("setup times", count * jobs * jobs)
+        self.require_setups_within(count, jobs)
         matrices = []
         for number in range(1, count + 1):
             if labelled:
                 self.skip_label(rf"M\s*0*({number - 1}|{number})", f"the label M{number - 1}")
             matrices.append(self.read_matrix(jobs, jobs, f"the setups of {what} {number} after job"))
         return np.array(matrices)
+
+    def remark_on_diagonals(self, setups: np.ndarray) -> None:
+        """Some sets keep a first job's setup on the diagonal of each matrix, but a file does not say so."""
+        if setups.diagonal(axis1=1, axis2=2).any():
+            self.remarks.append("the setup matrices' diagonals are not 0, and are not used: a first job has no setup")

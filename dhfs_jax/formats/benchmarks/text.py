@@ -8,16 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify, require_known
-from dhfs_jax.formats.benchmarks.layouts import LAYOUTS, Fields
-from dhfs_jax.formats.benchmarks.rows import Rows
+from dhfs_jax.formats.benchmarks.layouts import HYBRID_MARK, LAYOUTS
+from dhfs_jax.formats.benchmarks.recognition import likeliest_layout, resembles
+from dhfs_jax.formats.benchmarks.rows import Fields, Rows
+from dhfs_jax.formats.benchmarks.sections import with_sections
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.model.instance import Instance
 
-# What marks a benchmark file: a first line of numbers, Taillard's caption, OR-Library's captions, or sizes over pairs.
+# What marks a benchmark file: a first line of numbers, the words of a published set, or sizes over pairs.
 _NUMBERS_FIRST = re.compile(r"\s*(#.*\n\s*)*[-+.\d][-+.\d \t]*(\n|$)")
 _TAILLARD = re.compile(r"^[ \t]*(\d+[ \t]+){4}\d+\s*\n[ \t]*processing times", re.IGNORECASE | re.MULTILINE)
 _OR_LIBRARY = re.compile(r"^\s*(instance\s+\S+|\+{5,})\s*$", re.IGNORECASE | re.MULTILINE)
 _PAIRS = re.compile(r"^ *\d+[ \t]+\d+\s*\n[ \t]*[01][ \t]+\d+([ \t]+\d+[ \t]+\d+)*[ \t]*$", re.MULTILINE)
+_HYBRID = re.compile(rf"^[ \t]*{HYBRID_MARK}\s*\n[ \t]*\d", re.IGNORECASE | re.MULTILINE)
 _SEARCHED_CHARACTERS = 20_000
 
 # These layouts are tried only on a file whose first line has several words, unless they are its likeliest.
@@ -26,6 +29,9 @@ _SIZES_ON_ONE_LINE = ("dhhfsp", "hfsp_by_stage", "taillard", "unrelated")
 _COLLECTIONS = ("taillard", "or_library")
 # A first row looks like machine counts if the median of the other rows is this many times its largest number.
 _TIMES_OVER_MACHINE_COUNTS = 5
+# The error for a file of no known layout says how long this many of its lines are.
+_LINES_DESCRIBED = 6
+_IF_WRONG = "If that is the wrong one, give --format"
 
 
 class _Reading(NamedTuple):
@@ -36,10 +42,19 @@ class _Reading(NamedTuple):
     rows: Rows
 
 
+class _Misfit(NamedTuple):
+    """Why a layout does not fit a file, and how many of the file's labels it passed before that."""
+
+    layout: str
+    error: InputError
+    labels_passed: int
+
+
 def is_benchmark(text: str) -> bool:
     """Tell whether the text starts as a benchmark file does, and not as a table or JSON."""
     head = text[:_SEARCHED_CHARACTERS]
-    return bool(_NUMBERS_FIRST.match(head) or _TAILLARD.search(head) or _OR_LIBRARY.search(head) or _PAIRS.search(head))
+    marks = (_TAILLARD, _OR_LIBRARY, _PAIRS, _HYBRID)
+    return bool(_NUMBERS_FIRST.match(head)) or any(mark.search(head) for mark in marks)
 
 
 def read_benchmark(text: str, path: PathLike, layout: str | None, instance: int | str | None) -> Instance:
@@ -55,8 +70,11 @@ def read_benchmark(text: str, path: PathLike, layout: str | None, instance: int 
     if len(reading.instances) > 1:
         name += f"_{index + 1}"
     defaults: Fields = {"objectives": ("makespan",), "name": name}
-    with located(path):
+    try:
         return Instance(**(defaults | reading.instances[index]))
+    except InputError as error:
+        advice = "" if layout else f'. The file was read in the layout "{reading.layout}". {_IF_WRONG}'
+        raise InputError(f"{path}: {error}{advice}") from None
 
 
 def _chosen_index(instances: list[Fields], wanted: int | str | None, path: PathLike) -> int:
@@ -79,31 +97,39 @@ def _chosen_index(instances: list[Fields], wanted: int | str | None, path: PathL
     return names.index(str(wanted))
 
 
+def _read_instance(rows: Rows, layout: str) -> Fields:
+    fields = LAYOUTS[layout].read(rows)
+    return with_sections(rows, fields) if LAYOUTS[layout].takes_sections else fields
+
+
 def _read_as(rows: Rows, layout: str) -> _Reading:
-    """Read all of the file's instances in one layout, or raise `InputError` if it does not fit."""
-    rows = rows.from_start()
-    read_instance = LAYOUTS[layout].read
-    instances = [read_instance(rows)]
+    """Read all instances from the cursor on in one layout, or raise `InputError` if it does not fit."""
+    instances = [_read_instance(rows, layout)]
     while rows.lines_left:
         end_of_instance = rows.cursor
         try:
-            instances.append(read_instance(rows))
+            instances.append(_read_instance(rows, layout))
         except InputError:
             if layout in _COLLECTIONS or len(instances) > 1:
                 raise
             # What follows a single instance is more likely a sign of the wrong layout than a damaged second one.
             rows.cursor = end_of_instance + 1
-            raise rows.error(
-                f'expected the end of the "{layout}" layout, found more. If that is the wrong one, give --format'
-            ) from None
+            raise rows.error(f'expected the end of the "{layout}" layout, found more. {_IF_WRONG}') from None
     return _Reading(layout=layout, instances=instances, rows=rows)
 
 
 def _detect_and_read(rows: Rows) -> _Reading:
-    """Read the file in the layout that fits best. If none fits, the error is that of the likeliest."""
-    likeliest = _likeliest_layout(rows)
-    readings = _fitting_readings(rows, likeliest)
-    best = readings[0] if readings else _read_as(rows, likeliest)
+    """Read the file in the layout that fits best."""
+    likeliest = likeliest_layout(rows)
+    attempts = [_attempt(rows, layout) for layout in _layouts_to_try(rows, likeliest)]
+    readings = _best_first([attempt for attempt in attempts if isinstance(attempt, _Reading)], likeliest)
+    misfits = {attempt.layout: attempt for attempt in attempts if isinstance(attempt, _Misfit)}
+    if likeliest == "fjs" and "fjs" in misfits:
+        # Every number has its place in that layout, so this is a job shop, whatever else the numbers may fit.
+        raise misfits["fjs"].error
+    if not readings:
+        raise _error_of_nearest(rows, list(misfits.values()), likeliest)
+    best = readings[0]
     _refuse_cut_off_hfsp(best)
     rivals = [reading for reading in readings[1:] if _is_rival(reading, best)]
     if rivals:
@@ -112,18 +138,41 @@ def _detect_and_read(rows: Rows) -> _Reading:
     return best
 
 
-def _fitting_readings(rows: Rows, likeliest: str) -> list[_Reading]:
-    """Return the readings in all layouts that fit, the best first.
+def _layouts_to_try(rows: Rows, likeliest: str | None) -> list[str]:
+    sizes_share_line = rows.width(0) > 1
+    return [layout for layout in LAYOUTS if layout == likeliest or sizes_share_line or layout not in _SIZES_ON_ONE_LINE]
+
+
+def _attempt(rows: Rows, layout: str) -> _Reading | _Misfit:
+    rows = rows.from_start()
+    try:
+        return _read_as(rows, layout)
+    except InputError as error:
+        return _Misfit(layout, error, rows.labels_passed)
+
+
+def _error_of_nearest(rows: Rows, misfits: list[_Misfit], likeliest: str | None) -> InputError:
+    """Return the error of the layout of which the file looks like a damaged copy, or else say that none fits."""
+    near = [misfit for misfit in misfits if resembles(rows, misfit.layout)]
+    if not near:
+        widths = [str(rows.width(index)) for index in range(min(_LINES_DESCRIBED, len(rows.lines)))]
+        return InputError(
+            f"{rows.path}: the file fits no known layout. Its first lines hold {', '.join(widths)} values. "
+            "docs/benchmark-layouts.md lists the layouts: name one with --format to learn where the file departs "
+            "from it. Or write a table with a header, a row per job and a column per stage"
+        )
+    nearest = max(near, key=lambda misfit: (misfit.labels_passed, misfit.layout == likeliest))
+    if "--format" in str(nearest.error):
+        return nearest.error
+    return InputError(f'{nearest.error}. No layout fits, and the nearest is "{nearest.layout}". {_IF_WRONG}')
+
+
+def _best_first(readings: list[_Reading], likeliest: str | None) -> list[_Reading]:
+    """Sort the readings of the layouts that fit.
 
     One instance goes before several, then rows that keep to their lines before rows that wrap, and then the likeliest
     layout before the others. Only in the likeliest layout may rows wrap at all.
     """
-    sizes_share_line = rows.width(0) > 1
-    readings = []
-    for layout in LAYOUTS:
-        if layout == likeliest or sizes_share_line or layout not in _SIZES_ON_ONE_LINE:
-            with suppress(InputError):
-                readings.append(_read_as(rows, layout))
 
     def rank(reading: _Reading) -> tuple[bool, bool, bool]:
         return len(reading.instances) > 1, reading.rows.wrapped, reading.layout != likeliest
@@ -168,60 +217,3 @@ def _first_shop(reading: _Reading) -> Instance | None:
 
 def _described(reading: _Reading) -> str:
     return f"{LAYOUTS[reading.layout].description} (--format {reading.layout})"
-
-
-def _likeliest_layout(rows: Rows) -> str:
-    """Guess the layout mainly from the first lines, so that a damaged file is still described as what it is."""
-    first_width = rows.width(0)
-    caption_count = len(rows.from_start().read_captions())
-    if caption_count or first_width == 5:
-        return "taillard" if rows.width(caption_count) == 5 else "or_library"
-    if first_width == 1:
-        return _likeliest_after_one_size(rows)
-    if first_width == 2:
-        return _likeliest_after_two_sizes(rows)
-    if first_width == 3:
-        return _likeliest_after_three_sizes(rows)
-    raise InputError(f"{rows.path}, line {rows.lines[0].number}: no known layout starts with {first_width} numbers")
-
-
-def _likeliest_after_one_size(rows: Rows) -> str:
-    """Guess the layout of a file in which each size has a line to itself."""
-    jobs, stages = rows.from_start().read_jobs_and_stages()
-    has_factory_count = rows.width(2) == 1 and stages > 1
-    if has_factory_count:
-        return "dpfsp"
-    has_setup_matrix = rows.lines_left > jobs + 1 and rows.width(jobs + 3) == jobs
-    return "sdst" if has_setup_matrix else "hfsp"
-
-
-def _likeliest_after_two_sizes(rows: Rows) -> str:
-    """Guess the layout of a file whose first line has the numbers of jobs and stages."""
-    jobs, stages = rows.from_start().read_jobs_and_stages()
-    second_width = rows.width(1)
-    third_width = rows.width(2)
-    has_pairs = second_width == 2 * stages and rows.values(1)[0] <= 1
-    if has_pairs:
-        has_setups = any(line.text.upper() == "SSD" for line in rows.lines)
-        return "ruiz_setups" if has_setups else "vrf"
-    # A lone number on the second line counts the factories, unless it counts the machines of the only stage.
-    is_one_stage_in_one_row = stages == 1 and rows.lines_left == 3 and third_width == jobs
-    if second_width == 1 and not is_one_stage_in_one_row:
-        return "dpfsp_due"
-    if jobs != stages and second_width == jobs:
-        return "flow_shop_by_stage"
-    if jobs != stages and third_width == stages:
-        return "hfsp"
-    return "hfsp_by_stage"
-
-
-def _likeliest_after_three_sizes(rows: Rows) -> str:
-    """Guess the layout of a file whose first line has three numbers."""
-    jobs, stages_or_machines, _ = rows.values(0)
-    if rows.width(1) == 1 and rows.width(2) == 2 * stages_or_machines:
-        return "unrelated"
-    has_factory_number = rows.width(2) == 1
-    if has_factory_number:
-        return "dhhfsp"
-    has_more_than_times = rows.lines_left > jobs + 1
-    return "distributed_setups" if has_more_than_times else "dpfsp"
