@@ -34,12 +34,14 @@ class _Outline(NamedTuple):
         row: what each row of the block holds.
         has_machine_counts: whether a row with a number for each stage follows the sizes.
         has_lone_number: whether a line with one number stands just before the block.
+        sizes_share_line: whether the sizes must all stand on the first line.
     """
 
     sizes: int
     row: _RowOf
     has_machine_counts: bool = False
     has_lone_number: bool = False
+    sizes_share_line: bool = False
 
 
 _OUTLINES = {
@@ -53,7 +55,7 @@ _OUTLINES = {
     "flow_shop": _Outline(2, _RowOf.JOB),
     "flow_shop_by_stage": _Outline(2, _RowOf.STAGE),
     "parallel": _Outline(2, _RowOf.JOB),
-    "taillard": _Outline(5, _RowOf.STAGE),
+    "taillard": _Outline(5, _RowOf.STAGE, sizes_share_line=True),
     "vrf": _Outline(2, _RowOf.PAIRS),
     "ruiz_setups": _Outline(2, _RowOf.PAIRS),
     "unrelated": _Outline(3, _RowOf.PAIRS, has_lone_number=True),
@@ -139,7 +141,8 @@ def _likeliest_after_three_sizes(rows: Rows) -> str:
     has_factory_number = rows.width(2) == 1
     if has_factory_number:
         return "dhhfsp"
-    if 1 < third_size < stages_or_machines and _starts_as_ruiz_hybrid(rows):
+    could_be_factories = third_size == stages_or_machines and rows.width(1) == 2 * stages_or_machines
+    if third_size > 1 and not could_be_factories and _starts_as_ruiz_hybrid(rows):
         return "ruiz_hybrid"
     has_more_than_times = rows.lines_left > jobs + 1
     return "distributed_setups" if has_more_than_times else "dpfsp"
@@ -171,11 +174,16 @@ def _starts_as_fjs(rows: Rows) -> bool:
 
 def _starts_as_job_blocks(rows: Rows) -> bool:
     """Tell whether two sizes and a seed are followed by an index, a due date and a row of several times."""
-    block = _line_after_numbers(rows, 3)
-    if block is None:
+    first_block = _line_after_numbers(rows, 3)
+    if first_block is None:
         return False
-    has_index = rows.values(block).tolist() in ([0], [1])
-    return has_index and rows.width(block + 1) == 1 and rows.width(block + 2) > 1
+    # The second job stands in for a damaged first one.
+    return _is_job_block(rows, first_block, job=0) or _is_job_block(rows, first_block + 3, job=1)
+
+
+def _is_job_block(rows: Rows, line: int, *, job: int) -> bool:
+    has_index = rows.values(line).tolist() in ([job], [job + 1])
+    return has_index and rows.width(line + 1) == 1 and rows.width(line + 2) > 1
 
 
 def _starts_as_ruiz_hybrid(rows: Rows) -> bool:
@@ -186,9 +194,13 @@ def _starts_as_ruiz_hybrid(rows: Rows) -> bool:
     lists_counts = rows.width(1) == stages and rows.values(1).sum() == machines
     first_row = 2 if lists_counts else 1
     pair_counts = (stages, machines) if lists_counts else (stages,)
-    numbers = rows.values(first_row)[::2]
-    counts_up = len(numbers) > 1 and numbers[0] <= 1 and (numbers == numbers[0] + np.arange(len(numbers))).all()
-    return bool(counts_up) and rows.width(first_row) / 2 in pair_counts
+    return any(_has_pairs(rows, line) and rows.width(line) / 2 in pair_counts for line in (first_row, first_row + 1))
+
+
+def _has_pairs(rows: Rows, line: int) -> bool:
+    """Tell whether every second number of a line counts up from 0 or 1."""
+    numbers = rows.values(line)[::2]
+    return len(numbers) > 1 and any(np.array_equal(numbers, np.arange(len(numbers)) + first) for first in (0, 1))
 
 
 def _line_after_numbers(rows: Rows, count: int) -> int | None:
@@ -203,9 +215,12 @@ def _line_after_numbers(rows: Rows, count: int) -> int | None:
 
 def _has_outline(rows: Rows, outline: _Outline) -> bool:
     line = _line_after_numbers(rows, outline.sizes)
-    if line is None:
+    if line is None or (outline.sizes_share_line and line > 1):
         return False
-    jobs, stages, *other_sizes = np.concatenate([rows.values(index) for index in range(line)])
+    sizes = np.concatenate([rows.values(index) for index in range(line)])
+    if np.isinf(sizes).any():
+        return True  # The reader will name the word that stands for a size.
+    jobs, stages, *other_sizes = sizes
     if outline.sizes == 3 and not (1 <= other_sizes[0] <= _MOST_FACTORIES_MEANT and other_sizes[0].is_integer()):
         return False
     leading_widths = [stages] * outline.has_machine_counts + [1] * outline.has_lone_number

@@ -121,6 +121,8 @@ def _read_as(rows: Rows, layout: str) -> _Reading:
 def _detect_and_read(rows: Rows) -> _Reading:
     """Read the file in the layout that fits best."""
     likeliest = likeliest_layout(rows)
+    if likeliest is None:
+        raise _no_known_layout(rows)
     attempts = [_attempt(rows, layout) for layout in _layouts_to_try(rows, likeliest)]
     readings = _best_first([attempt for attempt in attempts if isinstance(attempt, _Reading)], likeliest)
     misfits = {attempt.layout: attempt for attempt in attempts if isinstance(attempt, _Misfit)}
@@ -138,7 +140,7 @@ def _detect_and_read(rows: Rows) -> _Reading:
     return best
 
 
-def _layouts_to_try(rows: Rows, likeliest: str | None) -> list[str]:
+def _layouts_to_try(rows: Rows, likeliest: str) -> list[str]:
     sizes_share_line = rows.width(0) > 1
     return [layout for layout in LAYOUTS if layout == likeliest or sizes_share_line or layout not in _SIZES_ON_ONE_LINE]
 
@@ -151,23 +153,27 @@ def _attempt(rows: Rows, layout: str) -> _Reading | _Misfit:
         return _Misfit(layout, error, rows.labels_passed)
 
 
-def _error_of_nearest(rows: Rows, misfits: list[_Misfit], likeliest: str | None) -> InputError:
+def _error_of_nearest(rows: Rows, misfits: list[_Misfit], likeliest: str) -> InputError:
     """Return the error of the layout of which the file looks like a damaged copy, or else say that none fits."""
     near = [misfit for misfit in misfits if resembles(rows, misfit.layout)]
     if not near:
-        widths = [str(rows.width(index)) for index in range(min(_LINES_DESCRIBED, len(rows.lines)))]
-        return InputError(
-            f"{rows.path}: the file fits no known layout. Its first lines hold {', '.join(widths)} values. "
-            "docs/benchmark-layouts.md lists the layouts: name one with --format to learn where the file departs "
-            "from it. Or write a table with a header, a row per job and a column per stage"
-        )
+        return _no_known_layout(rows)
     nearest = max(near, key=lambda misfit: (misfit.labels_passed, misfit.layout == likeliest))
     if "--format" in str(nearest.error):
         return nearest.error
     return InputError(f'{nearest.error}. No layout fits, and the nearest is "{nearest.layout}". {_IF_WRONG}')
 
 
-def _best_first(readings: list[_Reading], likeliest: str | None) -> list[_Reading]:
+def _no_known_layout(rows: Rows) -> InputError:
+    widths = [str(rows.width(index)) for index in range(min(_LINES_DESCRIBED, len(rows.lines)))]
+    return InputError(
+        f"{rows.path}: the file fits no known layout. Its first lines hold {', '.join(widths)} values. "
+        "docs/benchmark-layouts.md lists the layouts: name one with --format to learn where the file departs "
+        "from it. Or write a table with a header, a row per job and a column per stage"
+    )
+
+
+def _best_first(readings: list[_Reading], likeliest: str) -> list[_Reading]:
     """Sort the readings of the layouts that fit.
 
     One instance goes before several, then rows that keep to their lines before rows that wrap, and then the likeliest

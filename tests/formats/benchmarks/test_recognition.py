@@ -27,6 +27,7 @@ BLOCKS = "0\n70\n12 31 8\n1\n95\n25 9 17\n"
         pytest.param("5 3\n" + TIMES.replace("\n", " 70\n"), id="a due date in each row"),
         pytest.param("5 3\n" + TIMES.replace("\n", " 40 50 60\n"), id="two values for each time"),
         pytest.param("2\n3\n418273645\n70\n12 31 8\n95\n25 9 17\n", id="blocks without indices"),
+        pytest.param(f"5\n3 7\n{TIMES}", id="a stray number among the sizes"),
         pytest.param("20261225 1200\n4 5 6\n7 8\n9\n", id="a date first"),
     ],
 )
@@ -43,6 +44,20 @@ def test_a_damaged_file_keeps_its_precise_error(layout, tmp_path):
         read_text("\n".join(lines), tmp_path)
     with pytest.raises(dhfs.InputError, match=f'line {len(lines)}: expected a number .* found "x"'):
         read_text("\n".join(lines) + " x", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"5\nx\n2 1 2\n{TIMES}", 'line 2: .* jobs and stages, found "x"'),
+        ("5 3\n" + TIMES.replace("12 ", ""), "line 2: expected 3 numbers for .*, found 2"),
+        ("3 2 2\n1 1\n0 22 1 74\n0 53 1 70\n", 'line 4: the file is cut off: .* job 3.* nearest is "ruiz_hybrid"'),
+        ("3 3\n2 5 0 6 1 7\n0 5 1 6 2 7\n1 5 0 6 2 7\n", "line 2: job 1 takes its machines in an order of its own"),
+    ],
+)
+def test_damage_in_the_first_lines_is_named(text, message, tmp_path):
+    with pytest.raises(dhfs.InputError, match=message):
+        read_text(text, tmp_path)
 
 
 def test_a_cut_off_file_with_wrapped_rows_keeps_its_precise_error(tmp_path):
@@ -72,8 +87,9 @@ def test_a_file_that_is_really_too_large_is_told_so(text, message, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (f"3\n3\n418273645\n{BLOCKS}", "line 9: the file is cut off: expected 1 numbers? for the index of job 3"),
+        (f"3\n3\n418273645\n{BLOCKS}", "line 9: the file is cut off: expected 1 numbers for the index of job 3"),
         (f"3\n3\n12\n{BLOCKS}5\n60\n7 22 26\n", "line 10: expected 2, the index of job 3"),
+        (f"2\n3\n418273645\nx{BLOCKS}", 'line 4: .* for the index of job 1, found "x0"'),
         # These numbers would also fill the wrapped rows of two factories.
         ("2\n2\n2\n0\n70\n12 31\n", "line 6: the file is cut off"),
     ],
