@@ -15,15 +15,23 @@ def as_array(name: str, given: Any) -> np.ndarray:
         raise InputError(f"{name}: expected a rectangular array of numbers") from None
 
 
+def broadcast(name: str, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        return np.broadcast_to(values, shape)
+    except ValueError:
+        raise InputError(f"{name}: expected shape {shape}, found {values.shape}") from None
+
+
+def unrepeated(values: np.ndarray) -> np.ndarray:
+    """Undo broadcasting: each axis along which a view only repeats its memory gets length 1."""
+    return values[(..., *(slice(None) if stride else slice(1) for stride in values.strides))]
+
+
 def checked_array(
     name: str, given: Any, shape: tuple[int, ...], *, whole: bool = False, gaps: bool = False, least: float = 0
 ) -> np.ndarray:
     """Broadcast `given` to `shape`, and check its numbers. `whole` asks for whole numbers, and `gaps` allows NaN."""
-    values = as_array(name, given)
-    try:
-        values = np.broadcast_to(values, shape)
-    except ValueError:
-        raise InputError(f"{name}: expected shape {shape}, found {values.shape}") from None
+    values = broadcast(name, as_array(name, given), shape)
 
     is_good = (values >= least) & (values <= LARGEST_NUMBER)
     if whole:
