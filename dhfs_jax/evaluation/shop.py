@@ -85,7 +85,7 @@ class Shop(PyTreeNode):
     order: Int[Array, " job"] | None  # the job's customer order
     order_due_date: Float[Array, " order"] | None  # NaN where an order has none
     setup_kind: Int[Array, " job"] | None  # the job's index in `setup`
-    setup: Float[Array, "stage *line_machine kind+1 kind"] | None  # the last row is the setup before a first job
+    setup: Float[Array, "stage *line_machine row kind"] | None  # `setup_row` finds the row for a previous kind
     setup_ticks: Packed | None  # the register kernel's table of setups, with a column for each stage
     power: dict[str, Float[Array, "stage line machine"]]  # an axis along which power is constant has length 1
     standing_power: Float[Array, " factory"] | None

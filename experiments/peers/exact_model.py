@@ -12,7 +12,7 @@ from ortools.sat.python import cp_model
 import dhfs_jax as dhfs
 from dhfs_jax.model.rules.calendars import calendars
 from dhfs_jax.model.rules.common.routes import visits
-from dhfs_jax.model.rules.setups import setup_table
+from dhfs_jax.model.rules.setups import NO_KIND, row_after, setup_table
 
 Expression = Any  # a variable of the model, or a linear expression of some
 Place = tuple[int, int, int]  # a machine's line, stage and number
@@ -205,7 +205,8 @@ class _Model:
             return np.zeros((self.instance.jobs + 1, self.instance.jobs), int)
         line, stage, machine = place
         table = setup_table(self.instance)
-        return table[line % len(table), stage, machine % table.shape[2]].astype(int)
+        rows = row_after(table, np.append(np.arange(table.shape[-1]), NO_KIND))
+        return table[line % len(table), stage, machine % table.shape[2]][rows].astype(int)
 
     def add_sequence(self, place: Place, span: _Span) -> _Sequence:
         """Order the jobs of a machine by a circuit, in which an option that is not taken loops back to itself."""

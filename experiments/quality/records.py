@@ -14,7 +14,7 @@ import numpy as np
 import dhfs_jax as dhfs
 from dhfs_jax.formats.files import write_file
 from dhfs_jax.formats.instance_json import json_lines
-from dhfs_jax.model.rules.setups import setup_table
+from dhfs_jax.model.rules.setups import row_after, setup_table
 from experiments.harness import show
 from experiments.quality.published_files import read_published
 from experiments.quality.target_values import kind_of_value, targets
@@ -50,7 +50,8 @@ def schedule_of(instance: dhfs.Instance, orders: Orders) -> dhfs.Schedule:
             for number in job_numbers:
                 job = number - 1
                 if setups is not None:
-                    machine_free += setups[line % len(setups), stage, machine % setups.shape[2], previous, job]
+                    by_row = setups[line % len(setups), stage, machine % setups.shape[2]]
+                    machine_free += by_row[row_after(by_row, previous), job]
                 start = max(machine_free, job_free[job])
                 end = start + times[job, line, stage, machine % times.shape[3]]
                 rows.append((job, line, stage, machine, start, end))

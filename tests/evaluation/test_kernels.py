@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import dhfs_jax as dhfs
 from dhfs_jax.evaluation.general import downtime
 from dhfs_jax.evaluation.objectives import BUILT_IN
-from dhfs_jax.model.rules.setups import setup_table
+from dhfs_jax.model.rules.setups import row_after, setup_table
 from tests.shops import WITHOUT_AN_OLD_PLAN, dbcea_example, line_lists, random_instance
 
 
@@ -37,7 +37,8 @@ def plain_setups(instance, line, stage, last_jobs, job):
     previous_kinds = [-1 if last_job is None else kind[last_job] for last_job in last_jobs]
     by_line = setup_table(instance)
     by_machine = by_line[line % len(by_line), stage]
-    return by_machine[np.arange(len(last_jobs)) % len(by_machine), previous_kinds, kind[job]]
+    rows = row_after(by_line, np.array(previous_kinds))
+    return by_machine[np.arange(len(last_jobs)) % len(by_machine), rows, kind[job]]
 
 
 def plain_decoder(instance, sequences, fifo, finish_first):

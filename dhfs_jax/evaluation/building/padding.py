@@ -22,6 +22,7 @@ from dhfs_jax.evaluation.population import Population, job_of
 from dhfs_jax.evaluation.shop import SKIPPED, Padding, Shop
 from dhfs_jax.model.features import CALENDARS, SETUPS, VALUES, features_of
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.rules.setups import has_row_per_kind
 
 # `padded_shop` lengthens the tables of these rules. Blocking and no-wait are left out because, without a buffer, work
 # that has begun also holds up the stages before it, which a skipped stage cannot do.
@@ -109,6 +110,8 @@ def _with_more_kinds(setup: Any, more: int) -> Any:
     kinds = setup.shape[-1]
     after_the_real_kinds = [kinds] * more
     with_columns = np.insert(setup, after_the_real_kinds, 0, axis=-1)
+    if not has_row_per_kind(setup.shape):
+        return with_columns  # the row for after any job serves the fillers too
     return np.insert(with_columns, after_the_real_kinds, 0, axis=-2)
 
 

@@ -35,6 +35,7 @@ from dhfs_jax.evaluation.fast.jobs import Clock, Job, Ticks, Totals, empty_talli
 from dhfs_jax.evaluation.fast.register_clocks import Clocks
 from dhfs_jax.evaluation.outcome import Outcome, Tally, Variant, power_of
 from dhfs_jax.evaluation.population import JOB_BITS, Population, Positions
+from dhfs_jax.evaluation.setups import setup_row
 from dhfs_jax.evaluation.shop import Shop
 
 # Rough counts of a step's vector operations. They decide how many steps a GPU takes in one turn of its loop.
@@ -218,7 +219,7 @@ class _Pass:
         kind = lookup(shop.setup_kind, job.number)
         # The table's extra last row has the setups before a line's first job.
         previous_kind = jnp.where(job.line == carry.previous.line, carry.previous.kind, kinds)
-        setup_at = shop.setup_ticks.reader(previous_kind * kinds + kind, lookup_unfused)
+        setup_at = shop.setup_ticks.reader(setup_row(shop.setup.shape, previous_kind) * kinds + kind, lookup_unfused)
         setups = {stage: setup_at(stage) for stage in self.stages}
         totals = carry.totals._replace(setup_time=carry.totals.setup_time + reduce(jnp.add, setups.values()))
         return carry._replace(previous=_PreviousJob(line=job.line, kind=kind), totals=totals), setups

@@ -15,6 +15,7 @@ from dhfs_jax.device.columns import lookup, lookup_unfused, positions, shifted
 from dhfs_jax.device.fusion import fusion_barrier
 from dhfs_jax.device.reductions import total
 from dhfs_jax.evaluation.population import Population, Positions, line_of
+from dhfs_jax.evaluation.setups import setup_row
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.operators.draws import Dice, below
 from dhfs_jax.operators.variation.crossover import compacted
@@ -68,7 +69,7 @@ def _setups_before(shop: Shop, population: Population) -> Float[Array, "position
     kind = lookup(shop.setup_kind, population.sequence)
     previous_kind = shifted(kind, 0)
     # The table is read as one flat array, in which each stage's part begins with that machine's [previous, next] pairs.
-    pair = previous_kind * shop.setup.shape[-1] + kind
+    pair = setup_row(shop.setup.shape, previous_kind) * shop.setup.shape[-1] + kind
     start_of_stage = jnp.arange(shop.stages, dtype=jnp.int32)[:, None, None] * (shop.setup.size // shop.stages)
     return total(lookup(shop.setup, start_of_stage + pair))
 

@@ -25,6 +25,7 @@ from dhfs_jax.device.trees import stretch
 from dhfs_jax.evaluation.fast.ticks import Packed, line_shift
 from dhfs_jax.evaluation.population import Population, Positions, encode, job_of, line_of
 from dhfs_jax.evaluation.problem import Problem
+from dhfs_jax.evaluation.setups import setup_row
 from dhfs_jax.evaluation.shop import Shop
 from dhfs_jax.model.features import SETUPS, VALUES, features_of
 from dhfs_jax.operators.draws import below
@@ -49,7 +50,7 @@ class InsertionTables(PyTreeNode):
     Attributes:
         time: each stage's processing times, by line and job.
         kind: each job's setup kind, or None if there are no setups.
-        setup: each stage's setup times, by the previous and the next kind, or None.
+        setup: each stage's setup times, by the previous kind's row and the next kind, or None.
         lines_alike: whether all lines have the same times, so that the first line's serve for all.
     """
 
@@ -198,12 +199,13 @@ def _sweep(arrival: _Rows, time: _Rows, setup: _Rows | None, shift: int, *, back
 def _setups_by_stage(shop: Shop, tables: InsertionTables, code: _Rows, job: Array) -> list[_Setups]:
     if tables.setup is None or tables.kind is None or shop.setup is None:
         return [_Setups()] * shop.stages
-    kinds = shop.setup.shape[1]  # with the marker's, which is the last
+    shape = shop.setup.shape
+    kinds = shape[-1] + 1  # with the marker's, which is the last
     kind = lookup(tables.kind, job_of(code))
     new_kind = lookup(tables.kind, job)
-    before = _by_stage(shop, tables.setup, shifted(kind, kinds - 1) * kinds + kind)
-    into_new = _by_stage(shop, tables.setup, kind[:-1] * kinds + new_kind)
-    out_of_new = _by_stage(shop, tables.setup, new_kind * kinds + kind[1:])
+    before = _by_stage(shop, tables.setup, setup_row(shape, shifted(kind, kinds - 1)) * kinds + kind)
+    into_new = _by_stage(shop, tables.setup, setup_row(shape, kind[:-1]) * kinds + new_kind)
+    out_of_new = _by_stage(shop, tables.setup, setup_row(shape, new_kind) * kinds + kind[1:])
     is_job = job_of(code) < shop.jobs  # The setup after a marker belongs to the next line.
     return [
         _Setups(

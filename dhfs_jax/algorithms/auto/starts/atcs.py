@@ -14,9 +14,8 @@ from dhfs_jax.algorithms.auto.starts.jobs import Jobs
 from dhfs_jax.algorithms.auto.tuning import RULES
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.calendars import calendars, has_calendars, week_of
-from dhfs_jax.model.rules.setups import setup_kinds, setup_table
+from dhfs_jax.model.rules.setups import NO_KIND, has_row_per_kind, row_after, setup_kinds, setup_table
 
-_NO_JOB_YET = -1  # As a previous kind, it reads the tables' last row: the setups before a first job.
 _LEAST_WORKING_SHARE = 0.05  # of the time, however much of it the calendars take away
 
 
@@ -27,7 +26,7 @@ class _OneMachine(NamedTuple):
         duration: for how long each job keeps the busiest stage of all lines together busy.
         latest_start: when each job must start to be on time. One with no due date takes the latest of the others.
         log_worth: the logarithm of each job's weight per unit of work, or 0 if no job has a due date.
-        kind: each job's row and column in the two tables of setups.
+        kind: each job's column in the two tables of setups. `row_after` gives its row.
         relative_setup: the setup time at all stages together, as a multiple of its mean.
         setup_duration: for how long a setup keeps the busiest stage busy.
     """
@@ -36,8 +35,8 @@ class _OneMachine(NamedTuple):
     latest_start: Float[np.ndarray, " job"]
     log_worth: Float[np.ndarray, " job"]
     kind: Int[np.ndarray, " job"]
-    relative_setup: Float[np.ndarray, "kind+1 kind"]
-    setup_duration: Float[np.ndarray, "kind+1 kind"]
+    relative_setup: Float[np.ndarray, "row kind"]
+    setup_duration: Float[np.ndarray, "row kind"]
 
 
 def atcs_sequences(
@@ -56,19 +55,20 @@ def atcs_sequences(
     candidates = np.tile(by_due_date[: RULES.lookahead], (len(pairs), 1))  # [pair, slot]
     is_empty = np.zeros(candidates.shape, bool)
     clock = np.full(len(pairs), instance.now or 0.0)
-    last_kind = np.full(len(pairs), _NO_JOB_YET)
+    last_kind = np.full(len(pairs), NO_KIND)
     sequences = np.empty((len(pairs), instance.jobs), int)
     for position in range(instance.jobs):
         slack = np.maximum(machine.latest_start[candidates] - clock[:, None], 0)
         wait = np.maximum(jobs.release[candidates] - clock[:, None], 0)
-        setup = machine.relative_setup[last_kind[:, None], machine.kind[candidates]]
+        row = row_after(machine.relative_setup, last_kind)
+        setup = machine.relative_setup[row[:, None], machine.kind[candidates]]
         discount_for_slack = (slack + RULES.weight_of_waiting * wait) / slack_scale
         log_priority = machine.log_worth[candidates] - discount_for_slack - setup / setup_scale
         slot = np.where(is_empty, -np.inf, log_priority).argmax(axis=1)
 
         job = candidates[pairs, slot]
         sequences[:, position] = job
-        machine_is_ready = clock + machine.setup_duration[last_kind, machine.kind[job]]
+        machine_is_ready = clock + machine.setup_duration[row, machine.kind[job]]
         clock = np.maximum(machine_is_ready, jobs.release[job]) + machine.duration[job]
         last_kind = machine.kind[job]
 
@@ -96,7 +96,7 @@ def _as_one_machine(instance: Instance, jobs: Jobs) -> _OneMachine:
         setups = np.zeros((2, instance.stages, 1))
     else:
         kind = setup_kinds(instance)
-        # The mean over lines and machines, as [previous kind, stage, next kind].
+        # The mean over lines and machines, as [row, stage, next kind].
         setups = setup_table(instance).mean(axis=(0, 2)).swapaxes(0, 1)
     setup_at_all_stages = setups.sum(axis=1)
 
@@ -105,9 +105,17 @@ def _as_one_machine(instance: Instance, jobs: Jobs) -> _OneMachine:
         latest_start=due - stretch * jobs.work,
         log_worth=log_worth,
         kind=kind,
-        relative_setup=setup_at_all_stages / (setup_at_all_stages.mean() + 1e-9),
+        relative_setup=setup_at_all_stages / (_mean_over_pairs(setup_at_all_stages) + 1e-9),
         setup_duration=stretch * setups[:, busiest] / instance.machines[:, busiest].sum(),
     )
+
+
+def _mean_over_pairs(setups: Float[np.ndarray, "row kind"]) -> float:
+    """Return the mean setup. A row that stands for every previous kind counts once for each."""
+    if has_row_per_kind(setups.shape):
+        return float(setups.mean())
+    kinds = setups.shape[1]
+    return float(np.average(setups.mean(axis=1), weights=[kinds, 1]))
 
 
 def _calendar_stretch(instance: Instance, span: float) -> float:

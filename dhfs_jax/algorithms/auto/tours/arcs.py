@@ -14,7 +14,7 @@ from jaxtyping import Float, Int
 from dhfs_jax.algorithms.auto.tuning import TUNING
 from dhfs_jax.device.columns import lookup_unfused
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.rules.setups import setup_table
+from dhfs_jax.model.rules.setups import NO_KIND, row_after, setup_kinds, setup_table
 
 _FORBIDDEN = 1e9  # the cost of an arc to a job that the route cannot make
 _TINY_COST = 1e-9  # It keeps a scale above 0 where all arcs cost the same.
@@ -95,10 +95,10 @@ def _setups_by_stage(instance: Instance, line: int, machine: int) -> Iterator[np
         yield from [0] * instance.stages
         return
     table = setup_table(instance)  # Its axes for lines and machines have length 1 where those are alike.
-    kind = np.arange(instance.jobs) if instance.setup_by == "job" else instance.product_type
-    previous_kind = np.append(kind, -1)  # The marker takes the last row, with the setups before a first job.
+    kind = setup_kinds(instance)
+    rows = row_after(table, np.append(kind, NO_KIND))  # After the marker come the setups before a first job.
     for by_kind in table[line % len(table), :, machine % table.shape[2]]:
-        yield by_kind[previous_kind][:, kind]
+        yield by_kind[rows][:, kind]
 
 
 def _reduced_costs(cost: CostTable) -> CostTable:

@@ -21,11 +21,9 @@ from dhfs_jax.model.rules.common.routes import (
     previous_stages,
     visits,
 )
-from dhfs_jax.model.rules.setups import setup_kinds, setup_table
+from dhfs_jax.model.rules.setups import NO_KIND, row_after, setup_kinds, setup_table
 from dhfs_jax.model.schedule import fixed_operations
 from dhfs_jax.model.timeline import Timeline
-
-_NO_KIND = -1  # As a previous kind, it reads the setup table's last row: the setups before a first job.
 
 
 class FixedWork(NamedTuple):
@@ -112,9 +110,9 @@ def _shortest_insertion(timeline: Timeline, row: int, is_movable: np.ndarray) ->
         # The table has only one line, or one machine, if all have the same setups.
         setups = table[line % table.shape[0], stage, machine % table.shape[2]]
         kind = setup_kinds(instance)
-        previous_kind = kind[timeline.previous_job[row]] if timeline.follows[row] else _NO_KIND
+        previous_kind = kind[timeline.previous_job[row]] if timeline.follows[row] else NO_KIND
         fixed_kind = kind[timeline.operations.job[row]]
-        setup_before = setups[previous_kind, kind[jobs]]
-        setup_after = setups[kind[jobs], fixed_kind]
+        setup_before = setups[row_after(setups, previous_kind), kind[jobs]]
+        setup_after = setups[row_after(setups, kind[jobs]), fixed_kind]
         time = time + setup_before + setup_after
     return float(np.fmin.reduce(time, initial=np.inf))
