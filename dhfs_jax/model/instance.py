@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dhfs_jax.model.arrays import unrepeated
 from dhfs_jax.model.fields import Changes, InstanceFields, labels_of
 from dhfs_jax.model.rules.registry import JOB_COLUMNS, RULE_FIELDS, rules_in_force
+from dhfs_jax.model.rules.setups import distinct_setups, for_every_previous
 from dhfs_jax.model.validation import CHECKS_AFTER_THE_RULES, CHECKS_BEFORE_THE_RULES
 
 if TYPE_CHECKING:
@@ -131,6 +133,14 @@ class Instance(InstanceFields):
         names = {field.name for field in fields(self)} - set(labels_of(self))
         return all(_are_equal(getattr(self, name), getattr(other, name)) for name in names)
 
+    def __getstate__(self) -> Changes:
+        """Pickling would spell out the view that `setup_time` may be, so the state has only its distinct rows."""
+        return vars(self) | {"setup_time": None if self.setup_time is None else distinct_setups(self)}
+
+    def __setstate__(self, state: Changes) -> None:
+        setups = state["setup_time"]
+        self._store(state | {"setup_time": None if setups is None else for_every_previous(setups)})
+
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}={getattr(self, name)}" for name in ("jobs", "factories", "lines", "stages"))
         return f"Instance({self.name!r}, {sizes})"
@@ -143,6 +153,9 @@ class Instance(InstanceFields):
 
 def _are_equal(first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        if first.shape != second.shape:
+            return False
+        first, second = np.broadcast_arrays(unrepeated(first), unrepeated(second))  # a view may repeat one row
         return np.array_equal(first, second, equal_nan=True)
     return type(first) is type(second) and first == second
 
