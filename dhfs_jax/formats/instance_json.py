@@ -9,9 +9,11 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError, create_model
 
 from dhfs_jax.errors import InputError, located, require_known
 from dhfs_jax.formats.files import PathLike, require_version
+from dhfs_jax.model.arrays import unrepeated
 from dhfs_jax.model.fields import JobNotes, labels_of
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.registry import RULE_FIELDS, rules_in_force
+from dhfs_jax.model.rules.setups import stored_setups
 
 FORMAT = "dhfs-instance"
 _VERSION_OF_NOTES = 3
@@ -83,6 +85,8 @@ def json_text(instance: Instance) -> str:
     document: dict[str, Any] = {"format": FORMAT, "format_version": version_for(instance)}
     for field in fields(instance):
         value = getattr(instance, field.name)
+        if field.name == "setup_time" and value is not None:
+            value = stored_setups(instance)
         if isinstance(value, np.ndarray):
             document[field.name] = _nested_lists(value[..., 0] if _has_idle_axis(field.name, value) else value)
         elif isinstance(value, JobNotes):
@@ -105,8 +109,9 @@ def _has_idle_axis(name: str, values: np.ndarray) -> bool:
 
 def _nested_lists(values: np.ndarray) -> list[Any]:
     """NaN becomes null, and numbers lose their decimal point if all are whole."""
-    absent = np.isnan(values)
-    present = np.where(absent, 0, values)
+    distinct = unrepeated(values)
+    absent = np.isnan(distinct)
+    present = np.where(absent, 0, distinct)
     cells = (present if (present % 1).any() else present.astype(np.int64)).astype(object)
     cells[absent] = None
-    return cells.tolist()
+    return np.broadcast_to(cells, values.shape).tolist()

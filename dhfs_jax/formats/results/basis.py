@@ -16,6 +16,7 @@ from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.calendars import WorkingHours
 from dhfs_jax.model.rules.common.facts import standard_times
 from dhfs_jax.model.rules.common.windows import Place
+from dhfs_jax.model.rules.setups import stored_setups
 from dhfs_jax.model.schedule import Schedule, fixed_operations
 
 NAME_COLUMNS = ("job", "factory", "line", "stage", "machine")
@@ -68,9 +69,12 @@ def plant_digest(instance: Instance) -> str:
         value = getattr(instance, field.name)
         if field.name in left_out or value is None:
             continue
+        if field.name == "setup_time":
+            value = stored_setups(instance)
         if isinstance(value, np.ndarray):
-            numbers = np.where(np.isnan(value), np.inf, value + 0.0)  # NaN and zero each have several bit patterns
-            digest.update(numbers.astype("<f8").tobytes())
+            for part in np.nditer(value, ("external_loop", "buffered", "zerosize_ok"), order="C"):  # to save memory
+                numbers = np.where(np.isnan(part), np.inf, np.add(part, 0.0))  # NaN and 0 have several bit patterns
+                digest.update(numbers.astype("<f8").tobytes())
             value = value.shape
         digest.update(json.dumps([field.name, value]).encode())
     return digest.hexdigest()[:_DIGEST_LENGTH]
