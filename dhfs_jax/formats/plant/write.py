@@ -9,6 +9,7 @@ from dhfs_jax.formats.columns.headers import may_name
 from dhfs_jax.formats.instance_json import version_for
 from dhfs_jax.formats.plant.job_table import JOB_DATA
 from dhfs_jax.formats.plant.layout import MACHINE_COLUMNS, POINTS_IN_TIME, STAGE_COLUMNS, TABLES, TIME_FIELDS
+from dhfs_jax.formats.plant.setup_table import WILDCARDS
 from dhfs_jax.formats.plant.shift_table import by_day
 from dhfs_jax.formats.tables.cells import Columns
 from dhfs_jax.formats.tables.notes import with_notes
@@ -18,10 +19,12 @@ from dhfs_jax.model.machines import existing_machines, machine_labels, machine_n
 from dhfs_jax.model.rules.common.rule import Kind
 from dhfs_jax.model.rules.common.windows import END, PLACE, START
 from dhfs_jax.model.rules.old_plan import GONE, open_operations
-from dhfs_jax.model.rules.setups import setup_table
+from dhfs_jax.model.rules.setups import VERSION_OF_ANY_PREVIOUS, distinct_setups, has_row_per_kind, setup_table
 from dhfs_jax.model.schedule import COLUMNS, fixed_operations
 
 _MOST_SECONDS_AS_A_DATE = 3e9  # about a century
+# Setups that do not depend on the previous job get a row for each pair up to this many, as every release can read that.
+_MOST_PAIRS_SPELLED_OUT = 10_000
 _NO_WINDOWS = np.zeros((0, 5))
 
 
@@ -104,12 +107,17 @@ def _times(instance: Instance) -> Columns:
 
 def _settings(instance: Instance) -> Columns:
     shortest_repair, longest_repair = (None, None) if instance.repair_time is None else instance.repair_time.tolist()
+    version = version_for(instance)
+    if _wildcard_for_previous(instance):
+        version = max(version, VERSION_OF_ANY_PREVIOUS)
+    # A template leaves this setting empty, so that the reader can tell what the setups that are typed into it name.
+    leaves_setup_by_open = instance.setup_time is None and instance.setup_by == "job"
     values = {
-        "format_version": version_for(instance),
+        "format_version": version,
         "name": instance.name,
         "objectives": ", ".join(instance.objectives),
         "dispatch": instance.dispatch,
-        "setup_by": instance.setup_by,
+        "setup_by": None if leaves_setup_by_open else instance.setup_by,
         "shortest_repair": shortest_repair,
         "longest_repair": longest_repair,
     }
@@ -117,6 +125,22 @@ def _settings(instance: Instance) -> Columns:
     values |= _filled(start=instance.start, time_unit=instance.time_unit, power_unit=instance.power_unit)
     values |= _filled(now=instance.now, freeze=instance.freeze)
     return {"setting": list(values), "value": list(values.values())}
+
+
+def _kind_names(instance: Instance) -> Sequence[str]:
+    return instance.job_names if instance.setup_by == "job" else instance.product_type_names
+
+
+def _wildcard_for_previous(instance: Instance) -> str | None:
+    """A wildcard that is not also a name, if the table of setups is to have one in place of each previous kind."""
+    if instance.setup_time is None:
+        return None
+    distinct = distinct_setups(instance)
+    names = _kind_names(instance)
+    previous_matters = distinct.shape[-2] == len(names)
+    if previous_matters or np.count_nonzero(distinct) * len(names) <= _MOST_PAIRS_SPELLED_OUT:
+        return None
+    return next((wildcard for wildcard in WILDCARDS if wildcard not in names), None)
 
 
 def _setups(instance: Instance) -> Columns:
@@ -137,8 +161,22 @@ def _setups(instance: Instance) -> Columns:
         del columns["factory"], columns["line"]
     if is_by_machine:
         columns["machine"] = machine_labels(instance, line, stage, machine)
-    kinds = [*getattr(instance, f"{instance.setup_by}_names"), ""]  # the last one is before a machine's first job
-    return columns | {"previous": _named(kinds, previous), "next": _named(kinds, following), "time": table[entries]}
+    kinds = _kind_names(instance)
+    wildcard = _wildcard_for_previous(instance)
+    previous_names = [wildcard] if wildcard else kinds[: table.shape[3] - 1]
+    columns["previous"] = _named([*previous_names, ""], previous)  # the last one is before a machine's first job
+    columns |= {"next": _named(kinds, following), "time": table[entries]}
+    lacks_previous_kinds = not wildcard and not has_row_per_kind(table.shape) and table.any()
+    return _for_each_previous(columns, kinds) if lacks_previous_kinds else columns
+
+
+def _for_each_previous(columns: dict[str, np.ndarray], kinds: Sequence[str]) -> Columns:
+    """Repeat each row of setups that is not for a machine's first job, with every kind in turn as its previous one."""
+    is_after_a_job = columns["previous"] != ""
+    copies = np.where(is_after_a_job, len(kinds), 1)
+    repeated = {name: np.repeat(values, copies) for name, values in columns.items()}
+    repeated["previous"][np.repeat(is_after_a_job, copies)] = np.tile(kinds, is_after_a_job.sum()).tolist()
+    return repeated
 
 
 def _stocks(instance: Instance) -> Columns:
