@@ -78,3 +78,15 @@ def test_tours_have_the_arcs_of_a_full_table():
 
 def test_the_dispatching_rule_counts_the_single_row_once_for_each_job():
     assert atcs._mean_over_pairs(np.array([[1.0, 2, 3], [10, 10, 10]])) == (3 * 6 + 30) / 12
+
+
+def test_work_around_a_pin_has_the_setups_of_a_full_table():
+    begun_work = [0, 0, 0, 0, 30, 35]
+    pin = [1, 0, 0, 0, 150, 155]
+    plant = dhfs.Instance(np.full((6, 2), 5), due_date=100, now=40, fixed=[begun_work, pin])
+    instance = with_own_setups(plant)
+    problem = dhfs.Problem(instance, OBJECTIVES, devices=1)
+    assert problem.evaluator.shop.pins is not None
+    population = problem.random_population(jax.random.key(0), 24)
+    full = dhfs.Problem(with_a_row_per_job(instance), OBJECTIVES, devices=1)
+    np.testing.assert_allclose(problem.evaluate(population), checked_values(full, population), rtol=1e-5)
