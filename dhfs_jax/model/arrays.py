@@ -1,5 +1,6 @@
 """Turns what a user gives for one of an instance's fields into a checked array."""
 
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,19 @@ from dhfs_jax.model.limits import LARGEST_NUMBER
 
 
 def as_array(name: str, given: Any) -> np.ndarray:
+    """Return a copy as floats. Timedeltas and timestamps are refused, as NumPy would give their raw counts."""
     try:
-        return np.array(given, dtype=float)
+        values = np.asarray(given)
+        if not _has_times(values):
+            return values.astype(float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name}: expected a rectangular array of numbers") from None
+    raise InputError(f"{name}: expected numbers, found timedeltas or timestamps. Give them in the instance's unit")
+
+
+def _has_times(values: np.ndarray) -> bool:
+    types = set(map(type, values.flat)) if values.dtype == object else {values.dtype.type}
+    return any(issubclass(found, timedelta | date | np.timedelta64 | np.datetime64) for found in types)
 
 
 def checked_array(
