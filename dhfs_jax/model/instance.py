@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dhfs_jax.model.fields import Changes, InstanceFields, labels_of
+from dhfs_jax.model.labelled.plain import plain_fields
 from dhfs_jax.model.rules.registry import JOB_COLUMNS, RULE_FIELDS, rules_in_force
 from dhfs_jax.model.validation import CHECKS_AFTER_THE_RULES, CHECKS_BEFORE_THE_RULES
 
@@ -23,20 +24,24 @@ class Instance(InstanceFields):
     Only `processing_time` is needed. Indices count from 0. A list in brackets, such as [line, stage], gives the axes of
     an array, and anything that NumPy can broadcast to that shape will do. The instance keeps read-only copies.
 
+    A data frame as `processing_time` names the jobs and the stages. Any other Series or frame is aligned to those names
+    by its labels. Timedeltas and timestamps are converted into `time_unit`, and counted from `start`. docs/pandas.md
+    has the rules.
+
     Raises:
-        InputError: if a field has a wrong shape or value, or if fields contradict one another.
+        InputError: if a field has a wrong shape, value or label, or if fields contradict one another.
 
     Attributes:
         processing_time: [job, stage] for one line, [job, line, stage] for several, or [job, line, stage, machine]
             where a stage's machines differ. NaN means that the job cannot be made there. It is stored with four axes,
             of which the last has length 1 where machines are alike.
         machines: [line, stage] numbers of machines. By default, the length of the machine axis of `processing_time`.
-        factory: [line] the factory of each line. By default, each line is a factory.
+        factory: [line] the factory of each line, as an index or a name. By default, each line is a factory.
         due_date: [job] when each job should be complete. NaN means that it has no due date.
         weight: [job] the weight of each job's tardiness.
-        order: [job] the customer order to which each job belongs.
+        order: [job] the customer order to which each job belongs, as an index or a name.
         order_due_date: [order] when each customer order should be complete.
-        product_type: [job] the product type of each job.
+        product_type: [job] the product type of each job, as an index or a name.
         setup_by: "job" or "product_type", which says what `previous` and `next` count in `setup_time`.
         processing_power: [line, stage, machine] drawn while the machine works.
         idle_power: [line, stage, machine] drawn between the machine's operations.
@@ -69,6 +74,7 @@ class Instance(InstanceFields):
     """
 
     def __post_init__(self) -> None:
+        vars(self).update(plain_fields(vars(self), original={}))
         for check in CHECKS_BEFORE_THE_RULES:
             self._store(check(self))
         for rule in rules_in_force(self):
@@ -86,7 +92,8 @@ class Instance(InstanceFields):
         """Make a copy in which some fields have new values.
 
         Args:
-            **changes: the new values, by the fields' names. None removes an optional field.
+            **changes: the new values, by the fields' names. None removes an optional field. A Series or a frame is
+                aligned to this instance's names, and times are converted into its unit.
 
         Returns:
             A new instance, which has been checked like any other.
@@ -94,7 +101,8 @@ class Instance(InstanceFields):
         Raises:
             InputError: if the new values are wrong, or do not fit the other fields.
         """
-        return replace(self, **changes)
+        original = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **plain_fields(changes, original))
 
     def job_columns(self) -> dict[str, Any]:
         """List the data that each job has for itself, such as its due date.
