@@ -1,6 +1,7 @@
 """Finds an instance's format from its content, and reads or writes it."""
 
 import io
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -19,7 +20,7 @@ from dhfs_jax.formats.plant.write import instance_tables
 from dhfs_jax.formats.single.pct_table import holds_pct_table, pct_columns, read_pct
 from dhfs_jax.formats.single.read import read_single
 from dhfs_jax.formats.tables.cells import Grid
-from dhfs_jax.formats.tables.frames import frame_grid
+from dhfs_jax.formats.tables.frames import frame_grids, is_frame_source
 from dhfs_jax.formats.tables.grids import csv_text, require_table_within, text_grids
 from dhfs_jax.formats.tables.workbook import is_workbook, workbook_bytes, workbook_grids
 from dhfs_jax.formats.tables.workbook_size import require_workbook_within
@@ -69,10 +70,23 @@ def read(
     if format is not None:
         require_known("format", format, FORMATS)
     choices = Choices(columns)
-    if isinstance(path, Mapping):
-        return _read_grids([frame_grid(frame, name) for name, frame in path.items()], "frames", format, choices)
-    if hasattr(path, "columns"):
-        return _read_grids([frame_grid(path)], "frame", format, choices)
+    if is_frame_source(path):
+        return _read_frames(path, format, choices, has_file_options=instance is not None or encoding is not None)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a path, a data frame or a dict of data frames, found {type(path).__name__}")
+    return _read_path(path, format, instance, encoding, choices)
+
+
+def _read_frames(source: object, format: str | None, choices: Choices, *, has_file_options: bool) -> Instance:
+    place = "frames" if isinstance(source, Mapping) else "frame"
+    if format in ("json", *LAYOUTS) or has_file_options:
+        raise InputError(f"{place}: `instance`, `encoding` and the formats of text files are not for data frames")
+    return _read_grids(frame_grids(source), place, format, choices)
+
+
+def _read_path(
+    path: PathLike, format: str | None, instance: int | str | None, encoding: str | None, choices: Choices
+) -> Instance:
     has_tables = any(file.stem.lower() == "times" for file in Path(path).glob("*.*"))
     if str(path) == "furniture" and not Path(path).is_file() and not has_tables:
         return _read_file(FURNITURE / "pct.csv", "pct", instance, None, choices).replace(name="furniture")

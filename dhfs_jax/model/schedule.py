@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from dhfs_jax.errors import InputError
+from dhfs_jax.model.arrays import as_array
 from dhfs_jax.model.dates import stamps
 from dhfs_jax.model.fields import InstanceFields
 from dhfs_jax.model.machines import machine_labels
@@ -40,7 +41,7 @@ class Schedule:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            column = np.asarray(getattr(self, field.name), dtype=float)
+            column = as_array(f"schedule, {field.name}", getattr(self, field.name))
             if column.ndim != 1 or column.shape != np.shape(self.job) or not np.isfinite(column).all():
                 raise InputError(f"schedule, {field.name}: expected a finite number for each operation")
             is_time = field.name in ("start", "end")

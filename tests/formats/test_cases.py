@@ -34,7 +34,7 @@ def test_a_case_gives_its_value_and_its_message(case):
     with warnings.catch_warnings(record=True) as notices:
         warnings.simplefilter("always")
         try:
-            instance = dhfs.read(FOLDER / case["input"])
+            instance = dhfs.read(FOLDER / case["input"], columns=case.get("columns"))
         except dhfs.InputError as error:
             errors.append(str(error))
     said = [str(notice.message) for notice in notices] + errors

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import InputError
-from dhfs_jax.formats.benchmarks.routes import CrossingRoutes, Step, common_route
 from dhfs_jax.formats.benchmarks.rows import Fields, Rows
+from dhfs_jax.formats.routes import CrossingRoutes, Step, common_route
 from dhfs_jax.model.machines import existing_machines
 
 Operation = dict[int, float]  # the time on each machine that can do it, by the machine's number in the file

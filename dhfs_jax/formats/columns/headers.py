@@ -34,12 +34,14 @@ class Header(NamedTuple):
 
     Attributes:
         name: the header without a unit of time in brackets, a ratio such as "min/pc", or a count of machines.
-        words: the words of the name before any bracket, in lower case, without a last one that is a unit.
+        key: the key of that name, without a last word that is a unit.
+        words: the words of that key, in lower case. "RunTime" has two.
         measure: what the column's numbers count.
         machines: the number in a bracket such as "(2 machines)", or None.
     """
 
     name: str
+    key: str
     words: tuple[str, ...]
     measure: Measure
     machines: int | None
@@ -53,7 +55,7 @@ def words_of(header: Cell) -> list[str]:
 
 def _key(words: Iterable[str]) -> str:
     words = list(words)
-    if len(words) > 1 and words[-1] in ("no", "number", "id", "name", "nr", "num"):
+    if len(words) > 1 and words[-1] in ("no", "number", "id", "name"):
         words.pop()
     key = "".join(words)
     return _KEY_BY_SPELLING.get(key, key)
@@ -67,7 +69,18 @@ def column_key(header: Cell) -> str:
 
 def key_without_unit(header: str) -> str:
     """Return the key of a header that may end in a unit: "time" for "time_min", "Time in hours" or "Time per piece"."""
-    return _key(parsed(header).words)
+    return parsed(header).key
+
+
+def loose_key(header: str) -> str:
+    """Return the key by which synonyms are matched. It also drops the endings of "JobNum" and "Order nr"."""
+    words = parsed(header).words
+    return _key(words[:-1] if len(words) > 1 and words[-1] in ("nr", "num") else words)
+
+
+def spaced(text: str) -> str:
+    """Turn "RunTime" into "Run Time"."""
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
 
 
 def may_name(header: str, columns: Iterable[str]) -> bool:
@@ -90,7 +103,9 @@ def note_marked_in(header: str) -> str | None:
 def parsed(header: str) -> Header:
     """Take a header apart."""
     if len(header) > _LONGEST_HEADER or note_marked_in(header):
-        return Header(name=header, words=tuple(words_of(header)), measure=Measure(), machines=None)
+        return Header(
+            name=header, key=column_key(header), words=tuple(words_of(header)), measure=Measure(), machines=None
+        )
     name = header
     measure = Measure()
     machines = None
@@ -106,18 +121,25 @@ def parsed(header: str) -> Header:
 
     name, ratio = _without_final_ratio(name)
     measure = joined(measure, ratio)
-    words = words_of(name)
-    if len(words) > 1 and words[-1] in UNITS:
-        if measure.unit is None and _is_set_off(words[-1], name):
-            measure = joined(measure, Measure(unit=UNITS[words[-1]]))
-        words = words[:-2] if len(words) > 2 and words[-2] == "in" else words[:-1]
-    return Header(name=name, words=tuple(words), measure=measure, machines=machines)
+    last_words = words_of(name)[1:][-1:]
+    if last_words and last_words[0] in UNITS and measure.unit is None and _is_set_off(last_words[0], name):
+        measure = joined(measure, Measure(unit=UNITS[last_words[0]]))
+    key = _key(_without_unit(words_of(name)))
+    words = words_of(spaced(name))
+    words = _without_unit(words) if last_words and last_words[0] in UNITS else words
+    return Header(name=name, key=key, words=tuple(words), measure=measure, machines=machines)
+
+
+def _without_unit(words: list[str]) -> list[str]:
+    if len(words) < 2 or words[-1] not in UNITS:
+        return words
+    return words[:-2] if len(words) > 2 and words[-2] == "in" else words[:-1]
 
 
 def _in_bracket(text: str) -> Measure:
-    """A capital letter, as in "Paint (L)", is more often a name than litres or tonnes."""
+    """With a capital letter, as in "Paint (L)" and "Turning (M2)", it is a name, and not litres or square metres."""
     measure = measure_in(text)
-    return Measure(unknown=measure.other) if measure.other and re.fullmatch(r"\s*[A-Z]\s*", text) else measure
+    return Measure(unknown=measure.other) if measure.other and re.fullmatch(r"\s*[A-Z]\d?\s*", text) else measure
 
 
 def joined(first: Measure, second: Measure) -> Measure:
@@ -134,7 +156,7 @@ def _is_set_off(last_word: str, name: str) -> bool:
 def _without_final_ratio(name: str) -> tuple[str, Measure]:
     """Split "Cut min/pc" into its name and its measure. Other slashes, as in "F1/L2" and "time/min", stay."""
     match = _FINAL_RATIO.search(name)
-    if not match or not match["below"]:
+    if not match or not match["below"] or re.fullmatch(r"M\d", match["below"]):
         return name, Measure()
     above = lower_case(match["above"] or "")
     below = match["below"].replace("_", " ")

@@ -11,7 +11,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from dhfs_jax.errors import InputError, located, require_known
-from dhfs_jax.formats.columns.headers import column_key, key_without_unit, note_marked_in, parsed, words_of
+from dhfs_jax.formats.columns.headers import column_key, key_without_unit, loose_key, note_marked_in, parsed, words_of
 from dhfs_jax.formats.columns.measures import PIECE, Measure, lower_case
 from dhfs_jax.formats.columns.vocabulary import (
     CURRENCIES,
@@ -31,9 +31,9 @@ NAME_KEYS = frozenset(map(column_key, NAME_ROLES))
 _SPELT_KEYS = frozenset(map(column_key, SPELLINGS))
 # The user's ways to say that a column holds times, and how these depend on the quantity.
 _KINDS_OF_TIME = {
-    "time_per_job": {"per": None, "is_rate": False},
-    "time_per_piece": {"per": PIECE, "is_rate": False},
-    "rate": {"per": PIECE, "is_rate": True},
+    "time_per_job": Measure(),
+    "time_per_piece": Measure(per=PIECE),
+    "rate": Measure(per=PIECE, is_rate=True),
 }
 
 
@@ -153,7 +153,7 @@ def with_chosen_measure(role: Role, measure: Measure) -> tuple[Role, Measure]:
     if role.basis is not Basis.CHOICE or role.name not in _KINDS_OF_TIME:
         return role, measure
     kind = _KINDS_OF_TIME[role.name]
-    return role._replace(name="time"), measure._replace(per=PIECE if kind["per"] else None, is_rate=kind["is_rate"])
+    return role._replace(name="time"), measure._replace(per=kind.per, is_rate=kind.is_rate)
 
 
 def roles_by_header(
@@ -204,8 +204,8 @@ def synonyms_among(role: str, headers: Sequence[str], measures: Sequence[Measure
     free = [position for position in free if headers[position] and not note_marked_in(headers[position])]
     if role in ("time", "setup"):
         return [position for position in free if kind_of_time(headers[position]) == role]
-    rank_of = ranks(SYNONYMS.get(role, ()))
-    keys = {position: key_without_unit(headers[position]) for position in free}
+    rank_of = ranks((role, *SYNONYMS.get(role, ())))
+    keys = {position: loose_key(headers[position]) for position in free}
     fitting = [position for position in free if keys[position] in rank_of and _fits(role, measures[position])]
     return sorted(fitting, key=lambda position: rank_of[keys[position]])
 

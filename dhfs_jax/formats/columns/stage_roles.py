@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dhfs_jax.errors import InputError
-from dhfs_jax.formats.columns.headers import parsed, words_of
+from dhfs_jax.formats.columns.headers import parsed, spaced, words_of
 from dhfs_jax.formats.columns.roles import Basis, Role, kind_of_time
 from dhfs_jax.formats.columns.vocabulary import MACHINE_NOUNS, RATE_WORDS, RUN_WORDS, SETUP_WORDS, STEP_NOUNS
 from dhfs_jax.formats.columns.wide_roles import doubt, names_a_process
@@ -51,6 +51,8 @@ def assign_stages(table: Table, upper_headers: Sequence[str]) -> None:
     for group in groups:
         for position, machine in group.machines.items():
             table.assign(position, table.roles[position]._replace(stage=group.stage, machine=machine))
+            if table.measures[position].unknown == machine.lower():  # the bracket of "Turning (M1)" holds no unit
+                table.measures[position] = table.measures[position]._replace(unknown="")
     _assign_setups(table, sorted(setups + table.positions("setup")), names)
 
 
@@ -60,12 +62,12 @@ def _may_be_setup(table: Table, position: int) -> bool:
 
 
 def _unbracketed(text: str) -> str:
-    return re.sub(r"[()\[\]]", " ", text)
+    return re.sub(r"[()\[\]]", " ", spaced(text))
 
 
 def _without_kind(name: str) -> str:
     """Return "Cut" for "Cut run time" and for "Setup (Cut)"."""
-    return " ".join(_KIND_OF_TIME.sub(" ", name).split()).strip(_EDGES)
+    return " ".join(_KIND_OF_TIME.sub(" ", spaced(name)).split()).strip(_EDGES)
 
 
 def _stage_name(table: Table, position: int, *, shorten: bool) -> str:
@@ -159,30 +161,32 @@ def _parallel_or_in_turn(table: Table, group: _Group) -> InputError:
         " ".join(table.flag(column, role) for column in group.machines) for role in ("machine", "stage")
     )
     return InputError(
-        f"{table.place}: the columns {table.labels(group.machines)} may be parallel machines, of which a job needs one, "
-        f"or stages that it passes in turn. For machines, give {parallel}. For stages, give {in_turn}"
+        f"{table.place}: the columns {table.labels(group.machines)} may be parallel machines, of which a job needs "
+        f"one, or stages that it passes in turn. For machines, give {parallel}. For stages, give {in_turn}"
     )
 
 
-def _comparable(name: str) -> list[str]:
-    return words_of(_unbracketed(name))
+def _comparable(name: str) -> tuple[str, ...]:
+    return tuple(words_of(_unbracketed(name)))
+
+
+def _owners_of_setups(table: Table, setups: Sequence[int], names: dict[int, str]) -> dict[int, Role | None]:
+    """A setup belongs to the stage or the machine that its header names. If none names one, they pair off in order."""
+    role_by_name: dict[tuple[str, ...], Role] = {}
+    for position, name in names.items():
+        role = table.roles[position]
+        role_by_name[_comparable(name)] = role
+        role_by_name[_comparable(role.stage)] = role._replace(machine="")
+    owners = {position: role_by_name.get(_comparable(_owner_named(table, position))) for position in setups}
+    are_nameless = not any(owners.values()) and not any(_has_own_name(table, position) for position in setups)
+    if are_nameless and len(setups) == len(names):
+        return dict(zip(setups, (table.roles[position] for position in names), strict=True))
+    return owners
 
 
 def _assign_setups(table: Table, setups: Sequence[int], names: dict[int, str]) -> None:
-    """A setup belongs to the stage or the machine that its header names. If none names one, they pair off in order."""
-    owners: dict[tuple[str, ...], Role] = {}
-    for position, name in names.items():
-        role = table.roles[position]
-        owners[tuple(_comparable(name))] = role
-        owners[tuple(_comparable(role.stage))] = role._replace(machine="")
-    named = {}
-    for position in setups:
-        name = table.roles[position].stage or _without_kind(parsed(table.header[position]).name)
-        named[position] = owners.get(tuple(_comparable(name))) if name else None
-    if not any(named.values()) and len(setups) == len(names) and not any(_has_own_name(table, p) for p in setups):
-        named = dict(zip(setups, (table.roles[position] for position in names), strict=True))
-
-    for position, owner in named.items():
+    owners = _owners_of_setups(table, setups, names)
+    for position, owner in owners.items():
         role = table.roles[position]
         if owner:
             table.assign(position, Role("setup", role.basis, owner.stage, owner.machine))
@@ -192,13 +196,17 @@ def _assign_setups(table: Table, setups: Sequence[int], names: dict[int, str]) -
                 f'{table.place}: a setup is given for the stage "{role.stage}", but the stages are {stages}'
             )
         elif role.basis is not Basis.CHOICE:
-            if any(named.values()) or not _has_own_name(table, position):
+            if any(owners.values()) or not _has_own_name(table, position):
                 cause = "this may be a stage of its own, the setup at one stage, or the setup at every stage"
                 raise doubt(table, position, cause, "stage", "setup:STAGE", "setup")
             table.assign(position, role._replace(stage=parsed(table.header[position]).name))  # as "Mould setup"
 
 
+def _owner_named(table: Table, position: int) -> str:
+    """Return the stage or the machine that a column of setups names, by the user's choice or in its header."""
+    return table.roles[position].stage or _without_kind(parsed(table.header[position]).name)
+
+
 def _has_own_name(table: Table, position: int) -> bool:
     """Tell whether a setup's header says more than "Setup" or "Setup 2"."""
-    name = table.roles[position].stage or _without_kind(parsed(table.header[position]).name)
-    return bool(re.search(r"[^\W\d_]", name))
+    return bool(re.search(r"[^\W\d_]", _owner_named(table, position)))

@@ -103,8 +103,9 @@ FACTS = NEVER_STAGE | _words(
 # These say so only if the header has no unknown word: "End" is no stage, but "Front end" may be one.
 WEAK_FACTS = _words(
     "order po wo mo lot batch item part product material article sku model drawing position sequence seq rank status "
-    "year week month start end lead slack shelf terms warranty units parts plant factory line gesamt summe menge gewicht preis "
-    "kunde termin auftrag auftragsnummer fertigungsauftrag stückzahl 数量 合计 订单 订单号 工单 工单号"
+    "year week month start end lead slack shelf terms warranty units parts plant factory line gesamt summe "
+    "menge gewicht preis kunde termin auftrag auftragsnummer fertigungsauftrag "
+    "stückzahl 数量 合计 订单 订单号 工单 工单号"
 )
 # Facts that may have a unit of time.
 TIMELY_FACTS = NEVER_STAGE | _words(
@@ -138,6 +139,7 @@ CONTAINERS = _words("box carton case crate bag pack package pallet batch set she
 OTHER_UNITS = MASSES | CURRENCIES | CONTAINERS | _words("mm cm km m2 m3 ft inch l ml litre liter kwh % °c °f bar rpm")
 # What stands before the slash in a header such as "Pcs/Box", which is no production line's.
 AMOUNTS = CURRENCIES | _words(
-    "pc pcs pieces parts items units qty quantity count stk stück boxes kg lb lbs tons tonnes weight mass volume length "
-    "width height area price cost margin profit revenue value rate speed output kw kwh min mins minutes sec hrs hours days"
+    "pc pcs pieces parts items units qty quantity count stk stück boxes kg lb lbs tons tonnes weight mass volume "
+    "length width height area price cost margin profit revenue value rate speed output kw kwh "
+    "min mins minutes sec hrs hours days"
 )

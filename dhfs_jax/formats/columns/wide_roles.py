@@ -11,7 +11,7 @@ import numpy as np
 from dhfs_jax.errors import InputError
 from dhfs_jax.formats.columns.contents import Contents
 from dhfs_jax.formats.columns.headers import column_key, note_marked_in, parsed
-from dhfs_jax.formats.columns.line_headers import is_measure
+from dhfs_jax.formats.columns.line_headers import is_measure, names_a_machine
 from dhfs_jax.formats.columns.measures import PIECE
 from dhfs_jax.formats.columns.roles import NO_ROLE, Basis, Role, ranks, synonyms_among
 from dhfs_jax.formats.columns.vocabulary import (
@@ -63,6 +63,7 @@ def assign_wide_roles(table: Table) -> None:
     verdicts = {position: _verdict_by_header(table, position, candidates) for position in candidates}
     stages = [position for position in candidates if verdicts[position] is _Verdict.STAGE]
     stages = [position for position in stages if not _is_fact_by_values(table, position, stages, contents)]
+    stages = [position for position in stages if not _is_sum_of_the_others(table, position, stages, contents)]
     for position in candidates:
         if _is_in_doubt(position, verdicts[position], stages, contents):
             raise doubt(table, position, "this may be a stage, or only a fact about the jobs", "stage", "note")
@@ -115,9 +116,9 @@ def _job_candidates(table: Table, contents: Sequence[Contents]) -> Iterator[int]
     if may_be_first and holds_names and not FACTS.intersection(parsed(header).words):
         yield first
     yield from synonyms_among("job", table.header, table.measures, free)
-    is_numbering = contents[first].count_the_rows or _are_codes(first, range(len(contents)), contents, sure=False)
-    is_plain = not table.measures[first].is_time and not names_a_process(header)
-    if may_be_first and (holds_names or (is_numbering and is_plain)):
+    counts_rows = contents[first].count_the_rows and table.row_labels is None  # a frame has its index for that
+    is_numbering = counts_rows or _are_codes(first, range(len(contents)), contents, sure=False)
+    if may_be_first and (holds_names or (is_numbering and not _is_headed_as_work(table, first))):
         yield first
 
 
@@ -127,7 +128,7 @@ def _holds_times(table: Table, position: int, contents: Contents) -> bool:
     measure = table.measures[position]
     if (measure.other and not measure.is_time) or (measure.unit and measure.unit.kind == "power"):
         return False
-    if is_measure(header.name) and not measure.is_time:
+    if is_measure(header.name) and not measure.is_time and not names_a_machine(header.name):
         return False
     if contents.has_times:
         return True
@@ -181,9 +182,13 @@ def _without_numbering(words: Sequence[str]) -> list[str]:
     return [*words[:-2], words[-1]] if is_numbered else list(words)
 
 
+def _is_headed_as_work(table: Table, position: int) -> bool:
+    return table.measures[position].is_time or names_a_process(table.header[position])
+
+
 def _is_fact_by_values(table: Table, position: int, stages: Sequence[int], contents: Sequence[Contents]) -> bool:
-    """Tell whether a column under an unknown header holds order numbers, clock times, or the sum of the others."""
-    if table.measures[position].is_time or names_a_process(table.header[position]):
+    """Tell whether a column under an unknown header holds order numbers or clock times."""
+    if _is_headed_as_work(table, position):
         return False
     others = [other for other in stages if other != position]
     # Beside stages with numbers, a column of clock times is more likely a start or an end.
@@ -193,7 +198,14 @@ def _is_fact_by_values(table: Table, position: int, stages: Sequence[int], conte
         return True
     if _are_codes(position, stages, contents, sure=False):
         raise doubt(table, position, "these may be times, or numbers of orders or parts", "stage", "job", "note")
-    if len(others) < 2 or len(table) < 3 or position not in (stages[0], stages[-1]):
+    return False
+
+
+def _is_sum_of_the_others(table: Table, position: int, stages: Sequence[int], contents: Sequence[Contents]) -> bool:
+    """A total stands first or last. In fewer than three rows, it could add up by chance."""
+    others = [other for other in stages if other != position]
+    is_outermost = position in (stages[0], stages[-1])
+    if len(others) < 2 or len(table) < 3 or not is_outermost or names_a_process(table.header[position]):
         return False
     sums = np.nansum([contents[other].numbers for other in others], axis=0)
     return bool(np.allclose(contents[position].numbers, sums) and sums.all())

@@ -26,7 +26,7 @@ def in_several_stages(names_by_stage: Mapping[str, Iterable[str]]) -> StagesByNa
 
 
 def doubled_machines(machines_by_stage: Mapping[str, Collection[str]]) -> StagesByName:
-    """Return the machines that several stages name. Names that only count each stage's machines are no one machine's."""
+    """Return the machines that several stages name. Names that only count a stage's machines are left out."""
     named = {stage: names for stage, names in machines_by_stage.items() if not _are_counted(names, plain=True)}
     return {} if all(_are_counted(names, plain=False) for names in named.values()) else in_several_stages(named)
 

@@ -17,7 +17,7 @@ from dhfs_jax.formats.plant.plant_tables import Fields, Plant
 from dhfs_jax.formats.plant.route import route_in
 from dhfs_jax.formats.plant.rule_tables import read_downtime, read_resources, read_shifts, read_stages
 from dhfs_jax.formats.plant.setting_table import Settings
-from dhfs_jax.formats.plant.setup_table import read_setups
+from dhfs_jax.formats.plant.setup_table import infer_product_types, read_setups
 from dhfs_jax.formats.plant.time_table import listing_of_quantities, read_times
 from dhfs_jax.formats.tables.cells import Grid
 from dhfs_jax.formats.tables.finding import find_table, require_choices_used
@@ -102,6 +102,8 @@ def _instance(tables: dict[str, Table], path: PathLike) -> Instance:
     fields: Fields = {"name": Path(path).stem}
     fields |= _settle_dates_and_units(tables, settings)
     fields |= settings.fields(fields["time_unit"])
+    if "setups" in tables:
+        infer_product_types(tables["jobs"], tables["setups"])
     fields |= job_fields(tables["jobs"], "job", tables)
     # The tables that this package wrote are in the order of the route, whatever the stages are called.
     route = route_in(tables, names_give_steps=settings.text("format_version") is None)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,16 @@ from dhfs_jax.formats.tables.table import Table
 _ONE_NUMBER = re.compile(r"(\D*)([0-9]{1,6})(\D*)")
 _TABLES_WITH_A_SEQUENCE = ("stages", "machines", "times")
 _CURE = 'To settle it, give the table "stages" a column "sequence"'
+
+
+class _Order(NamedTuple):
+    """Some or all stages in one order, and the place that gives it."""
+
+    origin: str
+    stages: list[str]
+
+    def __str__(self) -> str:
+        return f"{self.origin} has the order {', '.join(self.stages)}"
 
 
 def numbers_in_names(names: Sequence[str]) -> list[int]:
@@ -40,55 +51,51 @@ def route_in(tables: Mapping[str, Table], *, names_give_steps: bool) -> list[str
     3. The rows of the table "stages", if it lists all.
     4. The rows of the table "machines".
     """
-    machines = tables["machines"]
-    _, stages = machines.groups("stage")
-    given = [route for name in _TABLES_WITH_A_SEQUENCE if (route := _by_sequence(tables.get(name), stages))]
-    if given:
-        place, route = given[0]
-        for other_place, other in given[1:]:
-            if other != route:
-                notify(f"{other_place} gives the route {', '.join(other)}, but {place} counts: {', '.join(route)}")
-        return route
+    _, stages = tables["machines"].groups("stage")
+    given = [order for name in _TABLES_WITH_A_SEQUENCE if (order := _by_sequence(tables.get(name), stages))]
+    orders = given or _implied_orders(tables, stages, names_give_steps)
+    route = next(order for order in orders if len(order.stages) == len(stages))
+    if not given:
+        orders += [_Order(tables["times"].place, visits) for visits in _visits_by_job(tables["times"], stages)]
+    _notify_of_other_orders(route, orders, cure="Make the numbers agree" if given else _CURE)
+    return route.stages
 
-    orders = {machines.place: stages}
-    if "stages" in tables:
-        listed = [stages[index] for index in dict.fromkeys(tables["stages"].indices("stage", stages).tolist())]
-        listing = {tables["stages"].place: listed}
-        orders = listing | orders if len(listed) == len(stages) else orders | listing
+
+def _implied_orders(tables: Mapping[str, Table], stages: list[str], names_give_steps: bool) -> list[_Order]:
+    """Return the orders that the names and the rows suggest, the most trusted first."""
+    orders = []
     numbers = numbers_in_names(stages) if names_give_steps else []
     if numbers:
-        orders = {
-            "the numbers in the stages' names": [name for _, name in sorted(zip(numbers, stages, strict=True))]
-        } | orders
-    origin, route = next(iter(orders.items()))
-    _notify_of_other_orders(origin, route, orders, tables["times"])
-    return route
+        orders.append(_Order("the numbering of the stages' names", [stages[index] for index in np.argsort(numbers)]))
+    if "stages" in tables:
+        listed = dict.fromkeys(tables["stages"].indices("stage", stages).tolist())
+        orders.append(_Order(tables["stages"].place, [stages[index] for index in listed]))
+    return [*orders, _Order(tables["machines"].place, stages)]
 
 
-def _notify_of_other_orders(origin: str, route: list[str], orders: Mapping[str, list[str]], times: Table) -> None:
-    others = {place: order for place, order in orders.items() if order != [name for name in route if name in order]}
-    for visits in _visits_by_job(times, route):
-        if visits != sorted(visits):
-            others[times.place] = [route[stage] for stage in visits]
-            break
+def _notify_of_other_orders(route: _Order, orders: Sequence[_Order], cure: str) -> None:
+    """Name the first order from each place that does not fit the route."""
+    others: dict[str, _Order] = {}
+    for order in orders:
+        if order.stages != sorted(order.stages, key=route.stages.index):
+            others.setdefault(order.origin, order)
     if others:
-        disagreements = "; ".join(f"{place} has the order {', '.join(order)}" for place, order in others.items())
-        notify(f"the route is {', '.join(route)}, as in {origin}. But {disagreements}. {_CURE}")
+        notify(f"{route}, which is taken as the route. But {'; '.join(map(str, others.values()))}. {cure}")
 
 
-def _visits_by_job(times: Table, stages: Sequence[str]) -> list[list[int]]:
-    """Return each job's stages, in the order in which the rows of times on its first line name them."""
+def _visits_by_job(times: Table, stages: Sequence[str]) -> list[list[str]]:
+    """Return the distinct orders in which the rows of times name a job's stages, on its first line."""
     visits: dict[str, dict[int, None]] = {}
     first_lines: dict[str, object] = {}
     lines = [times.column(position) for role in ("factory", "line") for position in times.positions(role)]
     for job, stage, *line in zip(times.text("job"), times.indices("stage", stages).tolist(), *lines, strict=True):
         if first_lines.setdefault(job, line) == line:
             visits.setdefault(job, {})[stage] = None
-    return [list(stages_of_job) for stages_of_job in visits.values()]
+    return [[stages[stage] for stage in order] for order in dict.fromkeys(map(tuple, visits.values()))]
 
 
-def _by_sequence(table: Table | None, stages: Sequence[str]) -> tuple[str, list[str]] | None:
-    """Return the place of the table's column "sequence" and the route that it gives, or None if there is none."""
+def _by_sequence(table: Table | None, stages: Sequence[str]) -> _Order | None:
+    """Return the route that the table's column "sequence" gives, or None if there is none."""
     if table is None:
         return None
     _infer_sequence(table)
@@ -108,13 +115,13 @@ def _by_sequence(table: Table | None, stages: Sequence[str]) -> tuple[str, list[
             f"{place}: all jobs must pass the stages in one order, but {ways}. Correct the numbers"
         ) from None
     if len(order) == len(stages):
-        return place, [stages[index] for index in order]
+        return _Order(place, [stages[index] for index in order])
     if order != sorted(order):
         missing = next(name for index, name in enumerate(stages) if index not in order)
         raise InputError(
             f'{place}: the stage "{missing}" has no number, so its place in the route is not known. Add one'
         )
-    return place, list(stages)
+    return _Order(place, list(stages))  # the table of machines agrees, and places the others
 
 
 def _infer_sequence(table: Table) -> None:

@@ -66,13 +66,15 @@ def _notify_of_covered_shifts(table: Table, plant: Plant, hours_by_row: list[np.
         for place in plant.machines_meant(table, rows[0], scope):
             rows_by_machine.setdefault(place, []).extend(rows)
     needed: set[int] = set()
-    for rows in set(map(tuple, rows_by_machine.values())):
-        needed.update(_needed_rows(sorted(rows), hours_by_row))
+    for rows_of_a_machine in set(map(tuple, rows_by_machine.values())):
+        needed.update(_needed_rows(sorted(rows_of_a_machine), hours_by_row))
     idle = [str(number) for row, number in enumerate(table.row_numbers) if row not in needed]
     if idle:
+        more = f" and {len(idle) - _ROWS_SHOWN} more" if len(idle) > _ROWS_SHOWN else ""
         notify(
-            f"{table.place}, row {', '.join(idle[:_ROWS_SHOWN])}: this has no effect, as its machines already work then. "
-            "A row only adds hours. To give some machines fewer, list the longer shift for the other machines alone"
+            f"{table.place}, row {', '.join(idle[:_ROWS_SHOWN])}{more}: "
+            "this has no effect, as its machines already work then. A row only adds hours. "
+            "To give some machines fewer, list the longer shift for the other machines alone"
         )
 
 
@@ -139,7 +141,7 @@ def _notify_of_idle_and_doubled_stocks(
     stocks: Table, plant: Plant, names: list[str], stock: np.ndarray, need: np.ndarray
 ) -> None:
     """Resources that only have numbers are each stage's own, so they get no notice."""
-    is_needed = need.any(axis=2)  # [line, stage, resource]
+    is_needed = need.max(axis=2) > 0  # [line, stage, resource]
     if stock.any() and not is_needed.any():
         notify(f'{stocks.place}: these rows have no effect, as the table "needs" gives no machine a resource')
     named = [resource for resource, name in enumerate(names) if not name.isdecimal()]

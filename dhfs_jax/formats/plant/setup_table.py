@@ -12,7 +12,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from dhfs_jax.errors import InputError, located, notify, require_known
+from dhfs_jax.formats.columns.roles import Basis, Role
 from dhfs_jax.formats.plant.plant_tables import Fields, Plant, Scope
+from dhfs_jax.formats.tables.cells import as_text
 from dhfs_jax.formats.tables.table import Table, index_among
 from dhfs_jax.model.limits import require_within
 from dhfs_jax.model.rules.setups import NO_KIND, has_row_per_kind
@@ -50,6 +52,22 @@ class _Pairs(NamedTuple):
 def names_in_setups(table: Table) -> set[str]:
     """The names in the columns `previous` and `next`, without empty cells and wildcards."""
     return _filled_cells(table) - set(WILDCARDS)
+
+
+def infer_product_types(jobs: Table, setups: Table) -> None:
+    """Where the setups name no jobs, the product types are in the column of `jobs` that has those names."""
+    names = names_in_setups(setups)
+    if "product_type" in jobs or _found_among(jobs.text("job"), names) == names:
+        return
+    found = {
+        position: len(_found_among(list(map(as_text, set(jobs.column(position)))), names))
+        for position in jobs.free_columns()
+    }
+    best = [position for position, count in found.items() if count and count == max(found.values())]
+    if any(jobs.column(position) != jobs.column(best[0]) for position in best):
+        raise jobs.rivalry("product_type", best)
+    if best and found[best[0]] > len(_found_among(jobs.text("job"), names)):
+        jobs.assign(best[0], Role("product_type", Basis.VALUES))
 
 
 def read_setups(table: Table, plant: Plant, fields: Fields) -> Fields:
@@ -140,6 +158,8 @@ def _refuse_name(name: str, column: str, all_names: set[str], fields: Fields, se
     try:
         require_known(column, name, _kinds(fields, setup_by))
     except InputError as error:
+        if setup_by == "product_type":
+            raise InputError(f'{error}. List any type that no job has in a table "product_types"') from None
         if _kinds(fields, "product_type"):
             raise
         raise InputError(f'{error}. If it is a product type, give the jobs a column "product_type"') from None

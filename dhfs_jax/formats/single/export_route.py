@@ -162,7 +162,8 @@ def _continued_rows(
                 continued_row[row] = before if continued_row[before] < 0 else continued_row[before]
     for row in np.flatnonzero(continued_row >= 0)[:1].tolist():
         notify(
-            f'{table.place}, row {table.row_numbers[row]}: this operation follows another of its job on "{places.stage[row]}". '
+            f"{table.place}, row {table.row_numbers[row]}: this operation follows another of its job "
+            f'on "{places.stage[row]}". '
             f"The two are planned as one, without a break. In all, {(continued_row >= 0).sum()} rows were joined so"
         )
     return continued_row
@@ -179,8 +180,8 @@ def _common_order(
             if first_row != row:
                 raise InputError(
                     f'{table.place}, row {table.row_numbers[row]}: job "{job_of_row[row]}" comes back to '
-                    f'"{names[stage[row]]}" after row {table.row_numbers[first_row]}. In a flow shop, a job visits each '
-                    "stage once. If the plant has two such machines, give them different names"
+                    f'"{names[stage[row]]}" after row {table.row_numbers[first_row]}. In a flow shop, a job visits '
+                    "each stage once. If the plant has two such machines, give them different names"
                 )
     try:
         order = common_route([stage[list(rows)].tolist() for rows in visits])

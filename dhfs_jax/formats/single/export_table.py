@@ -174,7 +174,7 @@ def _operation_fields(table: Table, places: TimedPlaces, times: np.ndarray, rout
 
 
 def _require_work(table: Table, job: np.ndarray, job_names: Sequence[str], skipped: np.ndarray) -> None:
-    is_idle = skipped.all(axis=(1, 2))[job]
+    is_idle = np.all(skipped, axis=(1, 2))[job]
     if is_idle.any():
         row = int(is_idle.argmax())
         raise table.error(row, "time", f'job "{job_names[job[row]]}" would skip every stage')

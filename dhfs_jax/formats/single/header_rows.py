@@ -1,11 +1,12 @@
 """Finds the header of a table that has no required column, by its looks. The header may take two rows."""
 
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from dhfs_jax.formats.columns.contents import is_number, may_be_time
 from dhfs_jax.formats.columns.headers import column_key, parsed
+from dhfs_jax.formats.columns.measures import measure_in
 from dhfs_jax.formats.columns.roles import kind_of_time
 from dhfs_jax.formats.columns.vocabulary import WIDE_JOB_HEADERS
 from dhfs_jax.formats.dates.moments import moments_in
@@ -49,11 +50,13 @@ def _header_in(grid: Grid) -> FoundHeader | None:
     indices = [index for index, row in enumerate(first_rows) if not _is_empty_or_units(row)]
     rows = [first_rows[index] for index in indices]
     rows.append([])  # so that the last pair of rows has a third below it
-    candidates = [
-        index
-        for index, row, below, third in zip(indices, rows, rows[1:], rows[2:], strict=False)
-        if _is_header_over(row, below) and not _is_upper_half(row, below, third) and not isinstance(below[0], Unusable)
-    ]
+    candidates = []
+    for index, row, below, third in zip(indices, rows, rows[1:], rows[2:], strict=False):
+        # The lower half of a header may be empty where the upper one says all.
+        whole = _filled_from(row, first_rows[index - 1]) if index and row[0] == "" else row
+        is_header = _is_header_over(row, below) or (_words_in(row) == _labelled(row) and _is_header_over(whole, below))
+        if is_header and not _is_upper_half(row, below, third) and not isinstance(below[0], Unusable):
+            candidates.append(index)
     if not candidates:
         return None
     # A report may begin with pairs such as "Plant, 1000", which look like a narrow table.
@@ -62,6 +65,10 @@ def _header_in(grid: Grid) -> FoundHeader | None:
         wider = (later for later in candidates if len(_words_in(first_rows[later])) == len(first_rows[later]) > 2)
         index = next(wider, index)
     return _with_both_rows(grid, first_rows, index)
+
+
+def _filled_from(row: list[Cell], above: list[Cell]) -> list[Cell]:
+    return [own or upper for own, upper in zip_longest(row, above, fillvalue="")]
 
 
 def _labelled(row: Sequence[Cell]) -> list[int]:
@@ -97,7 +104,9 @@ def _is_empty_or_units(row: list[Cell]) -> bool:
     """Tell whether a row is empty, or has only units and blanks after its first cell."""
     if row.count("") == len(row):
         return True
-    return len(row) > 1 and all(is_blank(cell) or is_unit(cell) for cell in row[1:])
+    filled = [cell for cell in row[1:] if not is_blank(cell)]
+    has_only_units = all(is_unit(cell) or measure_in(as_text(cell)).other for cell in filled)
+    return len(row) > 1 and has_only_units and (not filled or any(map(is_unit, filled)))
 
 
 def _is_upper_half(row: list[Cell], below: list[Cell], third: list[Cell]) -> bool:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from dhfs_jax.errors import InputError
-from dhfs_jax.formats.columns.headers import key_without_unit, words_of
-from dhfs_jax.formats.columns.line_headers import line_in
+from dhfs_jax.formats.columns.headers import key_without_unit, parsed, words_of
+from dhfs_jax.formats.columns.line_headers import line_in, names_a_machine
 from dhfs_jax.formats.columns.roles import Basis
 from dhfs_jax.formats.columns.vocabulary import JOB_NOUNS, PLACE_HEADERS, PLACE_NOUNS
 from dhfs_jax.formats.columns.wide_roles import is_process, names_a_process
@@ -32,7 +32,7 @@ def refuse_other_layouts(table: Table, stage_columns: Sequence[int]) -> None:
         cause, cure = "its rows seem to be machines or stages", swap
     elif _are_numbered(headers, JOB_NOUNS):
         cause, cure = "its columns seem to be jobs", swap
-    elif sum(line_in(header) is not None for header in headers) > len(headers) / 2:
+    elif sum(map(_may_be_line, headers)) > len(headers) / 2:
         cause, cure = "its columns seem to be lines", "For a PCT table, add the columns order and task"
     else:
         return
@@ -46,6 +46,10 @@ def _is_headed_as_places(table: Table, position: int) -> bool:
     is_open = table.roles[position].basis is not Basis.CHOICE
     is_stage = table.roles[position].name == "time" and table.measures[position].is_time
     return is_open and not is_stage and key_without_unit(table.header[position]) in PLACE_HEADERS
+
+
+def _may_be_line(header: str) -> bool:
+    return line_in(parsed(header).name) is not None and not names_a_machine(header)
 
 
 def _are_numbered(names: Sequence[str], nouns: frozenset[str]) -> bool:

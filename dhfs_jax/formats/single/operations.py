@@ -15,7 +15,7 @@ def time_fields(places: TimedPlaces, times: np.ndarray, jobs: int, machines: np.
 
 
 def setup_fields(places: TimedPlaces, setups: np.ndarray, jobs: int, machines: np.ndarray) -> dict[str, Any]:
-    """Return the setups of operations, which are needed whatever ran before, and so before a machine's first job too."""
+    """Return the setups of operations, which are needed whatever ran before, even before a machine's first job."""
     if not setups.any():
         return {}
     by_job = np.nan_to_num(time_array(setups, places, _shape(places, jobs, machines)))

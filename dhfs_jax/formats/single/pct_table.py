@@ -196,7 +196,7 @@ def _numbers_by_line(table: Table, positions: list[int]) -> np.ndarray:
 
 
 def holds_pct_table(grids: Sequence[Grid], choices: Choices) -> bool:
-    """Tell whether a header has the columns "order" and "task", and is not that of an export with a row per operation."""
+    """Tell whether a header has the columns "order" and "task", and is not that of an export."""
     candidates = header_candidates(grids, PCT, choices, synonyms=False)
     headers = next((header_texts(candidate.cells) for candidate in candidates if not candidate.missing), None)
     if headers is None:

@@ -218,7 +218,7 @@ def _shop_fields(table: Table, stages: Sequence[_Stage], stage_rows: dict[str, T
 
 
 def _times_at(table: Table, stage: _Stage) -> np.ndarray:
-    """Return a stage's times as [column, job]. Among parallel machines, an empty cell says that one cannot do the job."""
+    """Return a stage's times as [column, job]. Among parallel machines, an empty cell rules one out."""
     if len(stage.columns) == 1:
         return times_of_jobs(table, stage.columns[0], times_in(table, stage.columns[0]), table)[None]
     numbers = np.array([times_in(table, position, blanks=True) for position in stage.columns])

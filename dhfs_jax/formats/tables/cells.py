@@ -43,12 +43,14 @@ class Grid(NamedTuple):
         separator: the character between a text file's cells, or "" for a sheet.
         rows: the cells, row by row. They can be gone through more than once.
         remarks: notices that are given only if a table is taken from this grid.
+        row_labels: for a data frame, the label of each row in its index, by the row's number from 1.
     """
 
     sheet: str
     separator: str
     rows: Iterable[list[Cell]]
     remarks: Sequence[str] = ()
+    row_labels: Mapping[int, Any] | None = None
 
 
 def as_text(value: Any) -> str:

@@ -76,7 +76,7 @@ def frame_grid(frame: "pd.DataFrame", title: str = "", *, is_alone: bool = True)
         columns = _with_jobs_first(columns, has_index=len(levels) == 1)
     rows = _header_rows([column.header for column in columns], height)
     rows += map(list, zip(*(column.cells for column in columns), strict=True))
-    return Grid(sheet=title, separator="", rows=rows)
+    return Grid(sheet=title, separator="", rows=rows, row_labels=dict(enumerate(frame.index.tolist(), height + 1)))
 
 
 def _meaningful_levels(frame: "pd.DataFrame") -> list["pd.Index"]:

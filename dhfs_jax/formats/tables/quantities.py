@@ -65,7 +65,8 @@ def allow_quantities(table: Table, positions: Sequence[int], listing: Table) -> 
             continue
         if words[-1] in RATE_WORDS and not any(map(terms_in, set(table.column(position)))):
             raise InputError(
-                f'{table.place}, column "{table.header[position]}": this may be a rate. Give its unit, as in "(pcs/h)", '
+                f'{table.place}, column "{table.header[position]}": this may be a rate. Give its unit, '
+                'as in "(pcs/h)", '
                 f"or say what it is: {table.flag(position, 'time')} or {table.flag(position, 'ignore')}"
             )
         if has_quantity and (_says_per_piece(words) or "base_quantity" in table):
@@ -190,7 +191,7 @@ def notify_of_unused_quantity(table: Table, positions: Sequence[int], listing: T
     ]
     if quantity and plain:
         notify(
-            f"{table.place}: the times in {table.labels(plain)} are read as those of whole jobs, and are not multiplied "
-            f'by "{listing.header[quantity[0]]}". If they are per piece, head them as in "(min/pc)", '
+            f"{table.place}: the times in {table.labels(plain)} are read as those of whole jobs, and are not "
+            f'multiplied by "{listing.header[quantity[0]]}". If they are per piece, head them as in "(min/pc)", '
             f"or give {table.flag(plain[0], 'time_per_piece')}"
         )

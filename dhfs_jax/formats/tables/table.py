@@ -37,6 +37,7 @@ class Table:
         measures: what each column's numbers count, from its header, from a row of units, or from its cells.
         rows: the cells, without empty rows, repeated headers and a row of units.
         row_numbers: each row's number in the file, from 1.
+        row_labels: in a data frame, the rows' labels by those numbers. Otherwise None.
         scales: by position, what a column's numbers are multiplied by to convert their unit.
         values: by position, the numbers that a column's texts stand for, such as its dates.
         signed: the positions of the columns whose numbers may lie before time 0.
@@ -52,6 +53,7 @@ class Table:
         self.place = f'{path}, sheet "{grid.sheet}"' if grid.sheet else str(path)
         self.sheet = grid.sheet
         self.separator = grid.separator
+        self.row_labels = grid.row_labels
         self.header = header_texts(header)
         while len(self.header) > 1 and not self.header[-1]:
             self.header.pop()
@@ -177,7 +179,8 @@ class Table:
             raise self.rivalry(column, matches)
         if not matches:
             raise InputError(
-                f'{self.place}: expected one column "{column}", found 0. Add it, or name it with --column HEADER={column}'
+                f'{self.place}: expected one column "{column}", found 0. '
+                f"Add it, or name it with --column HEADER={column}"
             )
         self.roles[matches[0]] = self.roles[matches[0]]._replace(name=column)  # as it is spelt in the manual
         return matches[0]
@@ -204,7 +207,9 @@ class Table:
 
     def at(self, row: int, column: str | int) -> str:
         """Return a cell's place, for messages."""
-        return f"{self.place}, row {self.row_numbers[row]}, column {self._label(column)}"
+        number = self.row_numbers[row]
+        label = f" (index {self.row_labels[number]!r})" if self.row_labels and number in self.row_labels else ""
+        return f"{self.place}, row {number}{label}, column {self._label(column)}"
 
     def _label(self, column: str | int) -> str:
         position = self.find(column)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dhfs_jax as dhfs
-from dhfs_jax.formats.benchmarks.routes import CrossingRoutes, Step, common_route
+from dhfs_jax.formats.routes import CrossingRoutes, Step, common_route
 from tests.formats.benchmarks.writers import fjs_row, read_text, text_of
 
 NONE = np.nan

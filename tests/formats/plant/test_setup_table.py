@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import dhfs_jax as dhfs
+from dhfs_jax.formats.columns.roles import Layout
 from dhfs_jax.formats.plant import write
 from dhfs_jax.formats.plant.setup_table import WILDCARDS, names_in_setups
-from dhfs_jax.formats.tables.table import read_table
+from dhfs_jax.formats.tables.finding import read_table
 from dhfs_jax.model import limits
 from tests.formats.tables.test_silence import read_with_notices
 
@@ -169,7 +170,7 @@ def test_stages_whose_setups_never_come_between_jobs_get_a_notice(tmp_path, rows
 
 def test_the_names_in_the_table_leave_out_blanks_and_wildcards(tmp_path):
     (tmp_path / "setups.csv").write_text("stage,previous,next,time\nMix,,Red,1\nMix,*,Blue,1\nMix,Green,Any,1\n")
-    assert names_in_setups(read_table(tmp_path / "setups.csv", ["next"])) == {"Red", "Blue", "Green"}
+    assert names_in_setups(read_table(tmp_path / "setups.csv", Layout(["next"]))) == {"Red", "Blue", "Green"}
 
 
 def test_setups_by_type_can_be_typed_into_a_template(tmp_path):

@@ -125,7 +125,10 @@ def test_named_machines_and_their_setups_read_back_equal(
     name, seed, features, lines, machines, named, tmp_path_factory
 ):
     instance = random_instance(seed, jobs=3, machines=(2, 2), features=features)
-    names = [[["007", f"Säge {line}"][:count] for count in counts] for line, counts in enumerate(instance.machines)]
+    names = [
+        [[f"00{stage}7", f"Säge {line}.{stage}"][:count] for stage, count in enumerate(counts)]
+        for line, counts in enumerate(instance.machines)
+    ]
     setups = np.random.default_rng(seed).integers(0, 4, (lines, 2, machines, 3, 3))
     instance = instance.replace(**dict.fromkeys(POWERS), standing_power=None)
     instance = instance.replace(
@@ -194,7 +197,7 @@ def test_a_wide_table_may_count_its_machines(text, tmp_path):
     assert (instance.machines.tolist(), instance.stage_names, instance.jobs) == ([[2, 1]], ("Cut", "Weld"), 1)
 
 
-@pytest.mark.parametrize("header", ["Machine,A,B", ",J1,J2", "Job,F1/L1,F1/L2", "job,stage,time"])
+@pytest.mark.parametrize("header", ["Machine,A,B", ",J1,J2", "Job,F1/L1,F1/L2", "Stage,A,B", ",Part 1,Part 2"])
 def test_other_tables_are_not_taken_for_wide_ones(header, tmp_path):
     with pytest.raises(dhfs.InputError, match="--format wide"):
         read_table(tmp_path, f"{header}\nx,1,2\ny,3,4\n")
