@@ -122,7 +122,7 @@ def parsed(header: str) -> Header:
     name, ratio = _without_final_ratio(name)
     measure = joined(measure, ratio)
     last_words = words_of(name)[1:][-1:]
-    if last_words and last_words[0] in UNITS and measure.unit is None and _is_set_off(last_words[0], name):
+    if last_words and last_words[0] in UNITS and not (measure.unit or ratio.other) and _is_set_off(last_words[0], name):
         measure = joined(measure, Measure(unit=UNITS[last_words[0]]))
     key = _key(_without_unit(words_of(name)))
     words = words_of(spaced(name))

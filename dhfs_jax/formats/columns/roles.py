@@ -204,6 +204,8 @@ def synonyms_among(role: str, headers: Sequence[str], measures: Sequence[Measure
     free = [position for position in free if headers[position] and not note_marked_in(headers[position])]
     if role in ("time", "setup"):
         return [position for position in free if kind_of_time(headers[position]) == role]
+    # A free column under the role's own name has been set aside. "JobNum" and the like have not.
+    free = [position for position in free if key_without_unit(headers[position]) != column_key(role)]
     rank_of = ranks((role, *SYNONYMS.get(role, ())))
     keys = {position: loose_key(headers[position]) for position in free}
     fitting = [position for position in free if keys[position] in rank_of and _fits(role, measures[position])]

@@ -100,9 +100,11 @@ FACTS = NEVER_STAGE | _words(
     "pcs pieces amount demand size date release arrival available ready weight priority penalty price cost value "
     "customer id no nr number code note notes comment length width height thickness diameter volume revision count"
 )
+# A header that ends in one of these words is surely a fact's, as is one that begins with one and names no work.
+SURE_FACTS = _words("no nr number id code cost price penalty priority customer")
 # These say so only if the header has no unknown word: "End" is no stage, but "Front end" may be one.
 WEAK_FACTS = _words(
-    "order po wo mo lot batch item part product material article sku model drawing position sequence seq rank status "
+    "order po wo mo lot batch item part product material article sku position sequence seq rank status "
     "year week month start end lead slack shelf terms warranty units parts plant factory line gesamt summe "
     "menge gewicht preis kunde termin auftrag auftragsnummer fertigungsauftrag "
     "stückzahl 数量 合计 订单 订单号 工单 工单号"
@@ -112,7 +114,7 @@ TIMELY_FACTS = NEVER_STAGE | _words(
     "date release arrival available ready start end lead slack shelf terms warranty week month year gesamt summe termin"
 )
 FACT_QUALIFIERS = (RUN_WORDS | TIME_QUALIFIERS) | _words(
-    "per to by from on each net gross max min prod mfg manufacturing sales shop job purchase class level group "
+    "per to by from on each net gross max min prod mfg manufacturing sales shop job purchase class level group drawing model "
     "type name ref reference ordered open remaining outstanding required delivery life payment factor rating eur usd"
 )
 # Words for work. A word that ends in "ing" counts as one too.

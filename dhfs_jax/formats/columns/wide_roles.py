@@ -20,6 +20,7 @@ from dhfs_jax.formats.columns.vocabulary import (
     NEVER_STAGE,
     PROCESSES,
     RATE_WORDS,
+    SURE_FACTS,
     SYNONYMS,
     TIMELY_FACTS,
     WEAK_FACTS,
@@ -157,22 +158,27 @@ def _without_quantities(table: Table, candidates: Sequence[int]) -> list[int]:
 
 def _verdict_by_header(table: Table, position: int, candidates: Sequence[int]) -> _Verdict:
     words = _without_numbering(parsed(table.header[position]).words)
-    facts = [word for word in words if word in FACTS or word in WEAK_FACTS]
-    unknown = {word for word in words if word not in facts and word not in FACT_QUALIFIERS and not word.isdigit()}
-    if NEVER_STAGE.intersection(words):
+    facts = {word for word in words if word in FACTS or word in WEAK_FACTS}
+    has_unit_of_time = table.measures[position].is_time and table.measures[position].unit is not None
+    if NEVER_STAGE & facts:
         return _Verdict.FACT
-    if not facts or (table.measures[position].is_time and TIMELY_FACTS.isdisjoint(facts)):
+    if not facts or (has_unit_of_time and not TIMELY_FACTS & facts):
         return _Verdict.STAGE
-    is_numbered = words[-1].isdigit() and FACTS.isdisjoint(facts)  # as in "Line 2"
-    if not unknown and not is_numbered:
+    unknown = {word for word in words if word not in facts | FACT_QUALIFIERS and not word.isdigit()}
+    if not FACTS & facts:  # "End" is a fact, but "Front end" and "Line 2" are stages
+        return _Verdict.STAGE if unknown or words[-1].isdigit() else _Verdict.FACT
+    others = (set(parsed(table.header[other]).words) for other in candidates if other != position)
+    if not unknown or any(unknown <= other and not FACTS & other for other in others):  # "Cut cost" beside "Cut"
         return _Verdict.FACT
-    if FACTS.isdisjoint(facts) or words[-2:-1] in (["to"], ["by"]):  # as in "Front end" and "Cut to size"
+    return _verdict_by_word_order(words)
+
+
+def _verdict_by_word_order(words: Sequence[str]) -> _Verdict:
+    """Judge a header that has both a fact's word and an unknown one."""
+    if words[-2] in ("to", "by") or is_process(words[-1]):  # as in "Cut to size" and "Weight check"
         return _Verdict.STAGE
-    others = (parsed(table.header[other]).words for other in candidates if other != position)
-    if any(unknown <= set(other) and FACTS.isdisjoint(other) for other in others):  # "Cut cost" beside "Cut"
+    if words[-1] in SURE_FACTS or words[0] in SURE_FACTS:
         return _Verdict.FACT
-    if is_process(words[-1]):  # as in "Weight check"
-        return _Verdict.STAGE
     return _Verdict.LIKELY_FACT if words[-1] in FACTS else _Verdict.UNCLEAR
 
 

@@ -39,7 +39,7 @@ def test_the_route_follows_the_operation_numbers_however_the_rows_are_sorted(rea
 @pytest.mark.parametrize(
     "text",
     [
-        "Order,Op,Description,Work centre,Minutes|A,10,Cut 3 m,4010,1|A,20,Red,3200,2|B,5,Cut 2 m,4010,3|B,6,Blue,3200,4",
+        "Order,Op,Description,Work centre,Minutes|A,10,3 m,4010,1|A,20,Red,3200,2|B,5,2 m,4010,3|B,6,Blue,3200,4",
         "Order,Operation,Workstation,Hours|A,Cut long,Saw,1|A,Paint,Booth,2|B,Cut short,Saw,3|B,Paint,Booth,4",
         "Order,Task,Duration|A,Cut,1|A,Paint,2|B,Cut,3|B,Paint,4",
         "Job,Operation,Time|A,20,2|A,10,1|B,10,3|B,20,4",

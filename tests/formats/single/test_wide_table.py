@@ -134,7 +134,7 @@ def test_a_stage_may_have_the_word_of_a_fact_in_its_name(read, stage):
     "fact",
     ["Weight (kg)", "Weight [t]", "Net weight", "Length (mm)", "Sheet size", "Thickness", "Unit price", "Cut cost",
      "Lead time (days)", "Total time (min)", "Pcs/Box", "Prod. Order", "Sales order", "Power (kW)", "Sequence", "Line",
-     "Temperature (°C)", "Scrap (%)", "Pcs/h", "Qty remaining"],
+     "Temperature (°C)", "Scrap (%)", "Pcs/h", "Qty remaining", "EUR/h", "Cost per unit", "Serial no"],
 )  # fmt: skip
 def test_a_column_of_other_numbers_becomes_a_note(read, fact):
     instance, said = read(f"Job,Cut,Drill,{fact}|A,1,2,7|B,3,4,9")
