@@ -8,9 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dhfs_jax.model.fields import shifts_follow_clock_changes
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.machines import existing_machines
-from dhfs_jax.model.rules.calendars import calendars, has_calendars, last_exception, week_of
+from dhfs_jax.model.rules.calendars import (
+    calendars,
+    end_of_calendars,
+    has_calendars,
+    last_exception,
+    off_hours,
+    week_of,
+)
 from dhfs_jax.model.rules.common.routes import begun_stages, open_lines, visits
 from dhfs_jax.model.rules.common.windows import END, START, WEEK
 from dhfs_jax.model.rules.registry import rules_in_force
@@ -77,7 +85,7 @@ def _makespan(instance: Instance) -> float:
             candidates.append(work_done + tails[:, stage].min())
 
     bound = max(candidates)
-    if _has_whole_times(instance):  # then so has some best schedule
+    if _has_whole_times(instance, bound):  # then so has some best schedule
         bound = np.ceil(bound * (1 - 1e-15))  # the factor keeps rounding noise from adding a whole unit
     return float(bound)
 
@@ -126,12 +134,14 @@ def _busy_stages(instance: Instance, heads: np.ndarray, work: np.ndarray, tails:
 
 def _when_work_is_done(instance: Instance, stage: int, since: float, work: float) -> float:
     """When a stage's machines have together been up for `work`, counted from `since`. It errs a little low."""
-    # `until` is a time by which the work is surely done. The calendars are needed only that far.
+    # `until` is a time by which the work is done, so the calendars are needed only that far. Where a change of the
+    # clock or the limit on the weeks keeps it from that, the answer is `until`, which is still a lower bound.
     until = since + work + last_exception(instance)
     if instance.shifts is not None:
         shifts = instance.shifts[instance.shifts[:, 1] == stage]
         weekly_hours = (shifts[:, END] - shifts[:, START]).sum()
         until += week_of(instance) + (WEEK * work / weekly_hours if weekly_hours else 0)
+        until = max(since, min(until, end_of_calendars(instance) - week_of(instance)))
     of_stage = [calendar for place, calendar in calendars(instance, until).items() if place.stage == stage]
 
     # The stage's up time grows linearly between the moments at which some machine stops or resumes.
@@ -144,8 +154,10 @@ def _when_work_is_done(instance: Instance, stage: int, since: float, work: float
     return float(np.interp(nearly_all_work, np.maximum.accumulate(up_time), moments, left=since))
 
 
-def _has_whole_times(instance: Instance) -> bool:
+def _has_whole_times(instance: Instance, until: float) -> bool:
     times = [instance.processing_time]
+    if shifts_follow_clock_changes(instance):  # The first weeks then do not stand for all.
+        times += off_hours(instance, until).values()
     for rule in rules_in_force(instance):
         times += rule.times(instance)
     return not any((np.nan_to_num(values) % 1).any() for values in times)

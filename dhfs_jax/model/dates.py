@@ -1,34 +1,47 @@
 """An instance's times as dates. Its field `start` says when time 0 is, and `time_unit` how long a unit is.
 
 The start may be a bare clock time, such as "06:00". Times are then shown as clock times, without days.
+
+Times are always elapsed time. Dates are what the wall clock of the field `time_zone` shows, so the two drift apart by
+an hour where that clock changes.
 """
 
-from datetime import date, datetime, time
-from typing import Any
+import re
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta, timezone
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dhfs_jax.errors import InputError, require_known
 from dhfs_jax.model.fields import InstanceFields
 from dhfs_jax.model.limits import LARGEST_NUMBER
+from dhfs_jax.model.timing.zones import EPOCH, clock_changes, is_offset, offset_at, offset_text, offsets_of
 
 MILLISECONDS = {"ms": 1, "s": 1000, "min": 60_000, "h": 3_600_000, "days": 86_400_000, "weeks": 604_800_000}
 NO_DAY = date(1, 1, 1)  # stands in where only a clock time is known
 _LONG_NAMES = {"second": "s", "minute": "min", "hour": "h", "d": "days", "day": "days", "week": "weeks"}
 _MOST_MILLISECONDS = 1e18  # a 64-bit time stamp still holds this many
+_MILLISECOND = timedelta(milliseconds=1)
+_LARGEST_CHANGE = MILLISECONDS["days"]  # no clock has ever jumped further
 
 
 def moment_of(given: Any) -> datetime:
-    """Read a date, a date and time or a clock time, which may be ISO text. A time zone is dropped."""
+    """Read a date, a date and time or a clock time, which may be ISO text. It keeps its time zone."""
     if isinstance(given, datetime):
-        return given.replace(tzinfo=None)
+        return given
     text = str(given).strip()
     try:
         is_clock = text[2:3] == ":"
-        moment = datetime.combine(NO_DAY, time.fromisoformat(text)) if is_clock else datetime.fromisoformat(text)
+        return datetime.combine(NO_DAY, time.fromisoformat(text)) if is_clock else datetime.fromisoformat(text)
     except ValueError:
         raise InputError(f'expected a date and time such as "2027-03-30 06:00", found "{text}"') from None
-    return moment.replace(tzinfo=None)
+
+
+def is_clock_time(moment: datetime) -> bool:
+    """Tell whether the moment was given without a date."""
+    return moment.year < 1000
 
 
 def text_of(moment: datetime) -> str:
@@ -67,22 +80,162 @@ def is_dated(instance: InstanceFields) -> bool:
     return instance.start is not None and moment_of(instance.start).date() != NO_DAY
 
 
+def on_wall_clock(moment: datetime, zone: str | None) -> datetime:
+    """Return what the zone's clock shows at a moment. The result has an offset only if the clock shows that twice.
+
+    A moment without an offset is on that clock already. If the clock repeats it, it is the first of the two.
+    """
+    if zone is None or (is_clock_time(moment) and not is_offset(zone)):
+        return moment.replace(tzinfo=None)
+    given_offset = _offset_for(moment, zone)
+    wall_time = moment.replace(tzinfo=None)
+    offset = offset_at(zone, (wall_time - EPOCH - given_offset).total_seconds())
+    if is_clock_time(moment):
+        since_midnight = (wall_time - datetime.min + offset - given_offset) % timedelta(days=1)
+        return datetime.min + since_midnight
+    try:
+        wall_time += offset - given_offset
+    except OverflowError:
+        raise InputError(f"in the time zone {zone}, {text_of(moment)} lies after the year 9999") from None
+    return wall_time.replace(tzinfo=timezone(offset)) if occurs_twice(wall_time, zone) else wall_time
+
+
+def occurs_twice(moment: datetime, zone: str | None) -> bool:
+    """Whether the moment lacks an offset that it needs, because the zone's clock is put back over it."""
+    return zone is not None and moment.tzinfo is None and len(offsets_of(zone, moment)) > 1
+
+
+def repetition_text(moment: datetime, zone: str) -> str:
+    """The notice for a moment that `occurs_twice`."""
+    second_offset = offset_text(offsets_of(zone, moment)[1])
+    return (
+        f"{text_of(moment)} occurs twice in {zone}, as the clocks go back, and is read as the first. "
+        f"For the second, write {text_of(moment)}{second_offset}"
+    )
+
+
+def _offset_for(moment: datetime, zone: str) -> timedelta:
+    """The moment's own offset, or else the zone's on the first occasion on which its clock shows the moment."""
+    own_offset = moment.utcoffset()
+    if own_offset is not None:
+        return own_offset
+    offsets = offsets_of(zone, moment)
+    if offsets:
+        return offsets[0]
+    if moment.time() == time():  # A day still begins if the clock skips its midnight.
+        return offset_at(zone, (moment - EPOCH - timedelta(days=1)).total_seconds())
+    raise InputError(
+        f"{text_of(moment)} does not exist in {zone}, as the clocks go forward over it. Give an earlier or a later time"
+    )
+
+
+class ClockChanges(NamedTuple):
+    """When a plant's clock changes, in milliseconds.
+
+    Attributes:
+        at: the elapsed time of each change, from time 0.
+        lead: by how much the clock is ahead of the elapsed time before the first change, and after each.
+    """
+
+    at: np.ndarray
+    lead: np.ndarray
+
+    def elapsed(self, wall_times: np.ndarray) -> np.ndarray:
+        """The time until the clock first shows or passes each of the wall times, which count from time 0's."""
+        last_shown_before_change = self.at + self.lead[:-1]
+        changes_passed = np.searchsorted(last_shown_before_change, wall_times, "right")
+        latest_change = np.r_[-np.inf, self.at][changes_passed]
+        return np.maximum(latest_change, wall_times - self.lead[changes_passed])
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A plant's wall clock. `zero` is what it shows at time 0, as `on_wall_clock` gives that."""
+
+    zero: datetime
+    unit: str
+    zone: str | None
+
+    @classmethod
+    def of(cls, instance: InstanceFields) -> "Clock":
+        """The instance must have a `start`."""
+        return cls.starting(str(instance.start), str(instance.time_unit), instance.time_zone)
+
+    @classmethod
+    def starting(cls, start: str | datetime, unit: str, zone: str | None) -> "Clock":
+        """Without the day of time 0, a zone that has summer time says nothing, and is left out."""
+        zero = on_wall_clock(moment_of(start), zone)
+        is_of_no_use = zone is not None and is_clock_time(zero) and not is_offset(zone)
+        return cls(zero=zero, unit=unit, zone=None if is_of_no_use else zone)
+
+    @property
+    def can_change(self) -> bool:
+        return self.zone is not None and not is_offset(self.zone)
+
+    @property
+    def wall_zero(self) -> datetime:
+        return self.zero.replace(tzinfo=None)
+
+    @cached_property
+    def offset(self) -> timedelta:
+        """From UTC, at time 0. Without a zone it is 0."""
+        return timedelta() if self.zone is None else _offset_for(self.zero, self.zone)
+
+    def time_of(self, moment: datetime) -> float:
+        """The time from time 0 until a moment. A clock without a zone cannot convert an offset, and ignores it."""
+        elapsed = moment.replace(tzinfo=None) - self.wall_zero
+        if self.zone is not None:
+            elapsed -= _offset_for(moment, self.zone) - self.offset
+        return round(elapsed / _MILLISECOND) / MILLISECONDS[self.unit]
+
+    def lead_at(self, elapsed: np.ndarray) -> np.ndarray:
+        """By how much the clock is ahead of each elapsed time. Both are in milliseconds."""
+        if self.zone is None or not self.can_change:
+            return np.zeros(np.shape(elapsed))
+        distinct, index = np.unique(np.nan_to_num(elapsed), return_inverse=True)
+        offsets = [offset_at(self.zone, self._utc_zero + time / 1000) for time in distinct.tolist()]
+        leads = np.array([(offset - self.offset) / _MILLISECOND for offset in offsets])
+        return leads[index].reshape(np.shape(elapsed))
+
+    def changes(self, since: float, until: float) -> ClockChanges:
+        """The changes that bear on the milliseconds between two times, be those elapsed or on the wall clock."""
+        since -= _LARGEST_CHANGE
+        until += _LARGEST_CHANGE
+        if self.zone is None:
+            return ClockChanges(at=np.zeros(0), lead=np.zeros(1))
+        changes = clock_changes(self.zone, self._utc_zero + since / 1000, self._utc_zero + until / 1000)
+        at = np.rint([1000 * (change.at - self._utc_zero) for change in changes])
+        first_offset = offset_at(self.zone, self._utc_zero + since / 1000).total_seconds()
+        offsets = np.array([first_offset, *(change.offset_after for change in changes)])
+        return ClockChanges(at=at, lead=1000 * (offsets - self.offset.total_seconds()))
+
+    @cached_property
+    def _utc_zero(self) -> float:
+        return (self.wall_zero - EPOCH - self.offset).total_seconds()
+
+
 def stamps(instance: InstanceFields, times: Any) -> np.ndarray:
     """Write times as dates and clock times, to the nearest second. A time that is not finite gives empty text.
 
-    Where the days are unknown, a time of the next day reads like "06:00:00 +1d".
+    Where the days are unknown, a time of the next day reads like "06:00:00 +1d". In an hour that the clock repeats, a
+    date has its offset, as in "2027-10-31 02:30:00+01:00".
     """
-    assert instance.time_unit is not None
+    clock = Clock.of(instance)
     times = np.asarray(times, float)
     is_finite = np.isfinite(times)
     half_a_second = 500  # so that cutting the milliseconds off rounds to the nearest second
-    elapsed = np.where(is_finite, times, 0) * MILLISECONDS[instance.time_unit] + half_a_second
-    elapsed = elapsed.clip(-_MOST_MILLISECONDS, _MOST_MILLISECONDS).astype("timedelta64[ms]")
-    moments = (np.datetime64(moment_of(instance.start), "ms") + elapsed).astype("datetime64[s]")
+    elapsed = np.where(is_finite, times, 0) * MILLISECONDS[clock.unit] + half_a_second
+    elapsed = elapsed.clip(-_MOST_MILLISECONDS, _MOST_MILLISECONDS).astype(np.int64)
+    lead = clock.lead_at(elapsed).astype(np.int64)
+    moments = (np.datetime64(clock.wall_zero, "ms") + (elapsed + lead)).astype("datetime64[s]")
     texts = [text.replace("T", " ") for text in np.datetime_as_string(moments).tolist()]
     if not is_dated(instance):
         days = (moments.astype("datetime64[D]") - np.datetime64(NO_DAY)).astype(int).tolist()
         texts = list(map(_without_date, texts, days))
+    elif clock.can_change:
+        for index, moment in enumerate(moments.tolist()):  # a year past 9999 gives a number
+            if isinstance(moment, datetime) and occurs_twice(moment, clock.zone):
+                texts[index] += offset_text(clock.offset + int(lead[index]) * _MILLISECOND)
     return np.where(is_finite, np.array(texts, object), "")
 
 
@@ -93,4 +246,6 @@ def _without_date(stamp: str, day: int) -> str:
 
 def time_text(instance: InstanceFields, value: float) -> str:
     """A point in time as a message shows it."""
-    return f"{value:.15g}" if instance.start is None else str(stamps(instance, [value])[0]).removesuffix(":00")
+    if instance.start is None:
+        return f"{value:.15g}"
+    return re.sub(r"(?<=:\d\d):00(?=$|[+-])", "", stamps(instance, [value])[0])  # without seconds that are 0

@@ -12,8 +12,10 @@ from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.calendars import Calendars
 from dhfs_jax.model.rules.setups import Setups
 
-# These optional fields describe the plant or set a default, and are no features.
-_DESCRIPTIONS = frozenset({"machines", "factory", "dispatch", "start", "time_unit", "power_unit", "job_notes"})
+# These optional fields describe the plant or set a default, and are no features. The time zone acts only on shifts.
+_DESCRIPTIONS = frozenset(
+    {"machines", "factory", "dispatch", "start", "time_unit", "time_zone", "power_unit", "job_notes"}
+)
 
 # `VALUES` are the features that restrict no schedule. They only change its objectives' values, or its scenarios.
 VALUES = frozenset(

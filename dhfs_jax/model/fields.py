@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from dhfs_jax.model.timing.zones import is_offset
+
 Numbers = Any  # anything that NumPy turns into an array; once the instance is built, a read-only array or None
 Changes = dict[str, Any]  # new values of some fields, by name
 
@@ -134,7 +136,19 @@ class InstanceFields:
         return [f"{self.factory_names[factory]}/{line}" for factory, line in pairs]
 
 
+def shifts_follow_clock_changes(instance: InstanceFields) -> bool:
+    """Whether the plant has shifts, and a time zone that may move them against the elapsed time."""
+    return instance.shifts is not None and instance.time_zone is not None and not is_offset(instance.time_zone)
+
+
 def labels_of(instance: InstanceFields) -> tuple[str, ...]:
-    """The fields that change nothing in the problem. The unit of time matters only where there are dates."""
-    always = ("power_unit", "job_notes")
-    return (*always, "time_unit") if instance.start is None else always
+    """The fields that change nothing in the problem.
+
+    The unit of time matters only where there are dates, and the time zone only where its summer time moves shifts.
+    """
+    labels = ["power_unit", "job_notes"]
+    if instance.start is None:
+        labels.append("time_unit")
+    if not shifts_follow_clock_changes(instance):
+        labels.append("time_zone")
+    return tuple(labels)

@@ -11,12 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from dhfs_jax.errors import InputError, located, require_known
+from dhfs_jax.errors import InputError, located, notify, require_known
 from dhfs_jax.model.arrays import as_array, checked_array, optional_array
-from dhfs_jax.model.dates import checked_unit, earliest_date, moment_of, text_of
+from dhfs_jax.model.dates import (
+    checked_unit,
+    earliest_date,
+    moment_of,
+    occurs_twice,
+    on_wall_clock,
+    repetition_text,
+    text_of,
+)
 from dhfs_jax.model.fields import POWERS, Changes, InstanceFields, JobNotes
 from dhfs_jax.model.limits import require_shop_within, require_within
 from dhfs_jax.model.machines import checked_machine_names, clean_name, existing_machines, machine_shape
+from dhfs_jax.model.timing.zones import checked_zone, zone_of
 
 DISPATCH_RULES = ("permutation", "fifo", "mixed")
 
@@ -92,9 +101,19 @@ def _names_in_the_plant(instance: InstanceFields) -> Changes:
 
 
 def _start_and_unit(instance: InstanceFields) -> Changes:
-    with located("start"):
-        start = None if instance.start is None else text_of(moment_of(instance.start))
-    return {"start": start, "time_unit": checked_unit(instance.time_unit, has_dates=start is not None)}
+    """A start that has a time zone is converted to the plant's, or else gives the plant its zone."""
+    with located("time_zone"):
+        zone = None if instance.time_zone is None else checked_zone(instance.time_zone)
+    start = None
+    if instance.start is not None:
+        with located("start"):
+            moment = moment_of(instance.start)
+            zone = zone or zone_of(moment)
+            start = text_of(on_wall_clock(moment, zone))
+        if zone is not None and occurs_twice(moment, zone):
+            notify(f"start: {repetition_text(moment, zone)}")
+    unit = checked_unit(instance.time_unit, has_dates=start is not None)
+    return {"start": start, "time_unit": unit, "time_zone": zone}
 
 
 def _jobs(instance: InstanceFields) -> Changes:

@@ -1,6 +1,9 @@
 """Calendars: a machine cannot work before it is available, in its downtime, or outside its shifts.
 
 Nothing starts while the machine is down. An operation or a setup that has started pauses, and then goes on.
+
+Shifts follow the plant's wall clock. So a night shift is an hour shorter or longer when that clock changes. A shift
+starts and ends when the clock first shows or passes its times.
 """
 
 from collections.abc import Iterator
@@ -8,11 +11,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from dhfs_jax.errors import InputError
+from dhfs_jax.errors import InputError, located
 from dhfs_jax.model.arrays import checked_rows, optional_array, unless_zero
-from dhfs_jax.model.dates import MILLISECONDS, is_dated, moment_of, time_since
-from dhfs_jax.model.fields import Changes, InstanceFields
-from dhfs_jax.model.limits import require_within
+from dhfs_jax.model.dates import MILLISECONDS, Clock, is_dated, time_since
+from dhfs_jax.model.fields import Changes, InstanceFields, shifts_follow_clock_changes
+from dhfs_jax.model.limits import LIMITS, require_within
 from dhfs_jax.model.machines import existing_machines, machine_shape
 from dhfs_jax.model.rules.common.facts import Facts
 from dhfs_jax.model.rules.common.rule import Column, Field, Kind, Rule, RuleTable
@@ -30,9 +33,12 @@ from dhfs_jax.model.rules.common.windows import (
     on_single_machines,
     spans_by_machine,
 )
+from dhfs_jax.model.schedule import fixed_operations
 
 _SECONDS_IN_AN_HOUR = 3600
 _WINDOW_COLUMNS = 5  # line, stage, machine, start and end
+_SPARE_WEEKS = 3  # that `off_hours` lays out beyond the whole weeks that it is asked for
+_MOST_WEEKS_AHEAD = 1 / 7  # by which a wall clock gets ahead of the elapsed time
 _ROUNDING = 1e-14  # the share of an up time that may be an error of rounding
 
 ALWAYS_UP = Calendar(begin=np.zeros(0), end=np.zeros(0))  # the calendar of a machine that never stops
@@ -80,7 +86,12 @@ class Calendars(Rule):
         return [*stoppages(instance).values(), *off_hours(instance, 0).values()]
 
     def add_facts(self, facts: Facts) -> None:
-        facts.add_calendars(calendars(facts.instance, float(facts.operations.end.max())))
+        instance = facts.instance
+        fixed_end = fixed_operations(instance).end.max(initial=0)
+        if instance.shifts is not None and fixed_end >= end_of_calendars(instance):
+            with located(f"fixed, {fixed_end:.15g}"):
+                require_within("weeks of shifts", fixed_end / week_of(instance) + _SPARE_WEEKS)
+        facts.add_calendars(calendars(instance, float(facts.operations.end.max())))
 
     def violations(self, facts: Facts) -> Iterator[Violation]:
         start = facts.operations.start
@@ -143,8 +154,13 @@ def week_of(instance: InstanceFields) -> float:
     return MILLISECONDS["weeks"] / MILLISECONDS[instance.time_unit]
 
 
+def end_of_calendars(instance: InstanceFields) -> float:
+    """The time before which shifts can be laid out, within the limit on their weeks."""
+    return (LIMITS["weeks of shifts"] - _SPARE_WEEKS + 1) * week_of(instance)
+
+
 def last_exception(instance: InstanceFields) -> float:
-    """The end of the last stop that does not repeat. From then on, every week is alike."""
+    """The end of the last stop that does not repeat. From then on, weeks differ only where the clock changes."""
     ends = [0.0]
     if instance.available_from is not None:
         ends.append(float(instance.available_from.max()))
@@ -158,9 +174,14 @@ def off_hours(instance: InstanceFields, until: float) -> dict[Place, np.ndarray]
     if instance.shifts is None or instance.time_unit is None:
         return {}
     # One more week rounds up, one is for the week before time 0, and one because time 0 need not be on a Monday.
-    weeks = int(max(0, until) / week_of(instance)) + 3
+    weeks = int(max(0, until) / week_of(instance)) + _SPARE_WEEKS
     require_within("weeks of shifts", weeks)
-    start = moment_of(instance.start)
+    clock = Clock.of(instance)
+    changes = None
+    if shifts_follow_clock_changes(instance):
+        weeks = int(max(0, until) / week_of(instance) + _MOST_WEEKS_AHEAD) + _SPARE_WEEKS
+        changes = clock.changes(-_SPARE_WEEKS * MILLISECONDS["weeks"], weeks * MILLISECONDS["weeks"])
+    start = clock.wall_zero
     monday = datetime.combine(start.date() - timedelta(start.weekday()), datetime.min.time())
     # The Mondays, in milliseconds from time 0. They begin a week early, as that week's last gap may reach past time 0.
     mondays = np.arange(-1, weeks - 1)[:, None] * MILLISECONDS["weeks"] - time_since(monday, start, "ms")
@@ -170,6 +191,8 @@ def off_hours(instance: InstanceFields, until: float) -> dict[Place, np.ndarray]
         next_shift_start = np.r_[shift_start[1:], shift_start[0] + WEEK]
         gaps_in_a_week = np.rint(np.array([shift_end, next_shift_start]) * MILLISECONDS["h"])
         gaps = (gaps_in_a_week[:, None] + mondays).reshape(2, -1)  # [start or end, week × gap]
+        if changes is not None:
+            gaps = changes.elapsed(gaps)
         spans = np.maximum(0, gaps) / MILLISECONDS[instance.time_unit]
         has_length = spans[1] > spans[0]
         if has_length.any():

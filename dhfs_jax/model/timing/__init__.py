@@ -1,0 +1,1 @@
+"""Time zones, and how long a plan with shifts may be."""
