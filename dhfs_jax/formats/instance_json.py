@@ -68,7 +68,7 @@ def version_for(instance: Instance) -> int:
         getattr(instance, name) is not None for name in _SINCE_VERSION_2
     )
     versions = [rule.format_version(instance) for rule in rules_in_force(instance)]
-    if instance.job_notes is not None:
+    if instance.job_notes is not None or instance.time_zone is not None:
         versions.append(_VERSION_OF_NOTES)
     return max([2 if has_newer_field else 1, *versions])
 
