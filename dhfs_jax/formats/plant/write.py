@@ -115,7 +115,7 @@ def _settings(instance: Instance) -> Columns:
     }
     # Version 1 does not know these, so they are written only where they are set.
     values |= _filled(start=instance.start, time_unit=instance.time_unit, power_unit=instance.power_unit)
-    values |= _filled(now=instance.now, freeze=instance.freeze)
+    values |= _filled(time_zone=instance.time_zone, now=instance.now, freeze=instance.freeze)
     return {"setting": list(values), "value": list(values.values())}
 
 
