@@ -9,6 +9,10 @@ machine has lost 3 by then, so the clock shows 10.
 
 Where the windows span few ticks, a table has the answer to each search. Weekly shifts never end, so a time far ahead is
 first *folded*: moved back by whole *periods*, which are weeks, into the part that the tables cover.
+
+Weeks do not repeat across a change to or from summer time. So the tables list every window up to the last change that
+a good plan may meet, and fold only after that. They are right until the next change. A schedule that runs past it is
+decoded again, on tables that reach further.
 """
 
 from collections.abc import Sequence
@@ -19,8 +23,11 @@ import numpy as np
 from jax import Array
 
 from dhfs_jax.device.columns import as_index, at_least, later_of, lookup, lookup_unfused, small_lookup
+from dhfs_jax.model.dates import MILLISECONDS, Clock
+from dhfs_jax.model.fields import shifts_follow_clock_changes
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.rules.calendars import calendars, last_exception, week_of
+from dhfs_jax.model.rules.calendars import calendars, end_of_calendars, last_exception, week_of
+from dhfs_jax.model.timing.plan_length import WEEKS_AFTER_THE_LAST_STOP, likely_end, require_within_weeks
 
 _MOST_TABULATED = 2**22  # ticks in the tables by tick, over all machines
 _FEWEST_TICKS = 2**10  # in one machine's table by tick
@@ -29,7 +36,12 @@ _HALF_WORD = 16  # bits
 # A time that is folded lands between 0.25 and 1.25 periods after the repeats begin, and the tables cover 1.5 periods.
 # With these margins, it does no harm if rounding takes off one period too many or too few.
 _FOLDING_MARGIN = 0.25
-_PERIODS_COVERED = 1.5
+_PERIODS_COVERED = WEEKS_AFTER_THE_LAST_STOP
+
+# A window that begins in the periods covered ends within this many, so no change of the clock may lie in them.
+_PERIODS_WITHOUT_A_CHANGE = 3
+_PERIODS_AFTER_A_CHANGE = 1 / 7  # A repeated hour is unlike the same hour a week later, so the repeats begin a day on.
+_WEEKS_SEARCHED_FOR_A_CHANGE = 60  # more than a year
 
 
 class Span(NamedTuple):
@@ -256,12 +268,16 @@ class WindowTable(NamedTuple):
     cycle: np.ndarray | None  # with shifts, two numbers: the time from which the windows repeat, and their period
 
 
-def window_table(variants: Sequence[Instance]) -> WindowTable | None:
-    """Gather the windows of all variants of a shop. It gives None if no machine has any."""
+def window_table(variants: Sequence[Instance], reach: float = 0) -> WindowTable | None:
+    """Gather the windows of all variants of a shop. It gives None if no machine has any.
+
+    Where the clock changes, the table is right at least until `reach`, and until the likely end of a good plan.
+    """
     plant = variants[0]
     cycle = None
     if plant.shifts is not None:
-        cycle = np.array([max(map(last_exception, variants)), week_of(plant)])
+        require_within_weeks(plant)
+        cycle = np.array([_repeats(variants, reach).since, week_of(plant)])
     until = 0 if cycle is None else _covered_until(cycle)
     by_variant = [calendars(variant, until) for variant in variants]
     counts = [len(calendar.begin) for by_machine in by_variant for calendar in by_machine.values()]
@@ -273,6 +289,35 @@ def window_table(variants: Sequence[Instance]) -> WindowTable | None:
         for (line, stage, machine), calendar in by_machine.items():
             spans[:, stage, variant, line, machine, : len(calendar.begin)] = calendar
     return WindowTable(spans=spans, cycle=cycle)
+
+
+def right_until(instance: Instance, reach: float) -> float:
+    """The time until which the instance's `window_table` for this `reach` has the true windows."""
+    return _repeats([instance], reach).until if shifts_follow_clock_changes(instance) else np.inf
+
+
+class _Repeats(NamedTuple):
+    """A stretch of time in which all weeks are alike."""
+
+    since: float
+    until: float
+
+
+def _repeats(variants: Sequence[Instance], reach: float) -> _Repeats:
+    plant = variants[0]
+    since = max(map(last_exception, variants))
+    if not shifts_follow_clock_changes(plant):
+        return _Repeats(since=since, until=np.inf)
+    week = week_of(plant)
+    reach = max(reach, since, likely_end(plant))
+    last_change_followed = end_of_calendars(plant) - _PERIODS_WITHOUT_A_CHANGE * week
+    searched_until = min(reach + _WEEKS_SEARCHED_FOR_A_CHANGE * week, last_change_followed)
+    unit = MILLISECONDS[str(plant.time_unit)]
+    for change in Clock.of(plant).changes(0, searched_until * unit).at / unit:
+        if change > max(reach, since + _PERIODS_WITHOUT_A_CHANGE * week):
+            return _Repeats(since=since, until=change)
+        since = max(since, np.ceil(change + _PERIODS_AFTER_A_CHANGE * week))
+    return _Repeats(since=since, until=searched_until if searched_until < last_change_followed else np.inf)
 
 
 def windows_of(spans: np.ndarray, cycle: np.ndarray | None, *, work_is_whole: bool) -> Windows:

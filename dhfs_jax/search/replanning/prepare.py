@@ -12,6 +12,7 @@ from dhfs_jax.formats.results.corrections import listed
 from dhfs_jax.model.checker import check, require_no_contradictions
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule, has_machine
+from dhfs_jax.model.timing.plan_length import require_before_the_limit
 from dhfs_jax.search.replanning.actual_times import actual_times
 from dhfs_jax.search.replanning.commitments import with_commitments
 from dhfs_jax.search.replanning.conflicts import require_possible, require_usable_rows
@@ -51,6 +52,7 @@ def replanning(
         raise InputError("now: replanning needs the old plan too. Give it as `start` (--start)")
     with located("now"):
         now = time_in(instance, now)
+    require_before_the_limit(instance, now)
     plan, pins, has_new_pin = with_own_fixed(instance, running_plan(instance, start, solution), now)
     plant = instance.replace(now=None, fixed=None, old_plan=None, freeze=None)
 
