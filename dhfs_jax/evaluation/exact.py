@@ -17,6 +17,7 @@ from dhfs_jax.evaluation.breaches import with_breach
 from dhfs_jax.evaluation.building.mirror import can_mirror
 from dhfs_jax.evaluation.building.padding import shop_like
 from dhfs_jax.evaluation.evaluator import Evaluator
+from dhfs_jax.evaluation.general.downtime import right_until
 from dhfs_jax.evaluation.general.records import NO_MACHINE
 from dhfs_jax.evaluation.population import Population, job_of, line_of
 from dhfs_jax.evaluation.replanning.tables import old_plan_tables
@@ -56,23 +57,41 @@ def exact_best(instance: Instance, evaluator: Evaluator, population: Population)
     with _in_64_bits(instance, evaluator, population) as exact:
         index = _index_of_best(exact, population)
         solution = take(population, slice(index, index + 1))
-        (schedule,) = _schedules(instance, exact, solution, _drops_needless_holds(evaluator))
-        return Best(solution=solution, schedule=schedule)
+        schedules = _schedules(instance, exact, solution, _drops_needless_holds(evaluator))
+    (schedule,) = _across_clock_changes(instance, evaluator, solution, schedules)
+    return Best(solution=solution, schedule=schedule)
 
 
 def exact_schedules(instance: Instance, evaluator: Evaluator, population: Population) -> list[Schedule]:
     """Decode each individual into a schedule."""
     population = jax.device_get(population)
     with _in_64_bits(instance, evaluator, population) as exact:
-        return _schedules(instance, exact, population, _drops_needless_holds(evaluator))
+        schedules = _schedules(instance, exact, population, _drops_needless_holds(evaluator))
+    return _across_clock_changes(instance, evaluator, population, schedules)
+
+
+def _across_clock_changes(
+    instance: Instance, evaluator: Evaluator, population: Population, schedules: list[Schedule]
+) -> list[Schedule]:
+    """Decode the population again while its `schedules` run past a change of the clock that the shop's tables lack."""
+    reach = 0.0
+    while True:
+        last_end = max((schedule.end.max(initial=0) for schedule in schedules), default=0)
+        if not last_end > right_until(instance, reach):
+            return schedules
+        reach = last_end
+        with _in_64_bits(instance, evaluator, population, reach) as exact:
+            schedules = _schedules(instance, exact, population, _drops_needless_holds(evaluator))
 
 
 @contextmanager
-def _in_64_bits(instance: Instance, evaluator: Evaluator, population: Population) -> Iterator[Evaluator]:
+def _in_64_bits(
+    instance: Instance, evaluator: Evaluator, population: Population, reach: float = 0
+) -> Iterator[Evaluator]:
     """Give the evaluator for exact decoding, which works only inside this context."""
     mirrored = population.backward is not None and can_mirror(instance)
     with jax.enable_x64(True), on_host():
-        shop = shop_like(instance, evaluator.shop, mirrored, np.float64)
+        shop = shop_like(instance, evaluator.shop, mirrored, np.float64, reach)
         old_plan = None if evaluator.old_plan is None else old_plan_tables(instance, shop)
         yield evaluator.replace(shop=shop, old_plan=old_plan, risks=None, devices=1)
 

@@ -96,9 +96,9 @@ def padded_shop(shop: Shop, *, setups_by_job: bool) -> Shop:
     return jax.device_put(padded)
 
 
-def shop_like(instance: Instance, like: Shop, mirrored: bool, dtype: Any = np.float32) -> Shop:
+def shop_like(instance: Instance, like: Shop, mirrored: bool, dtype: Any = np.float32, reach: float = 0) -> Shop:
     """The `plain_shop`, which is padded if `like` is."""
-    shop = plain_shop(instance, like, mirrored, dtype)
+    shop = plain_shop(instance, like, mirrored, dtype, reach)
     return shop if like.padding is None else padded_shop(shop, setups_by_job=instance.setup_by == "job")
 
 

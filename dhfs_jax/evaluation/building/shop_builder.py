@@ -43,6 +43,7 @@ def build_shop(
     finish_first: bool,
     mirrored: bool = False,
     dtype: Any = np.float32,
+    reach: float = 0,
 ) -> Shop:
     """Bring an instance into the form that the kernels read.
 
@@ -54,8 +55,9 @@ def build_shop(
         finish_first: whether a job takes the machine on which it ends first. It is dropped where machines are alike.
         mirrored: whether the second variant is the first with its stages in reverse.
         dtype: the floating-point type of the shop's times.
+        reach: a time until which the shifts must follow the changes of the clock, even if no good plan lasts so long.
     """
-    windows, cycle = window_table(variants) or (None, None)
+    windows, cycle = window_table(variants, reach) or (None, None)
     by_variant = np.stack([variant.processing_time for variant in variants])  # [variant, job, line, stage, machine]
     times = PlantTimes(time=by_variant.transpose(3, 4, 0, 2, 1), windows=windows, cycle=cycle)
     segments = _segments(instance)
@@ -92,11 +94,11 @@ def build_shop(
     )
 
 
-def plain_shop(instance: Instance, like: Shop, mirrored: bool, dtype: Any = np.float32) -> Shop:
+def plain_shop(instance: Instance, like: Shop, mirrored: bool, dtype: Any = np.float32, reach: float = 0) -> Shop:
     """A shop without scenarios that decodes by the rules of `like`. Its second variant may be the mirror image."""
     variants = [instance, mirror_image(instance)] if mirrored else [instance]
     return build_shop(
-        instance, variants, fifo=like.fifo, finish_first=like.finish_first, mirrored=mirrored, dtype=dtype
+        instance, variants, fifo=like.fifo, finish_first=like.finish_first, mirrored=mirrored, dtype=dtype, reach=reach
     )
 
 
