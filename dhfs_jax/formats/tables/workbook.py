@@ -6,6 +6,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Mapping
+from datetime import datetime
 from functools import cache
 from typing import IO, Any
 
@@ -15,6 +16,10 @@ from dhfs_jax.formats.tables.cells import MERGED, Cell, Columns, Grid, Unusable,
 from dhfs_jax.formats.tables.workbook_size import require_workbook_within
 
 _EXCEL_ROWS = 1_048_576
+# The built-in number formats for dates and times in East Asia and in Thailand. openpyxl takes them for plain numbers.
+_REGIONAL_DATES = frozenset((*range(27, 37), *range(50, 59), *range(71, 82)))
+_LITERALS = re.compile(r'"[^"]*"|\[[^]]*\]|\\.')  # the parts of a number format that are no codes
+_MOST_DAYS_ON_A_CLOCK = 366  # A larger number is a date of which only the clock time is shown.
 _UNCALCULATED = Unusable("the formula has no stored value. Open the workbook in a spreadsheet program and save it")
 
 
@@ -67,13 +72,22 @@ def _sheet_parser(sheet: Any, source: IO[bytes], distrust_zeros: bool) -> Any:
     Only that parser sees a formula beside its value, and merged ranges, without holding the whole sheet in memory.
     """
     from openpyxl.cell.read_only import ReadOnlyCell
-    from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+    from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
+
+    book = sheet.parent
+    regional_styles = {index for index, style in enumerate(book._cell_styles) if style.numFmtId in _REGIONAL_DATES}
 
     @cache
     def padded_digits(style: int) -> int:
         """Return 3 for a number format that shows 7 as 007, and 0 for one that does not pad."""
         number_format = ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format or ""
         return len(number_format) if re.fullmatch("00+", number_format) else 0
+
+    @cache
+    def may_show_only_a_clock(style: int) -> bool:
+        number_format = ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format or ""
+        has_day = re.search("[dy]", _LITERALS.sub("", number_format), re.IGNORECASE)
+        return style in regional_styles or not has_day
 
     class Parser(WorkSheetParser):
         def parse_cell(self, element: Any) -> tuple[int, Cell]:
@@ -83,17 +97,26 @@ def _sheet_parser(sheet: Any, source: IO[bytes], distrust_zeros: bool) -> Any:
             lacks_value = (value is None and not is_text) or (distrust_zeros and value == 0)
             if lacks_value and element.find(FORMULA_TAG) is not None:
                 return parsed["column"], _UNCALCULATED
+            if isinstance(value, datetime) and element.get("t", "n") == "n":
+                days = float(element.findtext(VALUE_TAG))
+                if 0 <= days < _MOST_DAYS_ON_A_CLOCK and may_show_only_a_clock(parsed["style_id"]):
+                    return parsed["column"], _clock_text(days)
             return parsed["column"], _stored_cell(parsed, padded_digits)
 
-    book = sheet.parent
     return Parser(
         source,
         sheet._shared_strings,
         data_only=True,
         epoch=book.epoch,
-        date_formats=book._date_formats,
+        date_formats={*book._date_formats, *regional_styles},
         timedelta_formats=book._timedelta_formats,
     )
+
+
+def _clock_text(days: float) -> str:
+    """Write a time of 24:00 or more in hours. openpyxl would give it as a date in 1900."""
+    minutes, seconds = divmod(round(days * 86_400), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
 
 
 def _stored_cell(parsed: Mapping[str, Any], padded_digits: Callable[[int], int]) -> Cell:
