@@ -5,13 +5,16 @@ A *moment* is a `datetime`. A clock time without a date is a moment on `NO_DAY`,
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime, time, timedelta
 from functools import lru_cache
+from typing import NamedTuple
 
 from dateutil import parser
 
-from dhfs_jax.model.dates import NO_DAY
+from dhfs_jax.formats.dates.weekdays import WEEKDAYS, weekday_named
+from dhfs_jax.model.dates import NO_DAY, is_clock_time
 
 DAY_FIRST = "day_first"
 MONTH_FIRST = "month_first"
@@ -19,12 +22,58 @@ ANY_ORDER = ""  # for a date in which the order of day and month is beyond doubt
 
 _LENGTH = re.compile(r"(?:(\d{1,5}) days?, )?(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _LATER_DAY = re.compile(r"(.*) \+(\d{1,5})d")
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
-_EAST_ASIAN_DATE = re.compile(r"(\d{4})\s*[年년]\s*(\d+)\s*[月월]\s*(\d+)\s*[日일]")
-_YEAR_LAST_DATE = re.compile(r"(\d\d?)[./-] ?(\d\d?)[./-] ?\d\d")
+_ISO_DATE = re.compile(r"[1-9]\d{3}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(Z|[+-](0\d|1[0-2]):[0-5]\d)?)?)?")
 _LONGEST_DATE = 60  # characters
 # dateutil fills in what a text lacks from a default. These two differ in year, month and day, so any gap shows.
 _DEFAULTS = (datetime(2004, 1, 1), datetime(2008, 3, 3))
+
+# Spellings that dateutil does not know or misreads, and what replaces each.
+_RESPELLINGS = tuple(
+    (re.compile(pattern, re.IGNORECASE), replacement)
+    for pattern, replacement in (
+        (r"(\d{4})\s*[年년]\s*(\d\d?)\s*[月월]\s*(\d\d?)\s*[日일]", r"\1-\2-\3 "),
+        (r"(\d\d?)\s*[時时시]\s*(\d\d)\s*[分분]\s*(\d\d)\s*[秒초]", r"\1:\2:\3"),
+        (r"(\d\d?)\s*[時时시]\s*(\d\d)\s*[分분]", r"\1:\2"),
+        (r"(?:上午|午前|오전)\s*([\d:]{4,8})", r" \1 am"),
+        (r"(?:下午|午後|오후)\s*([\d:]{4,8})", r" \1 pm"),
+        (r"(?<=[+-]\d{4}) \([\w ]+\)$", ""),  # JavaScript adds the zone's long name
+        (r"(?:GMT|UTC?) ?(?=[+-]\d)", " "),  # dateutil would turn the offset's sign round
+        (r"(?<=\d)\s*Uhr\b", ""),
+        (r"[‐‑–—−]", "-"),
+    )
+)
+_WORD = re.compile(r"\(([^\W\d_]+)\)|(?<![^\W_])([^\W\d_]+)(?![^\W\d_])\.?,?")
+_YEAR_LAST = re.compile(
+    r"(?<![\d:./+-])(?P<first>\d\d?)(?P<mark>[./-] ?| )(?P<second>\d\d?)(?:[./-] ?| )(?P<year>\d{4}|\d\d(?!:))(?!\d)"
+)
+_YEAR_FIRST = re.compile(r"(?<![\d+-])(\d{4}\W{1,2}\d\d?\W{1,2}\d\d?(?![\d:])|\d{8})")
+_CLOCK = r"(?<![\d:])\d\d?(?::\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\b\.?)?| ?[ap]\.?m\b\.?|h(?:\d\d)?\b)"
+_CLOCKS = re.compile(_CLOCK, re.IGNORECASE)
+_WITH_OFFSET = re.compile(rf"(?P<clock>{_CLOCK})(?P<gap> *)(?P<sign>[+-])(?P<hours>\d\d?)(:?\d\d)?$", re.IGNORECASE)
+_NAME_BEFORE_OFFSET = re.compile(rf"{_CLOCK} *(?![ap]m)[a-z]+[+-]\d", re.IGNORECASE)
+_SPACED_RANGE = re.compile(rf"{_CLOCK} *- +\d\d?(?![\d./-])|(?<![\d./-])\d\d? ?- ?{_CLOCK}$", re.IGNORECASE)
+_RANGE_OF_DAYS = re.compile(r"\d\d?\.? ?- ?\d\d?\.? [a-z]{3,}|[a-z]{3,} \d\d? ?- ?\d\d?", re.IGNORECASE)
+_END_OF_DAY = re.compile(r"(?<![\d:+-])24:00(?=(:00)?(?![\d:.,]))")
+_FURTHEST_WEST = 12  # hours behind UTC
+_LONGEST_NIGHT_SHIFT = 12  # hours
+
+_RANGE_FAULT = "is a range of times. Give one point in time"
+
+
+class Meanings(NamedTuple):
+    """What a text can mean.
+
+    Attributes:
+        by_order: its moments, by the order of day and month that each assumes. It is empty if the text is no moment.
+        has_dots: whether it is written like 01.03.2027, which by custom has the day first.
+        may_be_range: whether it reads both as a moment with an offset and as a range, as "2027-03-30 08:00-10:00" does.
+        fault: why the text is no moment, if more can be said than that. It continues a sentence about the text.
+    """
+
+    by_order: Mapping[str, datetime] = {}
+    has_dots: bool = False
+    may_be_range: bool = False
+    fault: str = ""
 
 
 def length_in(text: str) -> timedelta | None:
@@ -36,37 +85,39 @@ def length_in(text: str) -> timedelta | None:
     return timedelta(days, hours=hours, minutes=minutes, seconds=seconds)
 
 
-@lru_cache(2**12)
 def moments_in(text: str) -> dict[str, datetime]:
     """Return the moments that the text can mean, by the order of day and month that each assumes.
 
-    "2027-04-03" has one, under `ANY_ORDER`. "30/03/2027" has one, under `DAY_FIRST`. "03/04/2027" has one under
-    `DAY_FIRST` and another under `MONTH_FIRST`. A text that is no date or clock time has none.
+    "2027-04-03" has one, under `ANY_ORDER`. "30/03/2027" and "03.04.2027" have one, under `DAY_FIRST`. "03/04/2027" has
+    one under `DAY_FIRST` and another under `MONTH_FIRST`. A text that is no date or clock time has none.
     """
-    text = _EAST_ASIAN_DATE.sub(r"\1-\2-\3 ", unicodedata.normalize("NFKC", text))
-    if len(text) > _LONGEST_DATE or not re.search(r"\d", text):
-        return {}
-    moment = _iso_date(text) or _clock_time(text)
+    meanings = meanings_of(text)
+    if meanings.has_dots and DAY_FIRST in meanings.by_order:
+        return {DAY_FIRST: meanings.by_order[DAY_FIRST]}
+    return dict(meanings.by_order)
+
+
+@lru_cache(2**15)
+def meanings_of(text: str) -> Meanings:
+    """Read a text as a date or a clock time, in every way that it allows."""
+    if len(text) > 2 * _LONGEST_DATE or not re.search(r"\d", text):
+        return Meanings()
+    moment = _iso_date(text)
     if moment:
-        return {ANY_ORDER: moment}
-    year_last = _YEAR_LAST_DATE.match(text)
-    if year_last:
-        return _moments_by_order(text, first_number=int(year_last[1]), second_number=int(year_last[2]))
-    moment = _parsed(text, day_first=False)
-    return {ANY_ORDER: moment} if moment else {}
-
-
-def is_clock_time(moment: datetime) -> bool:
-    """Tell whether the moment was given without a date."""
-    return moment.year < 1000
+        return Meanings({ANY_ORDER: moment})
+    text = unicodedata.normalize("NFKC", text)
+    for pattern, replacement in _RESPELLINGS:
+        text = pattern.sub(replacement, text)
+    if len(text) > _LONGEST_DATE:
+        return Meanings()
+    moment = _clock_time(text)
+    return Meanings({ANY_ORDER: moment}) if moment else _free_form(text.strip())
 
 
 def _iso_date(text: str) -> datetime | None:
-    """Read by far the most common form, more quickly than dateutil does. 24:00 is the start of the next day."""
+    """Read by far the most common form, more quickly than dateutil does."""
     if _ISO_DATE.fullmatch(text):
         with suppress(ValueError):
-            if text[11:] in ("24:00", "24:00:00"):
-                return datetime.fromisoformat(text[:10]) + timedelta(days=1)
             return datetime.fromisoformat(text)
     return None
 
@@ -81,16 +132,98 @@ def _clock_time(text: str) -> datetime | None:
     return datetime.combine(NO_DAY, time()) + since_midnight + timedelta(days)
 
 
-def _moments_by_order(text: str, first_number: int, second_number: int) -> dict[str, datetime]:
-    """Read a date that starts with its day and its month, in either order."""
+def _free_form(text: str) -> Meanings:
+    if _is_range(text):
+        return Meanings(fault=_RANGE_FAULT)
+    if _NAME_BEFORE_OFFSET.search(text):
+        return Meanings(fault="has an offset after a zone's name, which programs read in two ways. Write it as +02:00")
+    weekdays = {_weekday_in(word) for word in _WORD.finditer(text)} - {None}
+    text = _WORD.sub(lambda word: word[0] if _weekday_in(word) is None else " ", text).strip()
+    text, ends_of_day = _END_OF_DAY.subn("00:00", text)
+    meanings = _in_each_order(text)
+    if not meanings.by_order:
+        return meanings
+
+    has_date = not is_clock_time(next(iter(meanings.by_order.values())))
+    if _may_be_range(text):
+        meanings = meanings._replace(may_be_range=True) if has_date else Meanings(fault=_RANGE_FAULT)
+    for weekday in weekdays:
+        meanings = _on_weekday(meanings, weekday) if has_date else Meanings()
+    try:
+        later = {order: moment + timedelta(days=ends_of_day) for order, moment in meanings.by_order.items()}
+    except OverflowError:
+        return Meanings()
+    return meanings._replace(by_order=later)
+
+
+def _weekday_in(word: re.Match[str]) -> int | None:
+    return weekday_named(word[1] or word[2])
+
+
+def _is_range(text: str) -> bool:
+    """Whether the text has two clock times or two days, of which the second cannot be an offset."""
+    offset = _WITH_OFFSET.search(text)
+    if offset and offset["sign"] == "-" and int(offset["hours"]) > _FURTHEST_WEST:
+        return True
+    without_offset = text[: offset.end("clock")] if offset else text
+    without_offset = re.sub(r"[+-]\d\d:\d\d(?= \(?[A-Z]{3}| \d{4})", "", without_offset)  # one in the text's middle
+    has_two_clocks = len(_CLOCKS.findall(without_offset)) > 1
+    return has_two_clocks or bool(_SPACED_RANGE.search(without_offset) or _RANGE_OF_DAYS.fullmatch(text))
+
+
+def _may_be_range(text: str) -> bool:
+    """Whether a negative offset could be the end of a shift. People type those without seconds, and without a "T"."""
+    match = _WITH_OFFSET.search(text)
+    if not match or match["sign"] == "+" or match["gap"] or match["clock"].count(":") > 1:
+        return False
+    if text[: match.start()].endswith("T"):
+        return False
+    start_hour = int(re.split(r"\D", match["clock"])[0])
+    return (int(match["hours"]) - start_hour) % 24 <= _LONGEST_NIGHT_SHIFT
+
+
+def _in_each_order(text: str) -> Meanings:
+    year_first = _YEAR_FIRST.search(text)
+    numbers = _YEAR_LAST.search(text)
+    if numbers and not (year_first and year_first.start() <= numbers.start()):
+        return Meanings(_moments_by_order(text, numbers), has_dots="." in numbers["mark"])
+    month_first = _parsed(text, day_first=False)
+    if month_first is None:
+        return Meanings()
+    # Where dateutil has found a day and a month in some other form, its setting for their order shows that.
+    day_first = None if year_first or is_clock_time(month_first) else _parsed(text, day_first=True)
+    if day_first is not None and day_first.month != month_first.month:
+        return Meanings({DAY_FIRST: day_first, MONTH_FIRST: month_first})
+    return Meanings({ANY_ORDER: month_first})
+
+
+def _moments_by_order(text: str, numbers: re.Match[str]) -> dict[str, datetime]:
+    """Read a date that has its day and its month before its year, in either order."""
+    first = int(numbers["first"])
+    second = int(numbers["second"])
+    year = int(numbers["year"])
+    if len(numbers["year"]) == 2:
+        year = parser.parserinfo().convertyear(year)
+    rest = f"{text[: numbers.start()]} {text[numbers.end() :]}".strip(" ,.-:T")
+    clock = _parsed(f"2000-01-01 {rest}", day_first=False) if rest else datetime.min
     fitting = {}
-    for order, day in ((DAY_FIRST, first_number), (MONTH_FIRST, second_number)):
-        moment = _parsed(text, day_first=order == DAY_FIRST)
-        if moment and moment.day == day:  # dateutil swaps the two silently where the order does not fit
-            fitting[order] = moment
-    if len(fitting) == 2 and first_number == second_number:
-        return {ANY_ORDER: fitting[DAY_FIRST]}
-    return fitting
+    for order, day, month in ((DAY_FIRST, first, second), (MONTH_FIRST, second, first)):
+        with suppress(ValueError):
+            if clock is not None and not is_clock_time(datetime(year, month, day)):
+                fitting[order] = clock.replace(year, month, day)
+    return {ANY_ORDER: fitting[DAY_FIRST]} if fitting and first == second else fitting
+
+
+def _on_weekday(meanings: Meanings, weekday: int | None) -> Meanings:
+    """Keep the moments that fall on the weekday. It cannot overrule the dots."""
+    candidates = meanings.by_order
+    if meanings.has_dots and DAY_FIRST in candidates:
+        candidates = {DAY_FIRST: candidates[DAY_FIRST]}
+    fitting = {order: moment for order, moment in candidates.items() if moment.weekday() == weekday}
+    if fitting or not candidates:
+        return meanings._replace(by_order=fitting)
+    days = [f"{moment.day} {moment:%B %Y} is a {WEEKDAYS[moment.weekday()].title()}" for moment in candidates.values()]
+    return Meanings(fault=f"has the wrong weekday: {', and '.join(days)}. Correct the date or the weekday")
 
 
 def _parsed(text: str, *, day_first: bool) -> datetime | None:
@@ -99,13 +232,14 @@ def _parsed(text: str, *, day_first: bool) -> datetime | None:
         first, second = (
             parser.parse(text, default=default, dayfirst=day_first, tzinfos=_no_named_zone) for default in _DEFAULTS
         )
+        first.utcoffset()  # dateutil takes an offset of a day or more, which fails only when it is used
     except (ValueError, OverflowError, ArithmeticError):
         return None
     has_no_date = first.date() == _DEFAULTS[0].date() and second.date() == _DEFAULTS[1].date()
     if has_no_date:
         shows_clock = re.search(r":|[ap]\.?m", text, re.IGNORECASE)
         return datetime.combine(NO_DAY, first.timetz()) if shows_clock else None
-    return first if first == second else None
+    return first if first == second and not is_clock_time(first) else None
 
 
 def _no_named_zone(name: str | None, offset: int | None) -> int | None:

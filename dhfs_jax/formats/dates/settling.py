@@ -4,53 +4,40 @@ Columns hold either *lengths* of time, such as processing times, or *points* in 
 changed here: the number that each text stands for goes into its table's `values`, where `Table.numbers` finds it.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from datetime import date, datetime, time
-from numbers import Real
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from datetime import datetime, time
+from typing import Any
 
-from dhfs_jax.errors import InputError, notify, require_number
-from dhfs_jax.formats.dates.moments import ANY_ORDER, is_clock_time, length_in, moments_in
-from dhfs_jax.formats.tables.cells import Cell, Unusable, as_text, is_blank, readings
+from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.formats.columns.headers import column_key
+from dhfs_jax.formats.dates.cells import TableCell, distinct_cells, text_cells
+from dhfs_jax.formats.dates.day_and_month import settled_moments
+from dhfs_jax.formats.dates.moments import length_in, meanings_of
+from dhfs_jax.formats.dates.number_columns import DateNumbers, number_of_setting, numbers_of_column, read_as_dates
+from dhfs_jax.formats.dates.numbers import (
+    clock_time_shown_as,
+    doubt_text,
+    is_count_of_days,
+    looks_like_date,
+    moment_of_number,
+    number_in,
+    reading_text,
+)
+from dhfs_jax.formats.dates.offsets import first_offset, require_no_ranges
+from dhfs_jax.formats.dates.single_times import evidence_of, remark_on, time_after
+from dhfs_jax.formats.dates.single_times import time_in as time_in
+from dhfs_jax.formats.tables.cells import as_text, readings
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.formats.tables.units import Column, FilledColumn, filled_columns, settle_units
-from dhfs_jax.model.dates import MILLISECONDS, NO_DAY, moment_of, text_of, time_since
+from dhfs_jax.model.dates import MILLISECONDS, NO_DAY, Clock, is_clock_time, is_dated, text_of
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.limits import LARGEST_NUMBER
+from dhfs_jax.model.timing.zones import checked_zone
 
 # The keys of the columns that say when something is due, and of all that say when something ends.
 _DUE_KEYS = ("duedate", "orderduedate", "deadline")
 _END_KEYS = (*_DUE_KEYS, "end")
 
-
-class _TableCell(NamedTuple):
-    """A cell by its place, so that a message can name it."""
-
-    table: Table
-    row: int
-    position: int
-
-    @property
-    def column(self) -> FilledColumn:
-        return FilledColumn(table=self.table, position=self.position)
-
-    @property
-    def text(self) -> str:
-        return as_text(self.table.rows[self.row][self.position])
-
-    @property
-    def place(self) -> str:
-        return self.table.at(self.row, self.position)
-
-    def error(self, message: str) -> InputError:
-        return InputError(f"{self.place}: {message}")
-
-    def read_as(self, value: float) -> None:
-        """Make this text stand for `value` wherever it occurs in the column."""
-        self.table.values.setdefault(self.position, {})[self.text] = value
-
-
-_Moments = dict[_TableCell, datetime]
+_Moments = dict[TableCell, datetime]
 
 
 def settle_times(
@@ -59,7 +46,7 @@ def settle_times(
     *,
     rates: Sequence[Column] = (),
     unit: str | None = None,
-    start: tuple[Table, int, int] | None = None,
+    start: tuple[Table, int | None, int] | None = None,
     order: str | None = None,
     zone: str | None = None,
 ) -> dict[str, Any]:
@@ -70,27 +57,30 @@ def settle_times(
         points: the columns of points in time. The first is that of the releases.
         rates: the columns of amounts per unit of time.
         unit: the setting "time_unit".
-        start: the table, the row and the column of the setting "start".
+        start: the table of settings, and the row and the column of its "start". The row is None if it has none.
         order: the setting "date_order".
         zone: the setting "time_zone".
 
     Returns:
-        The instance's field `time_unit` and, if there are dates or clock times, its field `start`.
+        The instance's field `time_unit` and, where they are known, its fields `start` and `time_zone`.
     """
-    start_cell = None if start is None else _TableCell(*start)
+    zone = None if zone is None else checked_zone(zone)
+    settings = _setting_cells(start)
+    start_cell = settings.get("start")
     start_cells = [start_cell] if start_cell else []
-    moments = _read_moments(start_cells + _text_cells(points), order)
-    length_cells = [cell for cell in _text_cells(lengths) if length_in(cell.text) is not None]
+    moments = _read_moments(start_cells + text_cells(points), order, zone)
     if start_cell and start_cell not in moments:
-        raise start_cell.error(f'expected a date and time such as 2027-03-30 06:00, found "{start_cell.text}"')
+        moments[start_cell] = _start_as_number(start_cell)
+    zone = zone or first_offset(moments)
+    moments |= _date_numbers(lengths, points, unit, settings, moments)
+    length_cells = [cell for cell in text_cells(lengths) if length_in(cell.text) is not None]
 
-    # A column of nothing but dates needs no unit.
-    dated_columns = {cell.column for cell in moments}
-    numeric_points = [column for column in filled_columns(points) if column not in dated_columns or column.has_numbers]
-    unit = settle_units("time", [*lengths, *numeric_points], rates, default=unit)
+    counting_columns = _columns_with_times(points, moments)
+    unit = settle_units("time", [*lengths, *counting_columns], rates, default=unit)
+    fields = {"time_unit": unit} if zone is None else {"time_unit": unit, "time_zone": zone}
     cells_to_convert = [*moments, *length_cells]
     if not cells_to_convert:
-        return {"time_unit": unit}
+        return fields
     if unit is None or unit not in MILLISECONDS:
         raise cells_to_convert[0].error(
             f"with dates or clock times, the other times need a unit: one of {', '.join(MILLISECONDS)}. "
@@ -98,158 +88,193 @@ def settle_times(
         )
     _convert_lengths(length_cells, unit)
     if not moments:
-        return {"time_unit": unit}
+        return fields
 
-    time_zero = moments.pop(start_cell) if start_cell else _earliest_release(moments, points[:1])
+    zero_cell = start_cell or _earliest_release(moments, points[:1], zone)
+    clock = _clock_from(zero_cell, moments[zero_cell], unit, zone)
     for column in filled_columns(points):
         column.table.signed.add(column.position)
-    _convert_moments(moments, time_zero, unit)
-    _notify_of_conventions(moments, points, time_zero)
-    return {"time_unit": unit, "start": text_of(time_zero)}
+    _convert_moments(moments, clock)
+    if start_cell:
+        del moments[start_cell]
+    _notify_of_conventions(moments, points, counting_columns, clock.zero)
+    return fields | {"start": text_of(clock.zero)}
 
 
-def settle_dates_for(instance: Instance, columns: Sequence[Column]) -> None:
-    """Prepare columns of points in time, such as a schedule's, so that their dates read as times of `instance`."""
-    moments = _read_moments(_text_cells(columns), order=None)
+def settle_dates_for(instance: Instance, columns: Sequence[Column], *, is_written: bool = False) -> None:
+    """Prepare columns of points in time, such as a schedule's, so that their dates read as times of `instance`.
+
+    In a table that `is_written` by the package, a number that could be a count of days is a time.
+    """
+    moments = _read_moments(text_cells(columns), None, instance.time_zone)
+    if is_dated(instance):
+        moments |= _date_numbers_for(instance, filled_columns(columns), is_written)
     if not moments:
         return
     if instance.start is None or instance.time_unit is None:
         raise next(iter(moments)).error('this is a date, but the instance has none. Give it the setting "start"')
-    _convert_moments(moments, moment_of(instance.start), instance.time_unit)
+    _convert_moments(moments, Clock.of(instance))
 
 
-def time_in(instance: Instance, given: Any) -> float:
-    """Turn a number, a date or a clock time, or the text of one, into a time of the instance."""
-    value: float
-    if isinstance(given, Real):
-        value = float(given)
-    else:
-        text = given.isoformat() if isinstance(given, date | time) else str(given).strip()
-        by_mark = readings(text)
-        number = by_mark.get("", by_mark.get("."))
-        value = _time_of_date(instance, text) if number is None else number
-    require_number("time", value, 0, LARGEST_NUMBER)
-    return value
+def _setting_cells(start: tuple[Table, int | None, int] | None) -> dict[str, TableCell]:
+    """The filled cells of the table of settings, by the keys of the settings' names."""
+    if start is None:
+        return {}
+    table, start_row, position = start
+    names = [column_key(as_text(cells[table.find("setting")])) for cells in table.rows]
+    cells = {name: TableCell(table, row, position) for row, name in enumerate(names) if table.rows[row][position] != ""}
+    return cells if start_row is None else cells | {"start": TableCell(table, start_row, position)}
 
 
-def _time_of_date(instance: Instance, text: str) -> float:
-    meanings = list(moments_in(text).values())
-    if not meanings:
-        raise InputError(f'expected a number, or a date and time, found "{text}"')
-    if len(meanings) > 1:
-        raise InputError(_ambiguity_message(text))
-    if instance.start is None or instance.time_unit is None:
-        raise InputError(f'"{text}" is a date, but the instance has none. Give a number')
-    value = _time_after(moment_of(instance.start), meanings[0].replace(tzinfo=None), instance.time_unit)
-    if value < 0:
-        raise InputError(f'"{text}" lies before the instance\'s time 0, {instance.start}')
-    return value
-
-
-def _text_cells(columns: Iterable[Column]) -> list[_TableCell]:
-    """Return the cells that hold text and no number. Of equal cells in a column, only the first is given."""
-    cells = []
-    for table, position in filled_columns(columns):
-        first_rows: dict[Cell, int] = {}
-        for row, row_cells in enumerate(table.rows):
-            first_rows.setdefault(row_cells[position], row)
-        for cell, row in first_rows.items():
-            if not (isinstance(cell, Unusable) or is_blank(cell) or readings(cell)):
-                cells.append(_TableCell(table=table, row=row, position=position))
-    return cells
-
-
-def _read_moments(cells: Sequence[_TableCell], order: str | None) -> _Moments:
+def _read_moments(cells: Sequence[TableCell], order: str | None, zone: str | None) -> _Moments:
     """Return the moment of each cell that is a date or a clock time. `order` is the setting "date_order"."""
-    meanings = {cell: moments_in(cell.text) for cell in cells}
-    meanings = {cell: by_order for cell, by_order in meanings.items() if by_order}
-    order = _date_order(meanings, order)
-    moments = {cell: by_order.get(ANY_ORDER) or by_order[order] for cell, by_order in meanings.items()}
-    return _in_one_zone(moments)
+    meanings = {}
+    for cell in cells:
+        meaning = meanings_of(cell.text)
+        if meaning.fault:
+            raise cell.error(f'"{cell.text}" {meaning.fault}')
+        if meaning.by_order and not readings(cell.content):
+            meanings[cell] = meaning
+    require_no_ranges(meanings, zone)
+    return settled_moments(meanings, order)
 
 
-def _date_order(meanings: Mapping[_TableCell, Mapping[str, datetime]], order: str | None) -> str:
-    """Return the order of day and month: the given one, or else that of the first date which allows only one."""
-    ambiguous = next((cell for cell, by_order in meanings.items() if len(by_order) > 1), None)
-    witnesses: dict[str, _TableCell] = {}  # for each order, the first date that allows no other
-    for cell, by_order in meanings.items():
-        if len(by_order) == 1 and ANY_ORDER not in by_order:
-            witnesses.setdefault(next(iter(by_order)), cell)
-    if order is None:
-        if not witnesses:
-            if ambiguous:
-                raise ambiguous.error(f'{_ambiguity_message(ambiguous.text)}, or give the setting "date_order"')
-            return ANY_ORDER
-        order, witness = next(iter(witnesses.items()))
-        if ambiguous:
-            notify(f'{ambiguous.place}: day and month are read {order.replace("_", " ")}, as "{witness.text}" shows')
-    swapped = next((cell for shown_order, cell in witnesses.items() if shown_order != order), None)
-    if swapped:
-        raise swapped.error(
-            f'"{swapped.text}" has day and month swapped: the other dates are {order.replace("_", " ")}'
-        )
-    return order
+def _start_as_number(cell: TableCell) -> datetime:
+    """Time 0 cannot be a time from itself, so a number here is a date."""
+    number = number_in(cell.content) or 0
+    moment = moment_of_number(number)
+    if moment is None:
+        raise cell.error(f'expected a date and time such as 2027-03-30 06:00, found "{cell.text}"')
+    notify(f"{cell.place}: {reading_text(cell.text, number)}")
+    return moment
 
 
-def _ambiguity_message(text: str) -> str:
-    meanings = " or ".join(f"{moment.day} {moment:%B}" for moment in moments_in(text).values())
-    return f'"{text}" may be {meanings}: day and month could be swapped. Write dates as 2027-03-30'
+def _date_numbers(
+    lengths: Sequence[Column],
+    points: Sequence[Column],
+    unit: str | None,
+    settings: dict[str, TableCell],
+    moments: _Moments,
+) -> _Moments:
+    """Return the moments of the numbers that are dates. `moments` has those of the texts, and of the start."""
+    is_written = column_key("format_version") in settings
+    by_column = {column: numbers_of_column(column, is_written=is_written) for column in filled_columns(points)}
+    of_settings = [
+        number_of_setting(settings[name], is_written=is_written) for name in ("now", "freeze") if name in settings
+    ]
+    judge = DateNumbers([*by_column.values(), *of_settings], filled_columns(lengths), unit)
+
+    release_columns = filled_columns(points[:1])
+    zero_cells = [settings["start"]] if "start" in settings else _releases_among(moments, release_columns)
+    time_zero = min((moments[cell].replace(tzinfo=None) for cell in zero_cells), default=None)
+    time_zero_is_a_number = any(readings(cell.content) for cell in zero_cells)
+    if time_zero is None and release_columns:
+        due_dates = next((group for column, group in by_column.items() if _key_of(column) in _DUE_KEYS), None)
+        time_zero = judge.time_zero_among(by_column[release_columns[0]], due_dates, has_dates=bool(moments))
+        time_zero_is_a_number = True
+    found = judge.dates(
+        time_zero, list(moments.values()), time_zero_is_a_number=time_zero_is_a_number and bool(time_zero)
+    )
+
+    # A setting's number has been judged here, among all the others. So it need not be judged again on its own.
+    for group in of_settings:
+        for cell, number in group.numbers.items():
+            if cell not in found and len(readings(cell.content)) == 1:
+                cell.read_as(number)
+    return found
 
 
-def _in_one_zone(moments: _Moments) -> _Moments:
-    """Bring all moments to the first time zone among them, and then drop the zone."""
-    first_zoned = next((cell for cell, moment in moments.items() if moment.tzinfo), None)
-    if first_zoned is None:
-        return moments
-    if len({moment.utcoffset() for moment in moments.values()}) > 1:
-        notify(
-            f'{first_zoned.place}: the dates differ in their time zones. All are taken in that of "{first_zoned.text}"'
-        )
-    zone = moments[first_zoned].tzinfo
-    return {
-        cell: moment.astimezone(zone).replace(tzinfo=None) if moment.tzinfo else moment
-        for cell, moment in moments.items()
-    }
+def _date_numbers_for(instance: Instance, columns: Sequence[FilledColumn], is_written: bool) -> _Moments:
+    """A schedule's numbers are dates only if they lie beyond all that its instance's plans could reach."""
+    evidence = evidence_of(instance)
+    groups = [numbers_of_column(column, is_written=False) for column in columns]
+    numbers = [number for group in groups for number in group.numbers.values()]
+    plain_numbers = [number for number in numbers if not looks_like_date(number, evidence.time_zero)]
+    reach = evidence._replace(latest_time=max([evidence.latest_time, *plain_numbers])).reach
+    moments: _Moments = {}
+    for group in groups:
+        suspects = {
+            cell: number
+            for cell, number in group.numbers.items()
+            if looks_like_date(number, evidence.time_zero) and not (is_written and is_count_of_days(number))
+        }
+        if not suspects or group.are_marked_as_times:
+            continue
+        cell, least = min(suspects.items(), key=lambda entry: entry[1])
+        if least > reach:
+            moments |= read_as_dates(group, suspects)
+        elif not (is_written or plain_numbers):
+            notify(f"{cell.place}: {doubt_text(cell.text, least, instance.time_unit)}")
+    return moments
 
 
-def _earliest_release(moments: _Moments, release_columns: Sequence[Column]) -> datetime:
-    """Return the earliest release that has a date or, if none has, the earliest clock time."""
-    columns = filled_columns(release_columns)
-    releases = [moment for cell, moment in moments.items() if cell.column in columns]
+def _key_of(column: FilledColumn) -> str:
+    return column.table.keys[column.position]
+
+
+def _columns_with_times(points: Sequence[Column], moments: _Moments) -> list[FilledColumn]:
+    """A column of nothing but dates needs no unit. These are the others."""
+    dated_columns = {cell.column for cell in moments}
+    return [
+        column
+        for column in filled_columns(points)
+        if column not in dated_columns
+        or any(cell not in moments and readings(cell.content) for cell in distinct_cells(column))
+    ]
+
+
+def _releases_among(moments: _Moments, release_columns: Sequence[FilledColumn]) -> list[TableCell]:
+    """The releases that have a date or, if none has, those with a clock time."""
+    releases = [cell for cell in moments if cell.column in release_columns]
+    return [cell for cell in releases if not is_clock_time(moments[cell])] or releases
+
+
+def _earliest_release(moments: _Moments, release_columns: Sequence[Column], zone: str | None) -> TableCell:
+    releases = _releases_among(moments, filled_columns(release_columns))
     if not releases:
         raise next(iter(moments)).error(
             'dates need to know when time 0 is. Give the setting "start", or dated releases'
         )
-    dated_releases = [moment for moment in releases if not is_clock_time(moment)]
-    return min(dated_releases or releases)
+    if is_clock_time(moments[releases[0]]) and not any(moments[cell].tzinfo for cell in releases):
+        return min(releases, key=moments.__getitem__)
+    clock = _clock_from(releases[0], moments[releases[0]], "ms", zone)
+    return min(releases, key=lambda cell: _time_of_cell(cell, moments[cell], clock))
 
 
-def _time_after(time_zero: datetime, moment: datetime, unit: str) -> float:
-    """Return how many units `moment` lies after time 0. A clock time is taken as one of time 0's day."""
-    if is_clock_time(moment):
-        since_midnight = moment - datetime.combine(NO_DAY, time())
-        moment = datetime.combine(time_zero.date(), time()) + since_midnight
-    elif is_clock_time(time_zero):
-        raise InputError(
-            f'this is a date, but time 0 is only the clock time {text_of(time_zero)}. Give the setting "start"'
-        )
-    return time_since(time_zero, moment, unit)
+def _clock_from(cell: TableCell, time_zero: datetime, unit: str, zone: str | None) -> Clock:
+    if is_clock_time(time_zero) and time_zero.date() != NO_DAY:
+        raise cell.error(f'time 0 cannot be "{cell.text}", on a later day. Give a "start" before 24:00, or write dates')
+    with located(cell.place):
+        return Clock.starting(time_zero, unit, zone)
 
 
-def _convert_moments(moments: _Moments, time_zero: datetime, unit: str) -> None:
+def _time_of_cell(cell: TableCell, moment: datetime, clock: Clock) -> float:
+    try:
+        return time_after(clock, moment)
+    except InputError as error:
+        raise cell.error(str(error)) from None
+
+
+def _convert_moments(moments: _Moments, clock: Clock) -> None:
+    """Of the remarks on the cells, only the first in each column is given."""
+    remarked_columns = set()
     for cell, moment in moments.items():
-        try:
-            value = _time_after(time_zero, moment, unit)
-        except InputError as error:
-            raise cell.error(str(error)) from None
-        if value < 0 and is_clock_time(moment) and cell.table.keys[cell.position] in _DUE_KEYS:
+        is_due = _key_of(cell.column) in _DUE_KEYS
+        if is_due and clock_time_shown_as(clock.zero) is None:
+            moment = moments[cell] = clock_time_shown_as(moment) or moment
+        value = _time_of_cell(cell, moment, clock)
+        if value < 0 and is_clock_time(moment) and is_due:
             raise cell.error(
-                f'"{cell.text}" lies before time 0, {text_of(time_zero)}. If it is on a later day, write dates'
+                f'"{cell.text}" lies before time 0, {text_of(clock.zero)}. If it is on a later day, write dates'
             )
         cell.read_as(value)
+        remark = remark_on(clock, moment)
+        if remark and cell.column not in remarked_columns:
+            remarked_columns.add(cell.column)
+            notify(f"{cell.place}: {remark}")
 
 
-def _convert_lengths(cells: Sequence[_TableCell], unit: str) -> None:
+def _convert_lengths(cells: Sequence[TableCell], unit: str) -> None:
     for cell in cells:
         if cell.text.count(":") == 1 and MILLISECONDS[unit] < MILLISECONDS["h"]:
             raise cell.error(f'"{cell.text}" may be hours and minutes, or minutes and seconds. Write it as 1:30:00')
@@ -259,12 +284,14 @@ def _convert_lengths(cells: Sequence[_TableCell], unit: str) -> None:
         cell.read_as(milliseconds / MILLISECONDS[unit])
 
 
-def _notify_of_conventions(moments: _Moments, columns: Sequence[Column], time_zero: datetime) -> None:
+def _notify_of_conventions(
+    moments: _Moments, columns: Sequence[Column], counting_columns: Sequence[FilledColumn], time_zero: datetime
+) -> None:
     """Say what was assumed for numbers among dates, for clock times without a date, and for dates without a time."""
     for column in filled_columns(columns):
         cells = [cell for cell in moments if cell.column == column]
         dates = [moments[cell] for cell in cells if not is_clock_time(moments[cell])]
-        if moments and column.has_numbers:
+        if moments and column in counting_columns and column.has_numbers:
             notify(
                 f"{column.place}: other times are dates, so the numbers here count from time 0, {text_of(time_zero)}"
             )
@@ -272,6 +299,6 @@ def _notify_of_conventions(moments: _Moments, columns: Sequence[Column], time_ze
             notify(f"{column.place}: clock times without a date are read as times of {time_zero.date()}")
         # A workbook gives a date without a time as one at midnight.
         all_at_midnight = bool(dates) and all(moment.time() == time() for moment in dates)
-        lacks_time = all_at_midnight or any(":" not in cell.text for cell in cells)
-        if lacks_time and column.table.keys[column.position] in _END_KEYS:
+        lacks_time = all_at_midnight or any(":" not in cell.text and moments[cell].time() == time() for cell in cells)
+        if lacks_time and _key_of(column) in _END_KEYS:
             notify(f"{column.place}: a date without a time means 00:00, when that day begins")

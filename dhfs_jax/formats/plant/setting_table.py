@@ -1,11 +1,10 @@
 """Reads the table of settings."""
 
-from datetime import datetime
 from typing import Any
 
-from dhfs_jax.errors import InputError, located, require_known
+from dhfs_jax.errors import InputError, located, require_known, require_number
 from dhfs_jax.formats.columns.headers import column_key, unit_named
-from dhfs_jax.formats.dates.moments import DAY_FIRST, MONTH_FIRST, moments_in
+from dhfs_jax.formats.dates.moments import DAY_FIRST, MONTH_FIRST
 from dhfs_jax.formats.dates.settling import time_in
 from dhfs_jax.formats.files import require_version
 from dhfs_jax.formats.instance_json import VERSION
@@ -13,6 +12,8 @@ from dhfs_jax.formats.tables.cells import readings
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.dates import MILLISECONDS
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.limits import LARGEST_NUMBER
+from dhfs_jax.model.timing.zones import checked_zone
 from dhfs_jax.model.validation import DISPATCH_RULES
 
 _REPAIR = ("shortest_repair", "longest_repair")
@@ -44,9 +45,9 @@ class Settings:
     def text(self, name: str) -> str | None:
         return self.values[self.rows[name]] if name in self.rows else None
 
-    def cell(self, name: str) -> tuple[Table, int, int] | None:
-        """The table, the row and the column in which a setting's value stands."""
-        return (self.table, self.rows[name], self.table.find("value")) if name in self.rows else None
+    def cell(self, name: str) -> tuple[Table, int | None, int] | None:
+        """The table, the row and the column in which a setting's value stands. An absent setting has no row."""
+        return None if self.table is None else (self.table, self.rows.get(name), self.table.find("value"))
 
     def fields(self, time_unit: str | None) -> dict[str, Any]:
         """The instance's fields that need no other table. Repair times are converted to `time_unit`."""
@@ -64,16 +65,15 @@ class Settings:
         text = self.text(name)
         if text is None:
             return None
+        # `settle_times` has told a plain number from a date number, by all the instance's other points in time.
+        settled = self.table.values.get(self.table.find("value"), {}).get(text) if readings(text) else None
         with located(self.table.at(self.rows[name], "value")):
-            return time_in(instance, self._meaning_of(text))
-
-    def _meaning_of(self, text: str) -> float | datetime | str:
-        """The number under either decimal mark, or the date in the order that is set. Any other text stays text."""
-        numbers = list(readings(text).values())
-        if len(numbers) == 1:
-            return numbers[0]
-        date_order = self.text("date_order")
-        return moments_in(text).get(date_order, text) if date_order else text
+            if settled is None:
+                return time_in(instance, text, self.text("date_order"))
+            if settled < 0:
+                raise InputError(f'"{text}" lies before time 0. Give a later time, or an earlier setting "start"')
+            require_number("time", settled, 0, LARGEST_NUMBER)
+            return float(settled)
 
     def error(self, name: str, message: str) -> InputError:
         """An error that names the cell of a setting, for the caller to raise."""
@@ -83,6 +83,8 @@ class Settings:
 def _require_valid(name: str, value: str) -> None:
     if name in _CHOICES:
         require_known(name, value, _CHOICES[name])
+    elif name == "time_zone":
+        checked_zone(value)
     elif name == "format_version":
         is_small_number = value.isdecimal() and len(value) < 9
         require_version(int(value) if is_small_number else value, VERSION)

@@ -6,17 +6,17 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from dhfs_jax.errors import notify
-from dhfs_jax.formats.dates.moments import is_clock_time, moments_in
+from dhfs_jax.formats.dates.moments import moments_in
+from dhfs_jax.formats.dates.numbers import clock_time_shown_as
+from dhfs_jax.formats.dates.weekdays import WEEKDAYS, weekday_named
 from dhfs_jax.formats.tables.cells import Cell, as_text, is_blank, readings
 from dhfs_jax.formats.tables.table import Table
+from dhfs_jax.model.dates import is_clock_time
 from dhfs_jax.model.rules.common.windows import PLACE, SPAN, WEEK
 
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_GERMAN = ("montag", "dienstag", "mittwoch", "donnerstag", "freitag", "samstag", "sonntag")
 _GROUPS = {"all": "mo-su", "daily": "mo-su", "every day": "mo-su", "weekdays": "mo-fr", "weekend": "sa-su"}
 _BETWEEN_DAYS = re.compile(r"[,;/&+]| and ")
 _IN_A_RANGE = re.compile(r"[-–—]|\.\.| to ")
-_SPREADSHEET_ZERO = datetime(1899, 12, 31)  # a clock cell of 24:00 or more reads as a date after it
 
 
 def _day(word: str) -> int:
@@ -24,10 +24,10 @@ def _day(word: str) -> int:
     word = word.strip(" .")
     if re.fullmatch(r"[1-7](\.0)?", word):
         return int(word[0]) - 1
-    days = {day for names in (WEEKDAYS, _GERMAN) for day, name in enumerate(names) if name.startswith(word)}
-    if len(word) < 2 or len(days) != 1:
+    day = weekday_named(word)
+    if day is None:
         raise ValueError(word)
-    return days.pop()
+    return day
 
 
 def _days(table: Table, row: int, text: str) -> list[int]:
@@ -48,10 +48,9 @@ def _days(table: Table, row: int, text: str) -> list[int]:
 def _hours_of_a_clock_time(cell: Cell) -> float:
     """NaN if the cell holds no clock time."""
     moment = moments_in(as_text(cell)).get("")
-    if moment is None or not (is_clock_time(moment) or moment.year <= 1900):
-        return np.nan
-    midnight = datetime.min if is_clock_time(moment) else _SPREADSHEET_ZERO
-    return (moment.replace(tzinfo=None) - midnight) / timedelta(hours=1)
+    if moment is not None and not is_clock_time(moment):
+        moment = clock_time_shown_as(moment)
+    return np.nan if moment is None else (moment.replace(tzinfo=None) - datetime.min) / timedelta(hours=1)
 
 
 def _hours(table: Table, column: str) -> np.ndarray:

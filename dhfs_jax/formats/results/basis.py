@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, field_validator
 
 from dhfs_jax.model.dates import stamps
 from dhfs_jax.model.fields import labels_of
@@ -17,6 +17,7 @@ from dhfs_jax.model.rules.calendars import WorkingHours
 from dhfs_jax.model.rules.common.facts import standard_times
 from dhfs_jax.model.rules.common.windows import Place
 from dhfs_jax.model.schedule import Schedule, fixed_operations
+from dhfs_jax.model.timing.zones import checked_zone
 
 NAME_COLUMNS = ("job", "factory", "line", "stage", "machine")
 _NOT_PLANT_DATA = ("name", "objectives", "now", "fixed", "old_plan", "freeze")
@@ -38,6 +39,7 @@ class Basis(BaseModel):
     Attributes:
         start: the date and time of time 0.
         time_unit: the unit of all times.
+        time_zone: the zone whose wall clock the dates show.
         now: when the plan was made, if it replaced another. Earlier operations have their actual times.
         plant_digest: see the function of that name.
         unfinished: the fixed operations that ended after `now`.
@@ -45,15 +47,22 @@ class Basis(BaseModel):
 
     start: str | None
     time_unit: str | None
+    time_zone: str | None = None
     now: float | None
     plant_digest: str
     unfinished: list[UnfinishedWork]
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        return None if zone is None else checked_zone(zone)
 
 
 def basis_of(instance: Instance) -> Basis:
     return Basis(
         start=instance.start,
         time_unit=instance.time_unit,
+        time_zone=instance.time_zone,
         now=instance.now,
         plant_digest=plant_digest(instance),
         unfinished=_unfinished_work(instance),
@@ -92,8 +101,8 @@ def plan_digest(
     `times` is [start or end, row]. They count as dates of the instance `dated`, or as numbers if that is None.
     """
     texts: list[Any] = [[f"{time:.3f}" for time in row] if dated is None else stamps(dated, row) for row in times]
-    if cuts_seconds:
-        texts = [[re.sub(r"(\d\d:\d\d):\d\d", r"\1:00", text) for text in row] for row in texts]
+    if cuts_seconds:  # A spreadsheet keeps a date with an offset as text, and so leaves its seconds.
+        texts = [[re.sub(r"(\d\d:\d\d):\d\d(?![+-])", r"\1:00", text) for text in row] for row in texts]
     rows = sorted(zip(*(names[column] for column in NAME_COLUMNS), *texts, strict=True))
     return hashlib.sha256(json.dumps(rows).encode()).hexdigest()[:_DIGEST_LENGTH]
 

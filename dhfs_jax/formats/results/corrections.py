@@ -156,7 +156,7 @@ class Corrections:
         if self._has_dates:
             near = np.full((2, len(table)), np.nan)
             near[:, rows[is_listed]] = self._number_or_date[:, is_listed]
-            times = read_dates(table, NUMBER_COLUMNS, self._instance, near)
+            times = read_dates(table, NUMBER_COLUMNS, self._instance, near, self._plan.record.basis)
         else:
             numbers = [table.numbers(name, least=-LARGEST_NUMBER, blank=np.nan) for name in NUMBER_COLUMNS]
             times = Times(values=np.array(numbers), precision=_NUMBER_PRECISION)

@@ -1,27 +1,31 @@
 """The times in a table of schedules. A result gives each of them twice: as a number, and as a date."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta, timezone
 from typing import NamedTuple
 
 import numpy as np
 
-from dhfs_jax.errors import notify
-from dhfs_jax.formats.dates.moments import ANY_ORDER, DAY_FIRST, MONTH_FIRST, is_clock_time, moments_in
+from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.formats.dates.cells import TableCell
+from dhfs_jax.formats.dates.day_and_month import settled_moments
+from dhfs_jax.formats.dates.moments import ANY_ORDER, DAY_FIRST, MONTH_FIRST, Meanings, meanings_of
+from dhfs_jax.formats.dates.numbers import moment_of_number, time_of_day
+from dhfs_jax.formats.dates.offsets import require_no_ranges
 from dhfs_jax.formats.dates.settling import settle_dates_for
+from dhfs_jax.formats.dates.single_times import remark_on
 from dhfs_jax.formats.results.basis import Basis
 from dhfs_jax.formats.tables.cells import as_text, is_blank, readings
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.formats.tables.units import settle_units
-from dhfs_jax.model.dates import MILLISECONDS, NO_DAY, is_dated, moment_of, time_since
+from dhfs_jax.model.dates import MILLISECONDS, Clock, is_clock_time, on_wall_clock, time_since
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import LARGEST_NUMBER
+from dhfs_jax.model.timing.zones import offsets_of
 
 NUMBER_COLUMNS = ("start", "end")
 DATE_COLUMNS = ("start_at", "end_at")
 
-_SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
-_SPREADSHEET_DAYS = (20_000, 100_000)  # the numbers that are taken for a spreadsheet's dates: 1954 to 2173
 _MOST_DATES_COMPARED = 200  # to tell the order of day and month
 
 
@@ -46,7 +50,7 @@ def read_times(table: Table, instance: Instance, basis: Basis | None) -> Numbers
     dates_count = instance.start is not None
     date_columns = [name if dates_count and name in table else None for name in DATE_COLUMNS]
     settle_units("time", [(table, name) for name in NUMBER_COLUMNS])
-    settle_dates_for(instance, [(table, name) for name in NUMBER_COLUMNS])
+    settle_dates_for(instance, [(table, name) for name in NUMBER_COLUMNS], is_written=DATE_COLUMNS[0] in table)
     numbers = np.array(
         [
             table.numbers(name, least=-LARGEST_NUMBER, blank=None if date_column is None else np.nan)
@@ -59,7 +63,7 @@ def read_times(table: Table, instance: Instance, basis: Basis | None) -> Numbers
     is_typed_date = np.array([_holds_dates(table, name) for name in NUMBER_COLUMNS])
     knows_time_zero = basis is not None and basis.start is not None
     counted_anew = from_basis(numbers, basis, instance)
-    dates = read_dates(table, date_columns, instance, near=counted_anew)
+    dates = read_dates(table, date_columns, instance, near=counted_anew, basis=basis)
     if not knows_time_zero:
         counted_anew = _shifted(numbers, _common_offset(numbers, dates, instance), instance)
     counted_anew = np.where(is_typed_date, numbers, counted_anew)
@@ -75,12 +79,25 @@ def from_basis(times: np.ndarray, basis: Basis | None, instance: Instance) -> np
     """Convert an old result's times to the instance's time 0 and unit, where both have dates."""
     if basis is None or basis.start is None or instance.start is None:
         return times
-    old_zero = moment_of(basis.start)
-    new_zero = moment_of(instance.start)
-    if is_clock_time(old_zero) != is_clock_time(new_zero):
-        old_zero = datetime.combine(new_zero.date(), old_zero.time())
-    shift = time_since(new_zero, old_zero, str(instance.time_unit))
-    return _shifted(times * unit_ratio(basis, instance), shift, instance)
+    with located("the old result's start"):
+        old = Clock.starting(basis.start, str(basis.time_unit), basis.time_zone)
+    new = Clock.of(instance)
+    times = times * unit_ratio(basis, instance)
+    old_zero = old.wall_zero
+    is_only_one_dated = is_clock_time(old_zero) != is_clock_time(new.zero)
+    if is_only_one_dated:
+        old_zero = datetime.combine(new.zero.date(), old_zero.time())
+    elif old.zone is not None and new.zone is not None:
+        return _shifted(times, new.time_of(old_zero.replace(tzinfo=timezone(old.offset))), instance)
+    shift = time_since(new.wall_zero, old_zero, new.unit)
+    # At most one of the two has a zone, so it is the dates on the wall clock that carry over.
+    unit_length = MILLISECONDS[new.unit]
+    on_wall = _shifted(times + old.lead_at(times * unit_length) / unit_length, shift, instance)
+    if not new.can_change or np.isnan(on_wall).all():
+        return on_wall
+    milliseconds = on_wall * unit_length
+    elapsed = new.changes(np.nanmin(milliseconds), np.nanmax(milliseconds)).elapsed(milliseconds)
+    return on_wall + (elapsed - milliseconds) / unit_length
 
 
 def unit_ratio(basis: Basis, instance: Instance) -> float:
@@ -90,76 +107,100 @@ def unit_ratio(basis: Basis, instance: Instance) -> float:
     return MILLISECONDS[str(basis.time_unit)] / MILLISECONDS[str(instance.time_unit)]
 
 
-def read_dates(table: Table, columns: Sequence[str | None], instance: Instance, near: np.ndarray) -> Times:
+def read_dates(
+    table: Table, columns: Sequence[str | None], instance: Instance, near: np.ndarray, basis: Basis | None
+) -> Times:
     """Read a column of starts and one of ends, as a spreadsheet may have saved them or a planner typed them.
 
-    `near` has the times that are expected. They settle the order of day and month, and the day of a bare clock time.
+    `near` has the times that are expected. They settle the order of day and month, the day of a bare clock time, and
+    which is meant of an hour that the clock repeats. The dates are on the wall clock of the `basis`, if it has one.
     """
-    meanings = {
-        (index, row): _meanings(table, row, column, text)
-        for index, column in enumerate(columns)
-        if column is not None
-        for row, text in enumerate(table.text(column, blanks=True))
+    positions = {index: table.find(column) for index, column in enumerate(columns) if column is not None}
+    entries = {
+        TableCell(table, row, position): (index, row)
+        for index, position in positions.items()
+        for row, text in enumerate(table.text(position, blanks=True))
         if not is_blank(text)
     }
-    clock = _Clock(instance)
-    order = _order_of_day_and_month(meanings, near, clock)
+    meanings = {cell: _meanings(cell) for cell in entries}
+    expected = {cell: float(near[entry]) for cell, entry in entries.items()}
+    reader = _DateReader(instance, basis)
+    require_no_ranges(meanings, instance.time_zone)
+    moments = settled_moments(meanings, None, lambda: _nearer_order(meanings, expected, reader))
+
     values = np.full(near.shape, np.nan)
-    has_seconds = False
-    for cell, by_order in meanings.items():
-        moment = by_order.get(order) or next(iter(by_order.values()))
-        values[cell] = clock.time_of(moment, near[cell])
-        has_seconds |= moment.second > 0
-    # Dates are written to the second, and a spreadsheet saves them to the minute.
+    for cell, moment in moments.items():
+        try:
+            values[entries[cell]] = reader.time_of(moment, expected[cell])
+        except InputError as error:
+            raise cell.error(str(error)) from None
+    with_offset = next((cell for cell, moment in moments.items() if moment.tzinfo), None)
+    if with_offset and reader.clock.zone is None:
+        notify(f"{with_offset.place}: {remark_on(reader.clock, moments[with_offset])}")
+    # Dates are written to the second, and a spreadsheet saves them to the minute, unless it keeps them as text.
+    may_be_cut = [moment for moment in moments.values() if moment.tzinfo is None] or moments.values()
+    has_seconds = any(moment.second for moment in may_be_cut)
     return Times(values=values, precision=_second(instance) * (1 if has_seconds else 59.75))
 
 
-class _Clock:
-    """Turns moments into times of an instance."""
+class _DateReader:
+    """Turns the moments in a table into times of an instance."""
 
-    def __init__(self, instance: Instance) -> None:
-        self._zero = moment_of(instance.start)
-        self._unit = str(instance.time_unit)
-        self._is_dated = is_dated(instance)
-        self._day = MILLISECONDS["days"] / MILLISECONDS[self._unit]
+    def __init__(self, instance: Instance, basis: Basis | None) -> None:
+        self.clock = Clock.of(instance)
+        self._zone_shown = self.clock.zone
+        if self.clock.zone is not None and basis is not None and basis.time_zone is not None:
+            self._zone_shown = basis.time_zone
+        self._is_dated = not is_clock_time(self.clock.zero)
+        self._day = MILLISECONDS["days"] / MILLISECONDS[self.clock.unit]
 
     def time_of(self, moment: datetime, near: float) -> float:
         """A clock time in a plant with dates, or a date in one without, falls on the day that is nearest to `near`."""
-        moment = moment.replace(tzinfo=None)
-        if is_clock_time(moment) != self._is_dated:
-            return time_since(self._zero, moment, self._unit)
-        on_first_day = time_since(self._zero, datetime.combine(self._zero.date(), moment.time()), self._unit)
-        return on_first_day + self._day * round(np.nan_to_num(near - on_first_day) / self._day)
+        if is_clock_time(moment) == self._is_dated:
+            moment = self._on_nearest_day(moment, near)
+        if moment.tzinfo is not None or self._zone_shown is None or not self._is_dated:
+            return self.clock.time_of(moment)
+        offsets = offsets_of(self._zone_shown, moment)
+        if not offsets:
+            return self.clock.time_of(on_wall_clock(moment, self._zone_shown))  # which refuses it, unless it is a day
+        times = [self.clock.time_of(moment.replace(tzinfo=timezone(offset))) for offset in offsets]
+        return min(times, key=lambda time: abs(time - near))
+
+    def _on_nearest_day(self, moment: datetime, near: float) -> datetime:
+        on_first_day = datetime.combine(self.clock.zero.date(), moment.timetz())
+        time = time_since(self.clock.wall_zero, on_first_day.replace(tzinfo=None), self.clock.unit)
+        try:
+            return on_first_day + timedelta(days=round(np.nan_to_num(near - time) / self._day))
+        except OverflowError:
+            return on_first_day
 
 
-def _meanings(table: Table, row: int, column: str, text: str) -> dict[str, datetime]:
-    """Return the moments that a cell can mean. A spreadsheet that has lost a date's format shows it in days."""
-    meanings = {}
-    for days in readings(text).values():
-        since_midnight = timedelta(seconds=round(days % 1 * 86_400))
-        if 0 < days < 1:
-            meanings[ANY_ORDER] = datetime.combine(NO_DAY, time()) + since_midnight
-        elif _SPREADSHEET_DAYS[0] <= days <= _SPREADSHEET_DAYS[1]:
-            meanings[ANY_ORDER] = _SPREADSHEET_DAY_ZERO + timedelta(days=int(days)) + since_midnight
-    if not readings(text):
-        meanings = moments_in(text)
-    if not meanings:
-        raise table.error(row, column, f'expected a date and time such as 2027-03-30 06:00, found "{text[:40]}"')
+def _meanings(cell: TableCell) -> Meanings:
+    """A spreadsheet that has lost a date's format shows it in days, and a clock time as a part of a day."""
+    numbers = readings(cell.content).values()
+    meanings = Meanings() if numbers else meanings_of(cell.text)
+    for number in numbers:
+        moment = datetime.min + time_of_day(number) if 0 < number < 1 else moment_of_number(number)
+        if moment is not None:
+            meanings = Meanings({ANY_ORDER: moment})
+    if meanings.fault:
+        raise cell.error(f'"{cell.text}" {meanings.fault}')
+    if not meanings.by_order:
+        raise cell.error(f'expected a date and time such as 2027-03-30 06:00, found "{cell.text[:40]}"')
     return meanings
 
 
-def _order_of_day_and_month(
-    meanings: Mapping[tuple[int, int], Mapping[str, datetime]], near: np.ndarray, clock: _Clock
+def _nearer_order(
+    meanings: Mapping[TableCell, Meanings], expected: Mapping[TableCell, float], reader: _DateReader
 ) -> str:
-    """Return the order that some date demands, or else the one in which the dates lie nearer to the expected times."""
-    demanded = {order for by_order in meanings.values() if len(by_order) == 1 for order in by_order} - {ANY_ORDER}
-    if len(demanded) == 1:
-        return demanded.pop()
-    ambiguous = [cell for cell, by_order in meanings.items() if len(by_order) > 1][:_MOST_DATES_COMPARED]
-    expected = np.nan_to_num(near)
+    """Return the order of day and month in which the dates lie nearer to the expected times."""
+    ambiguous = [cell for cell, meaning in meanings.items() if len(meaning.by_order) > 1][:_MOST_DATES_COMPARED]
+    clock = reader.clock
 
     def distance(order: str) -> float:
-        return sum(abs(clock.time_of(meanings[cell][order], 0) - expected[cell]) for cell in ambiguous)
+        moments = (meanings[cell].by_order[order].replace(tzinfo=None) for cell in ambiguous)
+        times = [time_since(clock.wall_zero, moment, clock.unit) for moment in moments]
+        return float(np.abs(times - np.nan_to_num([expected[cell] for cell in ambiguous])).sum())
 
     return min((DAY_FIRST, MONTH_FIRST), key=distance)
 

@@ -1,0 +1,187 @@
+"""Finds the date numbers in an instance's tables. `numbers.py` has the rules by which they are judged."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from dhfs_jax.errors import notify
+from dhfs_jax.formats.dates.cells import TableCell, distinct_cells
+from dhfs_jax.formats.dates.moments import length_in
+from dhfs_jax.formats.dates.numbers import (
+    FAR,
+    Evidence,
+    Verdict,
+    are_of_like_size,
+    doubt_text,
+    looks_like_date,
+    moment_of_number,
+    number_in,
+    reading_text,
+    unclear_text,
+    verdict_on,
+    verdict_on_releases,
+)
+from dhfs_jax.formats.tables.cells import as_text
+from dhfs_jax.formats.tables.units import FilledColumn
+from dhfs_jax.model.dates import MILLISECONDS, is_clock_time, time_since
+
+
+class NumberCells(NamedTuple):
+    """The distinct numbers of a column, or the number of a setting, which are judged together.
+
+    Attributes:
+        numbers: by their cells.
+        are_marked_as_times: whether a unit or the package's own writer says that they are times.
+        how_to_mark: what the user can do to say so.
+    """
+
+    numbers: Mapping[TableCell, float]
+    are_marked_as_times: bool
+    how_to_mark: str
+
+
+def numbers_of_column(column: FilledColumn, *, is_written: bool) -> NumberCells:
+    """`is_written` says that the package wrote the table, in which case its numbers are times."""
+    unit = column.table.units[column.position]
+    return NumberCells(
+        numbers=_numbers(distinct_cells(column)),
+        are_marked_as_times=is_written or (unit is not None and unit.kind == "time"),
+        how_to_mark='For times, put their unit in the header, as in "due_date (min)"',
+    )
+
+
+def number_of_setting(cell: TableCell, *, is_written: bool) -> NumberCells:
+    how_to_mark = 'For a time, add its unit, as in "90 min"'
+    return NumberCells(numbers=_numbers([cell]), are_marked_as_times=is_written, how_to_mark=how_to_mark)
+
+
+class DateNumbers:
+    """Judges all the numbers that stand for an instance's points in time.
+
+    Args:
+        groups: the numbers, column by column.
+        lengths: the columns of lengths of time. The first has processing times.
+        unit: the setting "time_unit".
+    """
+
+    def __init__(self, groups: Sequence[NumberCells], lengths: Sequence[FilledColumn], unit: str | None) -> None:
+        self._groups = groups
+        self._judged: list[NumberCells | None] = []  # those that `time_zero_among` has found to be times
+        self._lengths = [column for column in lengths if column.table is lengths[0].table]
+        stated_unit = lengths[0].table.units[lengths[0].position] if lengths else None
+        self._unit = stated_unit.name if stated_unit and stated_unit.kind == "time" else unit
+
+    def time_zero_among(
+        self, releases: NumberCells, due_dates: NumberCells | None, *, has_dates: bool
+    ) -> datetime | None:
+        """The earliest release if the releases are date numbers. With other dates, nothing else could be time 0."""
+        suspects = _suspects(releases, None)
+        if not suspects or releases.are_marked_as_times:
+            return None
+        due_suspects = {} if due_dates is None else _suspects(due_dates, None)
+        evidence = self._evidence(None, ())
+        verdict = verdict_on_releases(_by_row(suspects), _by_row(due_suspects), evidence)
+        if verdict is Verdict.DATES or has_dates:
+            return min(_moments(suspects).values())
+        if verdict is Verdict.UNCLEAR:
+            self._refuse(releases, suspects)
+        if verdict is Verdict.TIMES_IN_DOUBT:
+            self._notify_of_doubt(suspects)
+        self._judged = [releases, due_dates]
+        return None
+
+    def dates(
+        self, time_zero: datetime | None, known_dates: Sequence[datetime], *, time_zero_is_a_number: bool
+    ) -> dict[TableCell, datetime]:
+        """Return the moments of the numbers that are dates, and refuse those that may be either."""
+        open_groups = [group for group in self._groups if group not in self._judged]
+        suspected = [(group, suspects) for group in open_groups if (suspects := _suspects(group, time_zero))]
+        if not suspected:
+            return {}
+        evidence = self._evidence(time_zero, known_dates)
+        moments: dict[TableCell, datetime] = {}
+        for group, suspects in suspected:
+            verdict = verdict_on(list(suspects.values()), evidence)
+            if group.are_marked_as_times:
+                verdict = Verdict.TIMES_IN_DOUBT if verdict is Verdict.DATES else Verdict.TIMES
+            elif verdict is Verdict.UNCLEAR and time_zero_is_a_number:
+                verdict = Verdict.DATES
+            if verdict is Verdict.UNCLEAR:
+                self._refuse(group, suspects)
+            elif verdict is Verdict.TIMES_IN_DOUBT:
+                self._notify_of_doubt(suspects)
+            elif verdict is Verdict.DATES:
+                moments |= read_as_dates(group, suspects)
+        return moments
+
+    def _refuse(self, group: NumberCells, suspects: Mapping[TableCell, float]) -> None:
+        cell, number = next(iter(suspects.items()))
+        raise cell.error(f"{unclear_text(cell.text, number, self._unit)}. {group.how_to_mark}")
+
+    def _notify_of_doubt(self, suspects: Mapping[TableCell, float]) -> None:
+        cell, number = next(iter(suspects.items()))
+        notify(f"{cell.place}: {doubt_text(cell.text, number, self._unit)}")
+
+    def _evidence(self, time_zero: datetime | None, known_dates: Sequence[datetime]) -> Evidence:
+        numbers = (number for group in self._groups for number in group.numbers.values())
+        plain_numbers = [number for number in numbers if not looks_like_date(number, time_zero)]
+        times = list(plain_numbers)
+        if self._unit in MILLISECONDS:
+            if time_zero is not None and not is_clock_time(time_zero):
+                zero = time_zero.replace(tzinfo=None)
+                times += [time_since(zero, moment.replace(tzinfo=None), self._unit) for moment in known_dates]
+            times = [time for time in times if time * MILLISECONDS[self._unit] <= FAR]
+        return Evidence(
+            time_zero=time_zero,
+            unit=self._unit,
+            work=sum(map(self._work_in, self._lengths)),
+            latest_time=max(times, default=0),
+            plain_numbers=plain_numbers,
+        )
+
+    def _work_in(self, column: FilledColumn) -> float:
+        """The column's sum, roughly, since its cells have not been checked yet."""
+        unit_length = MILLISECONDS.get(str(self._unit))
+        own_unit = column.table.units[column.position]
+        own_length = own_unit.size if own_unit and own_unit.kind == "time" else None
+        scale = own_length / unit_length if own_length and unit_length else 1
+        total = 0.0
+        for cell, count in Counter(row[column.position] for row in column.table.rows).items():
+            length = length_in(as_text(cell))
+            if length is not None and unit_length:
+                total += count * 1000 * length.total_seconds() / unit_length
+            else:
+                total += count * scale * (number_in(cell) or 0)
+        return total
+
+
+def read_as_dates(group: NumberCells, suspects: Mapping[TableCell, float]) -> dict[TableCell, datetime]:
+    """Return the moments of the suspects, with a notice. Any other number of their size must be a mistyped date."""
+    first_cell, first_number = next(iter(suspects.items()))
+    for cell, number in group.numbers.items():
+        if cell not in suspects and are_of_like_size(number, first_number):
+            raise cell.error(f"{cell.text} is no date, but numbers such as {first_cell.text} here are. Correct it")
+    notify(f"{first_cell.place}: {reading_text(first_cell.text, first_number)}")
+    return _moments(suspects)
+
+
+def _numbers(cells: Sequence[TableCell]) -> dict[TableCell, float]:
+    return {cell: number for cell in cells if (number := number_in(cell.content)) is not None}
+
+
+def _suspects(group: NumberCells, time_zero: datetime | None) -> dict[TableCell, float]:
+    return {cell: number for cell, number in group.numbers.items() if looks_like_date(number, time_zero)}
+
+
+def _moments(suspects: Mapping[TableCell, float]) -> dict[TableCell, datetime]:
+    return {cell: moment for cell, number in suspects.items() if (moment := moment_of_number(number))}
+
+
+def _by_row(suspects: Mapping[TableCell, float]) -> list[float]:
+    """A column's suspects, each as often as it occurs."""
+    if not suspects:
+        return []
+    table, position = next(iter(suspects)).column
+    number_of = {cell.content: number for cell, number in suspects.items()}
+    return [number_of[row[position]] for row in table.rows if row[position] in number_of]
