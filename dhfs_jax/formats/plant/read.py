@@ -9,6 +9,7 @@ from dhfs_jax.formats.columns.headers import column_key
 from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.encodings import shared_encodings
 from dhfs_jax.formats.files import PathLike, read_bytes
+from dhfs_jax.formats.plant.horizon import require_usable_shifts
 from dhfs_jax.formats.plant.job_table import job_fields, job_notes
 from dhfs_jax.formats.plant.layout import ESSENTIAL, LENGTHS_OF_TIME, POINTS_IN_TIME, TABLES
 from dhfs_jax.formats.plant.operation_tables import OperationTable, fixed_rows, old_plan_rows, read_fixed, read_old_plan
@@ -100,6 +101,7 @@ def _instance(tables: dict[str, Table], path: PathLike) -> Instance:
         _require_no_other_limits(tables.get("stages"), machines)
     with located(path):
         instance = Instance(**fields)
+    require_usable_shifts(tables, instance)
     running_plan = _running_plan(instance, settings, fixed, old_plan)
     with located(path):
         return instance.replace(**running_plan) if running_plan else instance
