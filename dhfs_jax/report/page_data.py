@@ -1,6 +1,6 @@
 """What the report's scripts are told: once about the plant and the run, and then about each solution."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,12 @@ import numpy as np
 from dhfs_jax.formats.readable import digits_for, titled, unit_for
 from dhfs_jax.formats.results.dispatch_list import note_columns
 from dhfs_jax.formats.results.replanning_marks import marks_of
-from dhfs_jax.model.dates import MILLISECONDS, is_dated, moment_of, time_since
+from dhfs_jax.model.dates import MILLISECONDS, Clock, is_dated, time_since
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.old_plan import GONE, NO_JOB, compare_with_old_plan, open_operations, previous_jobs
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.model.timeline import Timeline
+from dhfs_jax.model.timing.zones import offset_text
 from dhfs_jax.report.gantt import PALETTE, Chart
 from dhfs_jax.results.key_figures import key_figures
 from dhfs_jax.results.orders import order_names, order_of_jobs, orders_of
@@ -22,6 +23,7 @@ from dhfs_jax.results.time_spent import CAUSES, stage_label, time_spent
 from dhfs_jax.results.utilisation import utilisation
 
 _DECIMALS = 6  # of times, unless a typical operation takes less than one unit
+_MARGIN_OF_CLOCK_CHANGES = 520 * MILLISECONDS["weeks"]  # before and after the plan, for due dates that lie outside it
 _FLAGS = ("late", "begun", "pinned", "changed", "new")  # an operation's bits, from the lowest
 
 
@@ -113,7 +115,7 @@ class PageData:
     def _calendar(self) -> dict[str, Any]:
         instance = self._instance
         return {
-            "clock": _clock(instance),
+            "clock": _clock(instance, self._latest_end),
             "timeUnit": instance.time_unit,
             "unitMilliseconds": MILLISECONDS.get(str(instance.time_unit)),
             "now": instance.now,
@@ -167,12 +169,21 @@ class PageData:
         return values.astype(np.int64).tolist() if are_whole else _json_numbers(values)
 
 
-def _clock(instance: Instance) -> dict[str, Any] | None:
-    """Return time 0 in JavaScript's milliseconds. A clock time without a date is put on 1 January 1970."""
+def _clock(instance: Instance, latest_end: float) -> dict[str, Any] | None:
+    """Return time 0 in JavaScript's milliseconds, and the *seasons*, which are the spans between changes of the clock.
+
+    A clock time without a date is put on 1 January 1970. The first season has no beginning.
+    """
     if instance.start is None:
         return None
+    clock = Clock.of(instance)
     epoch = datetime(1970, 1, 1) if is_dated(instance) else datetime.min
-    return {"zero": time_since(epoch, moment_of(instance.start), "ms"), "dated": is_dated(instance)}
+    changes = clock.changes(-_MARGIN_OF_CLOCK_CHANGES, latest_end * MILLISECONDS[clock.unit] + _MARGIN_OF_CLOCK_CHANGES)
+    seasons = [
+        {"since": since, "lead": lead, "offset": offset_text(clock.offset + timedelta(milliseconds=lead))}
+        for since, lead in zip([None, *changes.at.tolist()], changes.lead.tolist(), strict=True)
+    ]
+    return {"zero": time_since(epoch, clock.wall_zero, "ms"), "dated": is_dated(instance), "seasons": seasons}
 
 
 def _json_numbers(values: np.ndarray) -> list[Any]:

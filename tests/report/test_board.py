@@ -299,6 +299,24 @@ def test_times_of_any_kind_and_size_are_shown(opened, changes, rows, end):
     assert_labels_are_readable(page)
 
 
+@pytest.mark.parametrize(
+    ("start", "end", "ticks"),
+    [
+        ("2027-03-28 00:00", "2027-03-28 05:00", ["01:00", "03:00", "04:00"]),
+        ("2027-10-30 23:00", "2027-10-31 02:00+01:00", ["00:00", "01:00", "02:00"]),
+    ],
+)
+def test_dates_follow_the_plants_clock_across_a_change(opened, start, end, ticks):
+    instance = dhfs.Instance(np.ones((4, 1)), start=start, time_unit="h", time_zone="Europe/Berlin")
+    schedule = dhfs.Schedule(range(4), [0] * 4, [0] * 4, [0] * 4, range(4), range(1, 5))
+    page = opened(result_with(instance, schedule), DESKTOP | {"timezone_id": "America/New_York"})
+    assert f"End of the plan {end} " in text(page, "#figures")
+    assert [row["end"] for row in saved_list(page)] == schedule.named(instance)["end_at"].tolist()
+    labels = page.locator("#gantt .tick").all_text_contents()
+    assert set(ticks) <= set(labels) and len(set(labels)) == len(labels)
+    assert ("02:00" in labels) == ("02:00" in ticks)
+
+
 def test_a_result_of_an_earlier_version_gets_a_board(opened):
     page = opened(dhfs.Result.load(Path(__file__).parents[1] / "fixtures" / "version_2" / "result"))
     assert "Rush" in text(page, "#warning") and "26 operations moved" in text(page, "#chosen")

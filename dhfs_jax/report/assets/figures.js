@@ -32,7 +32,7 @@ function endFigure({ start, end }) {
   if (!data.clock) return figure("End of the plan", withUnit(end), `the first start is at ${withUnit(start)}`);
   if (!data.clock.dated) return figure("End of the plan", timeText(end), `the first start is at ${timeText(start)}`);
   const weekday = dateOf(end).toLocaleDateString("en", { weekday: "long", timeZone: "UTC" });
-  return figure("End of the plan", stampOf(end).replace(/:00$/, ""), `a ${weekday}`);
+  return figure("End of the plan", stampOf(end).replace(/(:\d\d):00(?=$|[+-])/, "$1"), `a ${weekday}`);
 }
 
 // Names the line and the stage, but leaves out what the plant has only one of.

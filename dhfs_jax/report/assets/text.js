@@ -49,11 +49,38 @@ function objectiveTexts(solution) {
   });
 }
 
-// The plant's clock has no time zone, so its dates are kept as UTC.
-const millisecondsOf = (time) => data.clock.zero + time * data.unitMilliseconds;
-const timeOf = (milliseconds) => (milliseconds - data.clock.zero) / data.unitMilliseconds;
-const dateOf = (time) => new Date(clamp(SECOND * Math.round(millisecondsOf(time) / SECOND), ...FURTHEST_DATES));
-const stampOf = (time) => dateOf(time).toISOString().slice(0, 19).replace("T", " ");
+// Dates are what the plant's wall clock shows, kept as UTC so that the browser's own time zone has no say.
+// In each season, from its `since` on, that clock is `lead` milliseconds ahead of the time that has elapsed.
+const seasonAt = (elapsed) => data.clock.seasons.findLastIndex(({ since }) => since === null || since <= elapsed);
+const wallClockAt = (elapsed) => data.clock.zero + elapsed + data.clock.seasons[seasonAt(elapsed)].lead;
+const millisecondsOf = (time) => wallClockAt(time * data.unitMilliseconds);
+
+// When the wall clock first shows or passes a date.
+function timeOf(milliseconds) {
+  const { seasons, zero } = data.clock;
+  const shown = milliseconds - zero;
+  const season = seasons.find(({ lead }, index) => shown - lead < (seasons[index + 1]?.since ?? Infinity));
+  return Math.max(season?.since ?? -Infinity, shown - (season?.lead ?? 0)) / data.unitMilliseconds;
+}
+
+// The time that has elapsed, in milliseconds, but rounded to a whole second on the wall clock.
+function elapsedUntil(time) {
+  const { zero } = data.clock;
+  return SECOND * Math.round((zero + time * data.unitMilliseconds) / SECOND) - zero;
+}
+
+// An offset such as "+01:00" in an hour that the clock shows twice, and otherwise nothing.
+function offsetText(time) {
+  const elapsed = elapsedUntil(time);
+  const index = seasonAt(elapsed);
+  const [before, season, after] = [-1, 0, 1].map((step) => data.clock.seasons[index + step]);
+  const isRepetition = before && elapsed < season.since + before.lead - season.lead;
+  const willBeRepeated = after && elapsed >= after.since + after.lead - season.lead;
+  return isRepetition || willBeRepeated ? season.offset : "";
+}
+
+const dateOf = (time) => new Date(clamp(wallClockAt(elapsedUntil(time)), ...FURTHEST_DATES));
+const stampOf = (time) => dateOf(time).toISOString().slice(0, 19).replace("T", " ") + offsetText(time);
 
 // A date's parts as text: "Tue", "30", "Mar", "2027" and "06:00".
 function partsOf(date) {
@@ -65,7 +92,7 @@ function partsOf(date) {
 function timeText(time) {
   if (!data.clock) return numberText(time, 6);
   const { weekday, clock } = partsOf(dateOf(time));
-  if (data.clock.dated) return `${weekday} ${stampOf(time).slice(0, 10)} ${clock}`;
+  if (data.clock.dated) return `${weekday} ${stampOf(time).slice(0, 10)} ${clock}${offsetText(time)}`;
   const daysLater = Math.floor(dateOf(time) / DAY);
   return daysLater ? `${clock} ${daysLater > 0 ? "+" : ""}${daysLater}d` : clock;
 }
@@ -74,7 +101,7 @@ function timeText(time) {
 function shortTimeText(time) {
   if (!data.clock?.dated) return timeText(time);
   const { weekday, day, month, clock } = partsOf(dateOf(time));
-  return `${weekday} ${day} ${month} ${clock}`;
+  return `${weekday} ${day} ${month} ${clock}${offsetText(time)}`;
 }
 
 function latenessText(lateness) {
