@@ -17,7 +17,7 @@ from dhfs_jax.formats.plant.shift_table import weekly_hours
 from dhfs_jax.formats.tables.table import Table, index_among
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.calendars import end_of_calendars
-from dhfs_jax.model.timing.plan_length import Overrun, overrun_of
+from dhfs_jax.model.timing.plan_length import Overrun, overrun_of, stages_left
 
 # For each field that can make a plan too long, the table and the column that hold it.
 _SOURCES = {
@@ -47,7 +47,7 @@ def require_usable_shifts(tables: Mapping[str, Table], instance: Instance) -> No
         fixed = tables.get("fixed")
         if fixed is not None:
             _require_fixed_work_in_time(fixed, instance)
-        overrun = overrun_of(instance, settings.point_in_time("now", instance) or 0, _has_ended_work(fixed, instance))
+        overrun = overrun_of(instance, settings.point_in_time("now", instance) or 0, _stages_left(fixed, instance))
         if overrun is not None:
             raise _error_at_its_cell(overrun, tables, settings, instance)
 
@@ -59,12 +59,15 @@ def _require_fixed_work_in_time(table: Table, instance: Instance) -> None:
             raise table.error(int(np.nanargmax(times)), column, Overrun("fixed", np.nanmax(times)).message)
 
 
-def _has_ended_work(fixed: Table | None, instance: Instance) -> np.ndarray:
-    """For each job, whether a fixed row with an end may overrule its release or its processing times."""
+def _stages_left(fixed: Table | None, instance: Instance) -> np.ndarray:
+    """Only a fixed row with an end can overrule a processing time."""
     end = None if fixed is None else fixed.optional("end", np.nan)
     if fixed is None or end is None:
-        return np.zeros(instance.jobs, bool)
-    return np.isin(np.arange(instance.jobs), fixed.indices("job", instance.job_names)[~np.isnan(end)])
+        return np.ones((instance.jobs, instance.stages), bool)
+    has_end = ~np.isnan(end)
+    job = fixed.indices("job", instance.job_names)
+    stage = fixed.indices("stage", instance.stage_names)
+    return stages_left(instance, job[has_end], stage[has_end])
 
 
 def _error_at_its_cell(

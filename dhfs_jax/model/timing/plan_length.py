@@ -24,6 +24,7 @@ from dhfs_jax.model.schedule import fixed_operations
 WEEKS_AFTER_THE_LAST_STOP = 1.5  # that the kernels' tables cover
 _FEW_WEEKLY_HOURS = 8  # With less than a day's work in a week, the shifts are suspected before the times.
 _USUAL_WEEKLY_HOURS = 40
+_ALLOWANCE_FOR_WAITS = 2  # a margin for blocking, resources and unlike machines. No plan's validity depends on it.
 
 
 class Overrun(NamedTuple):
@@ -62,13 +63,20 @@ class _Part(NamedTuple):
 
 def require_within_weeks(instance: InstanceFields) -> None:
     """Refuse an instance whose plan surely runs past the end of its calendars."""
-    has_fixed_work = np.isin(np.arange(instance.jobs), fixed_operations(instance).job)
-    _refuse(instance, overrun_of(instance, instance.now or 0, has_fixed_work))
+    fixed = fixed_operations(instance)
+    _refuse(instance, overrun_of(instance, instance.now or 0, stages_left(instance, fixed.job, fixed.stage)))
 
 
 def require_before_the_limit(instance: InstanceFields, now: float) -> None:
     """Refuse a time of replanning, or a stop, that lies past the end of the calendars. Any job may have begun."""
-    _refuse(instance, overrun_of(instance, now, has_fixed_work=np.ones(instance.jobs, bool)))
+    _refuse(instance, overrun_of(instance, now, is_left=np.zeros((instance.jobs, instance.stages), bool)))
+
+
+def stages_left(instance: InstanceFields, job: np.ndarray, stage: np.ndarray) -> Bool[np.ndarray, "job stage"]:
+    """The stages after each job's last fixed operation, of which `job` and `stage` list all."""
+    last_fixed = np.full(instance.jobs, -1)
+    np.maximum.at(last_fixed, job, stage)
+    return np.arange(instance.stages) > last_fixed[:, None]
 
 
 def _refuse(instance: InstanceFields, overrun: Overrun | None) -> None:
@@ -79,8 +87,8 @@ def _refuse(instance: InstanceFields, overrun: Overrun | None) -> None:
         raise InputError(f"{overrun.field}{job}{stage}{value}: {overrun.message}")
 
 
-def overrun_of(instance: InstanceFields, now: float, has_fixed_work: Bool[np.ndarray, " job"]) -> Overrun | None:
-    """Find why every plan is too long, if that is so. The times of a job that `has_fixed_work` may not hold."""
+def overrun_of(instance: InstanceFields, now: float, is_left: Bool[np.ndarray, "job stage"]) -> Overrun | None:
+    """Find why every plan is too long, if that is so. Only work that `is_left` surely has its standard time."""
     if instance.shifts is None:
         return None
     end = end_of_calendars(instance)
@@ -92,15 +100,16 @@ def overrun_of(instance: InstanceFields, now: float, has_fixed_work: Bool[np.nda
         return Overrun("fixed", fixed_end)
     if now >= end:
         return Overrun("now", now)
-    return None if has_fixed_work.all() else _Work(instance, np.flatnonzero(~has_fixed_work), now).overrun()
+    return _Work(instance, is_left, now).overrun() if is_left.any() else None
 
 
 def likely_end(instance: InstanceFields) -> float:
     """A generous guess at when a good plan ends: once all is ready, the busiest stage and the longest job follow."""
-    work = _Work(instance, np.arange(instance.jobs), 0)
+    work = _Work(instance, np.ones((instance.jobs, instance.stages), bool), 0)
     all_ready = max(rule.latest_start(instance) for rule in rules_in_force(instance))
     longest_job = sum(part.length for part in work.longest_job()[1:])
-    return all_ready + longest_job + max(map(work.usual_load, range(instance.stages)))
+    busiest_stage = max(map(work.usual_load, range(instance.stages)))
+    return all_ready + _ALLOWANCE_FOR_WAITS * (longest_job + busiest_stage)
 
 
 def _last_stops(instance: InstanceFields) -> Iterator[Overrun]:
@@ -111,16 +120,16 @@ def _last_stops(instance: InstanceFields) -> Iterator[Overrun]:
 
 
 class _Work:
-    """Lower bounds on the time that some jobs take. A machine does its *share* of a week's hours in each week."""
+    """Lower bounds on the time of the work that is left. A machine does its *share* of a week's hours in each week."""
 
-    def __init__(self, instance: InstanceFields, jobs: np.ndarray, now: float) -> None:
+    def __init__(self, instance: InstanceFields, is_left: Bool[np.ndarray, "job stage"], now: float) -> None:
         self._instance = instance
-        self._jobs = jobs
+        self._is_untouched = is_left[:, 0]  # [job]. Fixed work overrules the others' releases and transports.
         self._now = now
         self._week = week_of(instance)
         self._share = _weekly_shares(instance)
-        self._time = instance.processing_time[jobs]
-        self._release = np.zeros(len(jobs)) if instance.release is None else instance.release[jobs]
+        self._time = instance.processing_time * is_left[:, None, :, None]
+        self._release = self._is_untouched * (0 if instance.release is None else instance.release)
 
     def overrun(self) -> Overrun | None:
         for parts in (self.longest_job(), *map(self.at_stage, range(self._instance.stages))):
@@ -133,7 +142,7 @@ class _Work:
         is_timed_by_machine = self._time.shape[3] > 1
         share = self._share if is_timed_by_machine else np.nanmax(self._share, 2, keepdims=True)
         elapsed = np.fmin.reduce(self._elapsed(self._time, share), 3)  # [job, line, stage]
-        transport = transport_times(self._instance)[self._jobs]
+        transport = transport_times(self._instance) * self._is_untouched[:, None, None]
         on_line = np.nan_to_num((elapsed + transport).sum(2), nan=np.inf)
         row = int((np.maximum(self._release, self._now) + on_line.min(1)).argmax())
         line = int(on_line[row].argmin())
@@ -141,7 +150,7 @@ class _Work:
         parts = [self._wait(row)]
         for stage in range(self._instance.stages):
             time = float(np.nanmin(self._time[row, line, stage]))
-            entry = Overrun("processing_time", time, int(self._jobs[row]), stage)
+            entry = Overrun("processing_time", time, row, stage)
             best_share = float(np.nanmax(self._share[line, stage]))
             parts.append(_Part(elapsed[row, line, stage], self._cause(entry, time, best_share)))
             parts.append(_Part(transport[row, line, stage], Overrun("transport", transport[row, line, stage])))
@@ -151,9 +160,9 @@ class _Work:
         """The wait for the first job, and then all the stage's work and setups, shared among all its machines."""
         times = self._least_times(stage)
         longest = int(times.argmax())
-        pieces = [_Part(times.sum(), Overrun("processing_time", times[longest], int(self._jobs[longest]), stage))]
+        pieces = [_Part(times.sum(), Overrun("processing_time", times[longest], longest, stage))]
         has_setups = self._instance.setup_time is not None
-        if has_setups and len(self._jobs) == self._instance.jobs:  # Fixed work could have set a machine up.
+        if has_setups and self._is_untouched.all():  # Fixed work could have set a machine up.
             pieces.append(self._least_setups(stage))
         work = sum(piece.length for piece in pieces)
         entry = max(pieces, key=lambda piece: piece.length).cause
@@ -166,7 +175,7 @@ class _Work:
         """How long the stage is busy if each job has a middling setup."""
         work = self._least_times(stage).sum()
         if self._instance.setup_time is not None:
-            work += len(self._jobs) * np.median(setup_table(self._instance)[:, stage])
+            work += self._instance.jobs * np.median(setup_table(self._instance)[:, stage])
         return float(work / np.nansum(self._share[:, stage]))
 
     def _least_times(self, stage: int) -> Float[np.ndarray, " job"]:
@@ -179,13 +188,13 @@ class _Work:
     def _wait(self, row: int) -> _Part:
         if self._now > self._release[row]:
             return _Part(self._now, Overrun("now", self._now))
-        return _Part(self._release[row], Overrun("release", self._release[row], int(self._jobs[row])))
+        return _Part(self._release[row], Overrun("release", self._release[row], row))
 
     def _least_setups(self, stage: int) -> _Part:
         """Some machine must be set up for each kind of job: after another kind, or as the machine's first."""
         instance = self._instance
-        surely_visits = (visits(instance)[:, :, stage] | ~instance.eligible).all(1)[self._jobs]
-        kinds = np.unique(setup_kinds(instance)[self._jobs][surely_visits])
+        surely_visits = (visits(instance)[:, :, stage] | ~instance.eligible).all(1)
+        kinds = np.unique(setup_kinds(instance)[surely_visits])
         on_best_machine = setup_table(instance)[:, stage].min((0, 1))
         table = on_best_machine[:, kinds]  # [previous, kind]
         table[kinds, np.arange(len(kinds))] = np.inf
