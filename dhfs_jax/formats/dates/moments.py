@@ -22,7 +22,10 @@ ANY_ORDER = ""  # for a date in which the order of day and month is beyond doubt
 
 _LENGTH = re.compile(r"(?:(\d{1,5}) days?, )?(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _LATER_DAY = re.compile(r"(.*) \+(\d{1,5})d")
-_ISO_DATE = re.compile(r"[1-9]\d{3}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(Z|[+-](0\d|1[0-2]):[0-5]\d)?)?)?")
+# A negative offset without seconds and without the "T" is left out, as it may be the end of a range.
+_ISO_DATE = re.compile(
+    r"[1-9]\d{3}-\d\d-\d\d( \d\d:\d\d|(T\d\d:\d\d|[ T]\d\d:\d\d:\d\d)(Z|[+-](0\d|1[0-2]):[0-5]\d)?)?"
+)
 _LONGEST_DATE = 60  # characters
 # dateutil fills in what a text lacks from a default. These two differ in year, month and day, so any gap shows.
 _DEFAULTS = (datetime(2004, 1, 1), datetime(2008, 3, 3))
@@ -42,16 +45,21 @@ _RESPELLINGS = tuple(
         (r"[‐‑–—−]", "-"),
     )
 )
+# A word of letters, perhaps in brackets or with a stop after it. The "th" of "4th" is none.
 _WORD = re.compile(r"\(([^\W\d_]+)\)|(?<![^\W_])([^\W\d_]+)(?![^\W\d_])\.?,?")
 _YEAR_LAST = re.compile(
-    r"(?<![\d:./+-])(?P<first>\d\d?)(?P<mark>[./-] ?| )(?P<second>\d\d?)(?:[./-] ?| )(?P<year>\d{4}|\d\d(?!:))(?!\d)"
+    r"(?<![\d:./+-])(?<!\dh)"  # not inside a clock time, an offset or another date
+    r"(?P<first>\d\d?)(?P<mark>[./-] ?| )(?P<second>\d\d?)(?:[./-] ?| )(?P<year>\d{4}|\d\d(?!:))(?!\d)"
 )
 _YEAR_FIRST = re.compile(r"(?<![\d+-])(\d{4}\W{1,2}\d\d?\W{1,2}\d\d?(?![\d:])|\d{8})")
+# A clock time, such as "14:00:30", "2 pm" or "14h30".
 _CLOCK = r"(?<![\d:])\d\d?(?::\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\b\.?)?| ?[ap]\.?m\b\.?|h(?:\d\d)?\b)"
 _CLOCKS = re.compile(_CLOCK, re.IGNORECASE)
 _WITH_OFFSET = re.compile(rf"(?P<clock>{_CLOCK})(?P<gap> *)(?P<sign>[+-])(?P<hours>\d\d?)(:?\d\d)?$", re.IGNORECASE)
+_INNER_OFFSET = re.compile(r"(\+|(?<= )-|(?<=:\d\d:\d\d)-)\d\d:\d\d(?= )")
 _NAME_BEFORE_OFFSET = re.compile(rf"{_CLOCK} *(?![ap]m)[a-z]+[+-]\d", re.IGNORECASE)
-_SPACED_RANGE = re.compile(rf"{_CLOCK} *- +\d\d?(?![\d./-])|(?<![\d./-])\d\d? ?- ?{_CLOCK}$", re.IGNORECASE)
+# A range of which one end is a bare hour, such as "8-10am".
+_RANGE_OF_HOURS = re.compile(rf"{_CLOCK} *- +\d\d?(?![\d./-])|(?<![\d./-])\d\d?-{_CLOCK}$", re.IGNORECASE)
 _RANGE_OF_DAYS = re.compile(r"\d\d?\.? ?- ?\d\d?\.? [a-z]{3,}|[a-z]{3,} \d\d? ?- ?\d\d?", re.IGNORECASE)
 _END_OF_DAY = re.compile(r"(?<![\d:+-])24:00(?=(:00)?(?![\d:.,]))")
 _FURTHEST_WEST = 12  # hours behind UTC
@@ -166,9 +174,9 @@ def _is_range(text: str) -> bool:
     if offset and offset["sign"] == "-" and int(offset["hours"]) > _FURTHEST_WEST:
         return True
     without_offset = text[: offset.end("clock")] if offset else text
-    without_offset = re.sub(r"[+-]\d\d:\d\d(?= \(?[A-Z]{3}| \d{4})", "", without_offset)  # one in the text's middle
+    without_offset = _INNER_OFFSET.sub("", without_offset)
     has_two_clocks = len(_CLOCKS.findall(without_offset)) > 1
-    return has_two_clocks or bool(_SPACED_RANGE.search(without_offset) or _RANGE_OF_DAYS.fullmatch(text))
+    return has_two_clocks or bool(_RANGE_OF_HOURS.search(without_offset) or _RANGE_OF_DAYS.fullmatch(text))
 
 
 def _may_be_range(text: str) -> bool:
@@ -204,7 +212,7 @@ def _moments_by_order(text: str, numbers: re.Match[str]) -> dict[str, datetime]:
     year = int(numbers["year"])
     if len(numbers["year"]) == 2:
         year = parser.parserinfo().convertyear(year)
-    rest = f"{text[: numbers.start()]} {text[numbers.end() :]}".strip(" ,.-:T")
+    rest = f"{text[: numbers.start()]} {text[numbers.end() :]}".strip(" ,.-:").removeprefix("T")
     clock = _parsed(f"2000-01-01 {rest}", day_first=False) if rest else datetime.min
     fitting = {}
     for order, day, month in ((DAY_FIRST, first, second), (MONTH_FIRST, second, first)):
@@ -226,6 +234,7 @@ def _on_weekday(meanings: Meanings, weekday: int | None) -> Meanings:
     return Meanings(fault=f"has the wrong weekday: {', and '.join(days)}. Correct the date or the weekday")
 
 
+@lru_cache(2**12)
 def _parsed(text: str, *, day_first: bool) -> datetime | None:
     """Read a whole date or a clock time with dateutil. A part of a date, such as "30 March", gives None."""
     try:

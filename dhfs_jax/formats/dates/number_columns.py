@@ -1,4 +1,4 @@
-"""Finds the date numbers in an instance's tables. `numbers.py` has the rules by which they are judged."""
+"""Finds the date numbers in instances' tables and in schedules. `numbers.py` has the rules for judging them."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,10 +10,12 @@ from dhfs_jax.formats.dates.cells import TableCell, distinct_cells
 from dhfs_jax.formats.dates.moments import length_in
 from dhfs_jax.formats.dates.numbers import (
     FAR,
+    SHORT_UNITS,
     Evidence,
     Verdict,
     are_of_like_size,
     doubt_text,
+    is_count_of_days,
     looks_like_date,
     moment_of_number,
     number_in,
@@ -22,9 +24,11 @@ from dhfs_jax.formats.dates.numbers import (
     verdict_on,
     verdict_on_releases,
 )
+from dhfs_jax.formats.dates.single_times import evidence_of
 from dhfs_jax.formats.tables.cells import as_text
 from dhfs_jax.formats.tables.units import FilledColumn
 from dhfs_jax.model.dates import MILLISECONDS, is_clock_time, time_since
+from dhfs_jax.model.instance import Instance
 
 
 class NumberCells(NamedTuple):
@@ -82,6 +86,7 @@ class DateNumbers:
         due_suspects = {} if due_dates is None else _suspects(due_dates, None)
         evidence = self._evidence(None, ())
         verdict = verdict_on_releases(_by_row(suspects), _by_row(due_suspects), evidence)
+        verdict = self._among_its_column(verdict, releases, suspects)
         if verdict is Verdict.DATES or has_dates:
             return min(_moments(suspects).values())
         if verdict is Verdict.UNCLEAR:
@@ -102,7 +107,7 @@ class DateNumbers:
         evidence = self._evidence(time_zero, known_dates)
         moments: dict[TableCell, datetime] = {}
         for group, suspects in suspected:
-            verdict = verdict_on(list(suspects.values()), evidence)
+            verdict = self._among_its_column(verdict_on(list(suspects.values()), evidence), group, suspects)
             if group.are_marked_as_times:
                 verdict = Verdict.TIMES_IN_DOUBT if verdict is Verdict.DATES else Verdict.TIMES
             elif verdict is Verdict.UNCLEAR and time_zero_is_a_number:
@@ -112,8 +117,15 @@ class DateNumbers:
             elif verdict is Verdict.TIMES_IN_DOUBT:
                 self._notify_of_doubt(suspects)
             elif verdict is Verdict.DATES:
-                moments |= read_as_dates(group, suspects)
+                moments |= _read_as_dates(group, suspects)
         return moments
+
+    def _among_its_column(self, verdict: Verdict, group: NumberCells, suspects: Mapping[TableCell, float]) -> Verdict:
+        """In a short unit, a few numbers like 46511 among plain times are only the column's latest times."""
+        plain_count = sum(number != 0 for number in group.numbers.values()) - len(suspects)
+        are_few_counts = plain_count >= len(suspects) and all(map(is_count_of_days, suspects.values()))
+        stay_times = are_few_counts and self._unit in SHORT_UNITS and verdict is not Verdict.TIMES
+        return Verdict.TIMES_IN_DOUBT if stay_times else verdict
 
     def _refuse(self, group: NumberCells, suspects: Mapping[TableCell, float]) -> None:
         cell, number = next(iter(suspects.items()))
@@ -156,7 +168,43 @@ class DateNumbers:
         return total
 
 
-def read_as_dates(group: NumberCells, suspects: Mapping[TableCell, float]) -> dict[TableCell, datetime]:
+def start_as_number(cell: TableCell) -> datetime:
+    """Time 0 cannot be a time from itself, so a number here is a date."""
+    number = number_in(cell.content) or 0
+    moment = moment_of_number(number)
+    if moment is None:
+        raise cell.error(f'expected a date and time such as 2027-03-30 06:00, found "{cell.text}"')
+    notify(f"{cell.place}: {reading_text(cell.text, number)}")
+    return moment
+
+
+def date_numbers_in_schedule(
+    instance: Instance, columns: Sequence[FilledColumn], is_written: bool
+) -> dict[TableCell, datetime]:
+    """A schedule's numbers are dates only if they lie beyond all that its instance's plans could reach."""
+    evidence = evidence_of(instance)
+    groups = [numbers_of_column(column, is_written=False) for column in columns]
+    numbers = [number for group in groups for number in group.numbers.values()]
+    plain_numbers = [number for number in numbers if not looks_like_date(number, evidence.time_zero)]
+    reach = evidence._replace(latest_time=max([evidence.latest_time, *plain_numbers])).reach
+    moments: dict[TableCell, datetime] = {}
+    for group in groups:
+        suspects = {
+            cell: number
+            for cell, number in group.numbers.items()
+            if looks_like_date(number, evidence.time_zero) and not (is_written and is_count_of_days(number))
+        }
+        if not suspects or group.are_marked_as_times:
+            continue
+        cell, least = min(suspects.items(), key=lambda entry: entry[1])
+        if least > reach:
+            moments |= _read_as_dates(group, suspects)
+        elif not (is_written or plain_numbers):
+            notify(f"{cell.place}: {doubt_text(cell.text, least, instance.time_unit)}")
+    return moments
+
+
+def _read_as_dates(group: NumberCells, suspects: Mapping[TableCell, float]) -> dict[TableCell, datetime]:
     """Return the moments of the suspects, with a notice. Any other number of their size must be a mistyped date."""
     first_cell, first_number = next(iter(suspects.items()))
     for cell, number in group.numbers.items():

@@ -20,6 +20,7 @@ _SPREADSHEET_DAYS = (20_000, 100_000)  # 1954 to 2173
 _YEARS_OF_DIGITS = range(1950, 2200)
 _NEVER = 99_991_231  # the date by which many programs say that there is none
 _COUNTS_OF_DIGITS = (8, 12, 14)
+SHORT_UNITS = ("ms", "s", "min")  # in which a count of days, read as a time, is at most a few weeks
 
 # No benchmark chose the numbers below. They are wide margins around what plans and order books look like.
 _DAY = MILLISECONDS["days"]
@@ -150,7 +151,7 @@ def verdict_on_releases(releases: Sequence[float], due_dates: Sequence[float], e
     if verdict in (Verdict.TIMES, Verdict.DATES) or unit_length is None or unit_length == _DAY:
         return verdict
     fits_as_time = verdict is Verdict.TIMES_IN_DOUBT
-    if not fits_as_time and unit_length >= MILLISECONDS["h"]:
+    if not fits_as_time and evidence.unit not in SHORT_UNITS:
         return Verdict.DATES  # As times, they would leave the plant idle for years.
     if not due_dates:
         return verdict
@@ -188,7 +189,7 @@ def _verdict_without_dates(numbers: Sequence[float], evidence: Evidence) -> Verd
     # In days, or in a unit that is not known, counts of days give the right plan as they are.
     if evidence.unit_length in (None, _DAY):
         return Verdict.TIMES_IN_DOUBT
-    is_one_loose_limit = len(set(numbers)) == 1 and evidence.unit in ("ms", "s", "min")
+    is_one_loose_limit = len(set(numbers)) == 1 and evidence.unit in SHORT_UNITS
     fits_as_time = least <= evidence.reach
     return Verdict.TIMES_IN_DOUBT if fits_as_time or is_one_loose_limit else Verdict.UNCLEAR
 

@@ -13,20 +13,20 @@ from dhfs_jax.formats.columns.headers import column_key
 from dhfs_jax.formats.dates.cells import TableCell, distinct_cells, text_cells
 from dhfs_jax.formats.dates.day_and_month import settled_moments
 from dhfs_jax.formats.dates.moments import length_in, meanings_of
-from dhfs_jax.formats.dates.number_columns import DateNumbers, number_of_setting, numbers_of_column, read_as_dates
+from dhfs_jax.formats.dates.number_columns import (
+    DateNumbers,
+    date_numbers_in_schedule,
+    number_of_setting,
+    numbers_of_column,
+    start_as_number,
+)
 from dhfs_jax.formats.dates.numbers import (
     clock_time_shown_as,
-    doubt_text,
-    is_count_of_days,
-    looks_like_date,
-    moment_of_number,
-    number_in,
-    reading_text,
 )
 from dhfs_jax.formats.dates.offsets import first_offset, require_no_ranges
-from dhfs_jax.formats.dates.single_times import evidence_of, remark_on, time_after
+from dhfs_jax.formats.dates.single_times import remark_on, time_after
 from dhfs_jax.formats.dates.single_times import time_in as time_in
-from dhfs_jax.formats.tables.cells import as_text, readings
+from dhfs_jax.formats.tables.cells import readings
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.formats.tables.units import Column, FilledColumn, filled_columns, settle_units
 from dhfs_jax.model.dates import MILLISECONDS, NO_DAY, Clock, is_clock_time, is_dated, text_of
@@ -36,6 +36,7 @@ from dhfs_jax.model.timing.zones import checked_zone
 # The keys of the columns that say when something is due, and of all that say when something ends.
 _DUE_KEYS = ("duedate", "orderduedate", "deadline")
 _END_KEYS = (*_DUE_KEYS, "end")
+_SETTINGS_OF_TIMES = ("now", "freeze")
 
 _Moments = dict[TableCell, datetime]
 
@@ -70,7 +71,7 @@ def settle_times(
     start_cells = [start_cell] if start_cell else []
     moments = _read_moments(start_cells + text_cells(points), order, zone)
     if start_cell and start_cell not in moments:
-        moments[start_cell] = _start_as_number(start_cell)
+        moments[start_cell] = start_as_number(start_cell)
     zone = zone or first_offset(moments)
     moments |= _date_numbers(lengths, points, unit, settings, moments)
     length_cells = [cell for cell in text_cells(lengths) if length_in(cell.text) is not None]
@@ -78,6 +79,8 @@ def settle_times(
     counting_columns = _columns_with_times(points, moments)
     unit = settle_units("time", [*lengths, *counting_columns], rates, default=unit)
     fields = {"time_unit": unit} if zone is None else {"time_unit": unit, "time_zone": zone}
+    if zone is not None and not moments:
+        notify('the setting "time_zone" has no effect, as there are no dates. Give the setting "start" too')
     cells_to_convert = [*moments, *length_cells]
     if not cells_to_convert:
         return fields
@@ -108,7 +111,7 @@ def settle_dates_for(instance: Instance, columns: Sequence[Column], *, is_writte
     """
     moments = _read_moments(text_cells(columns), None, instance.time_zone)
     if is_dated(instance):
-        moments |= _date_numbers_for(instance, filled_columns(columns), is_written)
+        moments |= date_numbers_in_schedule(instance, filled_columns(columns), is_written)
     if not moments:
         return
     if instance.start is None or instance.time_unit is None:
@@ -117,13 +120,15 @@ def settle_dates_for(instance: Instance, columns: Sequence[Column], *, is_writte
 
 
 def _setting_cells(start: tuple[Table, int | None, int] | None) -> dict[str, TableCell]:
-    """The filled cells of the table of settings, by the keys of the settings' names."""
+    """The filled cells of the settings that bear on date numbers, by the settings' names."""
     if start is None:
         return {}
     table, start_row, position = start
-    names = [column_key(as_text(cells[table.find("setting")])) for cells in table.rows]
-    cells = {name: TableCell(table, row, position) for row, name in enumerate(names) if table.rows[row][position] != ""}
-    return cells if start_row is None else cells | {"start": TableCell(table, start_row, position)}
+    row_of = {column_key(name): row for row, name in enumerate(table.text("setting"))}
+    rows = {name: row_of.get(column_key(name)) for name in ("format_version", *_SETTINGS_OF_TIMES)}
+    rows["start"] = start_row
+    cells = {name: TableCell(table, row, position) for name, row in rows.items() if row is not None}
+    return {name: cell for name, cell in cells.items() if cell.text}
 
 
 def _read_moments(cells: Sequence[TableCell], order: str | None, zone: str | None) -> _Moments:
@@ -139,16 +144,6 @@ def _read_moments(cells: Sequence[TableCell], order: str | None, zone: str | Non
     return settled_moments(meanings, order)
 
 
-def _start_as_number(cell: TableCell) -> datetime:
-    """Time 0 cannot be a time from itself, so a number here is a date."""
-    number = number_in(cell.content) or 0
-    moment = moment_of_number(number)
-    if moment is None:
-        raise cell.error(f'expected a date and time such as 2027-03-30 06:00, found "{cell.text}"')
-    notify(f"{cell.place}: {reading_text(cell.text, number)}")
-    return moment
-
-
 def _date_numbers(
     lengths: Sequence[Column],
     points: Sequence[Column],
@@ -157,10 +152,10 @@ def _date_numbers(
     moments: _Moments,
 ) -> _Moments:
     """Return the moments of the numbers that are dates. `moments` has those of the texts, and of the start."""
-    is_written = column_key("format_version") in settings
+    is_written = "format_version" in settings  # people do not type that setting
     by_column = {column: numbers_of_column(column, is_written=is_written) for column in filled_columns(points)}
     of_settings = [
-        number_of_setting(settings[name], is_written=is_written) for name in ("now", "freeze") if name in settings
+        number_of_setting(settings[name], is_written=is_written) for name in _SETTINGS_OF_TIMES if name in settings
     ]
     judge = DateNumbers([*by_column.values(), *of_settings], filled_columns(lengths), unit)
 
@@ -171,10 +166,8 @@ def _date_numbers(
     if time_zero is None and release_columns:
         due_dates = next((group for column, group in by_column.items() if _key_of(column) in _DUE_KEYS), None)
         time_zero = judge.time_zero_among(by_column[release_columns[0]], due_dates, has_dates=bool(moments))
-        time_zero_is_a_number = True
-    found = judge.dates(
-        time_zero, list(moments.values()), time_zero_is_a_number=time_zero_is_a_number and bool(time_zero)
-    )
+        time_zero_is_a_number = time_zero is not None
+    found = judge.dates(time_zero, list(moments.values()), time_zero_is_a_number=time_zero_is_a_number)
 
     # A setting's number has been judged here, among all the others. So it need not be judged again on its own.
     for group in of_settings:
@@ -182,30 +175,6 @@ def _date_numbers(
             if cell not in found and len(readings(cell.content)) == 1:
                 cell.read_as(number)
     return found
-
-
-def _date_numbers_for(instance: Instance, columns: Sequence[FilledColumn], is_written: bool) -> _Moments:
-    """A schedule's numbers are dates only if they lie beyond all that its instance's plans could reach."""
-    evidence = evidence_of(instance)
-    groups = [numbers_of_column(column, is_written=False) for column in columns]
-    numbers = [number for group in groups for number in group.numbers.values()]
-    plain_numbers = [number for number in numbers if not looks_like_date(number, evidence.time_zero)]
-    reach = evidence._replace(latest_time=max([evidence.latest_time, *plain_numbers])).reach
-    moments: _Moments = {}
-    for group in groups:
-        suspects = {
-            cell: number
-            for cell, number in group.numbers.items()
-            if looks_like_date(number, evidence.time_zero) and not (is_written and is_count_of_days(number))
-        }
-        if not suspects or group.are_marked_as_times:
-            continue
-        cell, least = min(suspects.items(), key=lambda entry: entry[1])
-        if least > reach:
-            moments |= read_as_dates(group, suspects)
-        elif not (is_written or plain_numbers):
-            notify(f"{cell.place}: {doubt_text(cell.text, least, instance.time_unit)}")
-    return moments
 
 
 def _key_of(column: FilledColumn) -> str:

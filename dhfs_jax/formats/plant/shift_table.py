@@ -61,6 +61,12 @@ def _hours(table: Table, column: str) -> np.ndarray:
         if np.isnan(value) or value > 24:
             raise table.error(row, column, f'expected a clock time from 00:00 to 24:00, found "{as_text(cell)[:40]}"')
         hours.append(value)
+    for row, text in enumerate(table.text(column)):
+        if any(moment.tzinfo for moment in moments_in(text).values()):
+            notify(
+                f'{table.at(row, column)}: the offset of "{text}" is ignored, as shifts follow the plant\'s own clock'
+            )
+            break
     return np.array(hours)
 
 

@@ -95,6 +95,7 @@ def test_doubtful_numbers_are_refused_with_the_cure(read, tables, message):
         ("due", (46511, 46512), {"times": LONG_WORK, "settings": "start,2001-01-01"}),
         ("due", (46511, 46512), {"times": LONG_WORK}),
         ("due", (46511, 46512), {"times": IN_DAYS}),
+        ("due", (300, 46511), {"settings": START}),
         ("due", (50000, 50000), {}),
         ("due", (1790000300, 1790000360), {}),
     ],

@@ -64,6 +64,12 @@ def test_an_offset_converts_now_and_makes_no_other_instance(read, tables):
         assert time_in(plain, "2027-05-03T08:00Z") == 120
 
 
+def test_a_zone_that_has_no_effect_gets_a_notice(read):
+    assert '"time_zone" has no effect' in read(settings=BERLIN)[1]
+    shifts = "weekday,start,end\nMon,06:00Z,14:00"
+    assert 'offset of "06:00Z" is ignored' in read(settings=f"start,2027-05-03\n{BERLIN}", shifts=shifts)[1]
+
+
 def test_shifts_among_dates_in_utc_get_a_notice(read):
     assert "shifts are read in UTC" in read(settings="start,2027-05-03T06:00Z", shifts=SHIFTS)[1]
 
