@@ -5,9 +5,11 @@ import numpy as np
 from dhfs_jax.errors import InputError
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
+from dhfs_jax.model.rules.calendars import end_of_calendars
 from dhfs_jax.model.rules.common.facts import NO_ROW, Facts
 from dhfs_jax.model.rules.common.routes import previous_stages
 from dhfs_jax.model.schedule import Schedule, has_machine
+from dhfs_jax.model.timing.plan_length import Overrun
 from dhfs_jax.search.replanning.running_plan import RunningPlan, machine_text, rows_by_operation
 
 
@@ -33,6 +35,12 @@ def require_usable_rows(instance: Instance, plan: RunningPlan, now: float) -> No
             f'{_place_of(plan, row)}: job "{plan.rows.job_name[row]}" began before the instance\'s time 0, '
             f'{time_text(instance, 0)}. Give it an earlier setting "start"'
         )
+
+    if instance.shifts is not None:
+        latest = np.maximum(operations.start, operations.end)
+        for row in np.flatnonzero(latest >= end_of_calendars(instance))[:1]:
+            message = Overrun("start", latest[row]).message
+            raise InputError(f"{_place_of(plan, row)}, {time_text(instance, latest[row])}: {message}")
 
 
 def require_possible(instance: Instance, plan: RunningPlan, actual: Schedule, now: float) -> None:

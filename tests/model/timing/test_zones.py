@@ -145,3 +145,6 @@ def test_replanning_past_the_limit_of_weeks_is_refused():
     old_plan = dhfs.Schedule([0], [0], [0], [0], [0], [1])
     with pytest.raises(dhfs.InputError, match=r"^now.*too many weeks of shifts"):
         dhfs.solve(plant(shifts=DAY_SHIFTS), start=old_plan, now="2227-01-01")
+    mistyped = dhfs.Schedule([0], [0], [0], [0], [0], [2e6])
+    with pytest.raises(dhfs.InputError, match=r"^start.*2255-.*too many weeks of shifts"):
+        dhfs.solve(plant(shifts=DAY_SHIFTS), start=mistyped, now=1)
