@@ -1,6 +1,7 @@
 """The times in a table of schedules. A result gives each of them twice: as a number, and as a date."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 from typing import NamedTuple
 
@@ -65,7 +66,7 @@ def read_times(table: Table, instance: Instance, basis: Basis | None) -> Numbers
     counted_anew = from_basis(numbers, basis, instance)
     dates = read_dates(table, date_columns, instance, near=counted_anew, basis=basis)
     if not knows_time_zero:
-        counted_anew = _shifted(numbers, _common_offset(numbers, dates, instance), instance)
+        counted_anew = _fitted_to_dates(numbers, dates, instance)
     counted_anew = np.where(is_typed_date, numbers, counted_anew)
     if not np.array_equal(counted_anew, numbers, equal_nan=True):
         notify(f"{table.place}: its numbers count from another time 0 than the instance's, so its dates were used")
@@ -91,13 +92,35 @@ def from_basis(times: np.ndarray, basis: Basis | None, instance: Instance) -> np
         return _shifted(times, new.time_of(old_zero.replace(tzinfo=timezone(old.offset))), instance)
     shift = time_since(new.wall_zero, old_zero, new.unit)
     # At most one of the two has a zone, so it is the dates on the wall clock that carry over.
-    unit_length = MILLISECONDS[new.unit]
-    on_wall = _shifted(times + old.lead_at(times * unit_length) / unit_length, shift, instance)
-    if not new.can_change or np.isnan(on_wall).all():
+    on_wall = _shifted(_on_wall_clock(times, replace(old, unit=new.unit)), shift, instance)
+    return _elapsed_until(on_wall, new)
+
+
+def _on_wall_clock(times: np.ndarray, clock: Clock) -> np.ndarray:
+    """Count the times as the wall clock does, which jumps where it changes."""
+    unit_length = MILLISECONDS[clock.unit]
+    return times + clock.lead_at(times * unit_length) / unit_length
+
+
+def _elapsed_until(on_wall: np.ndarray, clock: Clock) -> np.ndarray:
+    """The reverse of `_on_wall_clock`."""
+    if not clock.can_change or np.isnan(on_wall).all():
         return on_wall
+    unit_length = MILLISECONDS[clock.unit]
     milliseconds = on_wall * unit_length
-    elapsed = new.changes(np.nanmin(milliseconds), np.nanmax(milliseconds)).elapsed(milliseconds)
+    elapsed = clock.changes(np.nanmin(milliseconds), np.nanmax(milliseconds)).elapsed(milliseconds)
     return on_wall + (elapsed - milliseconds) / unit_length
+
+
+def _fitted_to_dates(numbers: np.ndarray, dates: Times, instance: Instance) -> np.ndarray:
+    """Count the numbers anew, so that most fit their dates. They may be of a plan that knew no summer time."""
+    clock = Clock.of(instance)
+    candidates = [_shifted(numbers, _common_offset(numbers, dates, instance), instance)]
+    if clock.can_change:
+        dates_on_wall = dates._replace(values=_on_wall_clock(dates.values, clock))
+        on_wall = _shifted(numbers, _common_offset(numbers, dates_on_wall, instance), instance)
+        candidates.append(_elapsed_until(on_wall, clock))
+    return min(candidates, key=lambda times: dates.differ_from(times).sum())
 
 
 def unit_ratio(basis: Basis, instance: Instance) -> float:

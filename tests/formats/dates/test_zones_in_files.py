@@ -122,3 +122,12 @@ def test_a_plan_keeps_its_dates_when_time_zero_or_the_zone_changes(tmp_path):
     without_zone = AUTUMN.replace(time_zone=None)
     assert read_back(tmp_path, AUTUMN, planned_for=without_zone) == ([50.75, 170.75, 230.75], False)
     assert read_back(tmp_path, without_zone) == ([50.75, 50.75, 110.75], False)
+
+
+def test_a_lone_table_from_before_the_zone_was_set_keeps_its_dates(tmp_path):
+    plain = dhfs.Instance([[30], [30]], start="2027-03-28 00:00", time_unit="min")
+    plan = dhfs.Schedule([0, 1], [0, 0], [0, 0], [0, 0], [0, 360], [30, 390])
+    (tmp_path / "plan.csv").write_text(csv_text(plan.named(plain)))
+    with pytest.warns(dhfs.Notice, match="its dates were used") as notices:
+        (schedule,) = dhfs.read_schedules(tmp_path / "plan.csv", plain.replace(time_zone="Europe/Berlin")).values()
+    assert (schedule.start.tolist(), len(notices)) == ([0, 300], 1)
