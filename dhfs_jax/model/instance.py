@@ -138,7 +138,7 @@ class Instance(InstanceFields):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Instance):
             return False
-        names = {field.name for field in fields(self)} - set(labels_of(self))
+        names = {field.name for field in fields(self)} - (set(labels_of(self)) & set(labels_of(other)))
         return all(_are_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def __getstate__(self) -> Changes:

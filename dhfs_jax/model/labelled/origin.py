@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from datetime import datetime, tzinfo
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from dhfs_jax.model.dates import NO_DAY, moment_of, text_of
 from dhfs_jax.model.fields import Changes
 from dhfs_jax.model.labelled.amounts import EPOCH, MICROSECOND, Amounts, Sort, microseconds_of
 from dhfs_jax.model.labelled.detection import is_gap
+from dhfs_jax.model.timing.zones import checked_zone, rules_of, zone_of
 
 _GIVE_START = 'Give `start`, such as start="2027-03-30 06:00"'
 
@@ -43,7 +43,7 @@ def settled_origin(fields: Mapping[str, Any], points: Mapping[str, Amounts]) -> 
     else:
         start = changes["start"] = start.astimezone(zone)
     if zone is not None and fields["time_zone"] is None:
-        changes["time_zone"] = _name_of_zone(start)
+        changes["time_zone"] = zone_of(start)
     return Origin(start, changes)
 
 
@@ -57,7 +57,8 @@ def _given_start(given: Any) -> datetime:
 
 def _plant_zone(name: str | None, start: datetime | None, points: Mapping[str, Amounts]) -> tzinfo | None:
     if name is not None:
-        return _zone_named(str(name))
+        with located("time_zone"):
+            return rules_of(checked_zone(name))
     if start is not None and start.tzinfo is not None:
         return _without_pytz(start.tzinfo)
     zoned = [field for field, amounts in points.items() if amounts.zone is not None]
@@ -75,23 +76,7 @@ def _plant_zone(name: str | None, start: datetime | None, points: Mapping[str, A
 def _without_pytz(zone: tzinfo | None) -> tzinfo | None:
     """pandas 2 has the zones of pytz, which keep one offset when they are put on another date."""
     name = getattr(zone, "zone", None)
-    return ZoneInfo(name) if name else zone
-
-
-def _zone_named(name: str) -> tzinfo | None:
-    try:
-        return datetime.strptime(name, "%z").tzinfo if name.startswith(("+", "-")) else ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(
-            f'time_zone: expected a name such as "Europe/Berlin" or an offset such as "+02:00", found "{name}"'
-        ) from None
-
-
-def _name_of_zone(moment: datetime) -> str:
-    """The zone's IANA name, or else the moment's offset."""
-    name = getattr(moment.tzinfo, "key", None)
-    offset = moment.strftime("%z")
-    return name or f"{offset[:3]}:{offset[3:5]}"
+    return rules_of(name) if name else zone
 
 
 def _earliest_release(points: Mapping[str, Amounts], zone: tzinfo | None) -> datetime:

@@ -10,17 +10,9 @@ import pytest
 
 import dhfs_jax as dhfs
 
-HEADERS = (
-    "Job;Order;Item;Work order;Op;Operation;Sequence;Work centre;Machine;Stage;Plant;Line;Operator;Machines;Time;Run;"
-    "Time (min);Run (min/pc);Rate (pcs/h);Setup;Setup (h);Qty;Qty (kg);Base quantity;Unit;UoM;Cut;Cut setup;Cut M1;Cut M2;"
-    "Lathe 1;Lathe 2;Weld (s/100);Weld (2 machines);Weld (0 machines);Release;Due date;Deadline;Weight;Priority;Task;"
-    "F1/L1;Product type;Total;;1;(min);/;per;min/pc;(;Cut (min/0);Cost;Size 2;No. 1;job_note (x);#1"
-).split(";")
-CELLS = (
-    "A;B;A;Saw;Mill;M1;M2;Total;Machines;Sequence;1;2;3;10;20;1;2;0;-1;1e400;1,234;0.5;500231;;;-;skip;n/a;#N/A;14 min;2 h;"
-    "3 s/pc;5 pcs/h;40 pcs;1 month;7 ticks;1:30;1:30:00;min;H;KG;2027-03-30;01.04.2027 06:00;20270504;999999999999999 weeks"
-).split(";")
-ROLES = "job stage machine time setup setup:Cut machine:Cut sequence quantity rate time_per_piece item note ignore".split()
+HEADERS = ["Job", "Order", "Item", "Work order", "Op", "Operation", "Sequence", "Work centre", "Machine", "Stage", "Plant", "Line", "Operator", "Machines", "Time", "Run", "Time (min)", "Run (min/pc)", "Rate (pcs/h)", "Setup", "Setup (h)", "Qty", "Qty (kg)", "Base quantity", "Unit", "UoM", "Cut", "Cut setup", "Cut M1", "Cut M2", "Lathe 1", "Lathe 2", "Weld (s/100)", "Weld (2 machines)", "Weld (0 machines)", "Release", "Due date", "Deadline", "Weight", "Priority", "Task", "F1/L1", "Product type", "Total", "", "1", "(min)", "/", "per", "min/pc", "(", "Cut (min/0)", "Cost", "Size 2", "No. 1", "job_note (x)", "#1"]
+CELLS = ["A", "B", "A", "Saw", "Mill", "M1", "M2", "Total", "Machines", "Sequence", "1", "2", "3", "10", "20", "1", "2", "0", "-1", "1e400", "1,234", "0.5", "500231", "", "", "-", "skip", "n/a", "#N/A", "14 min", "2 h", "3 s/pc", "5 pcs/h", "40 pcs", "1 month", "7 ticks", "1:30", "1:30:00", "min", "H", "KG", "2027-03-30", "01.04.2027 06:00", "20270504", "999999999999999 weeks"]
+ROLES = ["job", "stage", "machine", "time", "setup", "setup:Cut", "machine:Cut", "sequence", "quantity", "rate", "time_per_piece", "item", "note", "ignore"]
 
 
 def random_table(rng):
