@@ -61,15 +61,13 @@ def check(
 
 @contextmanager
 def _showing_columns() -> Iterator[None]:
-    """Print how the columns of each table were read, also if a later one is refused."""
+    """Print how the columns of each table were read."""
     from dhfs_jax.formats.columns.shown import collected_readings
 
     with collected_readings() as readings:
-        try:
-            yield
-        finally:
-            for reading in dict.fromkeys(readings):
-                print(reading, end="\n\n")
+        yield
+    for reading in dict.fromkeys(readings):
+        print(reading, end="\n\n")
 
 
 def _verdicts(shop: "Instance", path: Path, encoding: str | None) -> dict[str, "Verdict"]:
@@ -112,7 +110,7 @@ def convert(
     """Write an instance in another format. A workbook or a folder also serves as a template."""
     with _showing_columns():
         shop = dhfs.read(input, format, instance=instance, encoding=encoding, columns=roles_by_column(column))
-    dhfs.write(with_flow_rules(shop, blocking, no_wait), output)
+        dhfs.write(with_flow_rules(shop, blocking, no_wait), output)
     print(f"Wrote {output}")
 
 

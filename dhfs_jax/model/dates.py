@@ -20,6 +20,7 @@ from dhfs_jax.model.limits import LARGEST_NUMBER
 from dhfs_jax.model.timing.zones import EPOCH, clock_changes, is_offset, offset_at, offset_text, offsets_of
 
 MILLISECONDS = {"ms": 1, "s": 1000, "min": 60_000, "h": 3_600_000, "days": 86_400_000, "weeks": 604_800_000}
+MOST_SECONDS_AS_A_DATE = 3e9  # about a century. Tables get a later time as a number.
 NO_DAY = date(1, 1, 1)  # stands in where only a clock time is known
 _LONG_NAMES = {"second": "s", "minute": "min", "hour": "h", "d": "days", "day": "days", "week": "weeks"}
 _MOST_MILLISECONDS = 1e18  # a 64-bit time stamp still holds this many

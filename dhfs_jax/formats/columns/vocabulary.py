@@ -114,8 +114,9 @@ TIMELY_FACTS = NEVER_STAGE | _words(
     "date release arrival available ready start end lead slack shelf terms warranty week month year gesamt summe termin"
 )
 FACT_QUALIFIERS = (RUN_WORDS | TIME_QUALIFIERS) | _words(
-    "per to by from on each net gross max min prod mfg manufacturing sales shop job purchase class level group drawing model "
-    "type name ref reference ordered open remaining outstanding required delivery life payment factor rating eur usd"
+    "per to by from on each net gross max min prod mfg manufacturing sales shop job purchase class level group "
+    "drawing model type name ref reference ordered open remaining outstanding required delivery life payment "
+    "factor rating eur usd"
 )
 # Words for work. A word that ends in "ing" counts as one too.
 PROCESSES = _words(

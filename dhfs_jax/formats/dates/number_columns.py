@@ -27,7 +27,7 @@ from dhfs_jax.formats.dates.numbers import (
 from dhfs_jax.formats.dates.single_times import evidence_of
 from dhfs_jax.formats.tables.cells import as_text
 from dhfs_jax.formats.tables.units import FilledColumn
-from dhfs_jax.model.dates import MILLISECONDS, is_clock_time, time_since
+from dhfs_jax.model.dates import MILLISECONDS, MOST_SECONDS_AS_A_DATE, is_clock_time, time_since
 from dhfs_jax.model.instance import Instance
 
 
@@ -47,12 +47,18 @@ class NumberCells(NamedTuple):
 
 def numbers_of_column(column: FilledColumn, *, is_written: bool) -> NumberCells:
     """`is_written` says that the package wrote the table, in which case its numbers are times."""
-    unit = column.table.units[column.position]
+    unit = column.measure.unit
     return NumberCells(
         numbers=_numbers(distinct_cells(column)),
         are_marked_as_times=is_written or (unit is not None and unit.kind == "time"),
         how_to_mark='For times, put their unit in the header, as in "due_date (min)"',
     )
+
+
+def would_be_written_as_dates(column: FilledColumn, unit: str | None) -> bool:
+    """Tell whether the package would write these numbers as dates, if they were times from a dated time 0."""
+    seconds = [number * MILLISECONDS.get(str(unit), 1) / 1000 for number in _numbers(distinct_cells(column)).values()]
+    return all(time % 1 == 0 and abs(time) < MOST_SECONDS_AS_A_DATE for time in seconds)
 
 
 def number_of_setting(cell: TableCell, *, is_written: bool) -> NumberCells:
@@ -73,7 +79,7 @@ class DateNumbers:
         self._groups = groups
         self._judged: list[NumberCells | None] = []  # those that `time_zero_among` has found to be times
         self._lengths = [column for column in lengths if column.table is lengths[0].table]
-        stated_unit = lengths[0].table.units[lengths[0].position] if lengths else None
+        stated_unit = lengths[0].first_unit if lengths else None
         self._unit = stated_unit.name if stated_unit and stated_unit.kind == "time" else unit
 
     def time_zero_among(
@@ -153,9 +159,11 @@ class DateNumbers:
         )
 
     def _work_in(self, column: FilledColumn) -> float:
-        """The column's sum, roughly, since its cells have not been checked yet."""
+        """The column's sum, roughly, since its cells have not been checked yet. Quantities are left out."""
+        if column.measure.is_rate:
+            return 0
         unit_length = MILLISECONDS.get(str(self._unit))
-        own_unit = column.table.units[column.position]
+        own_unit = column.measure.unit
         own_length = own_unit.size if own_unit and own_unit.kind == "time" else None
         scale = own_length / unit_length if own_length and unit_length else 1
         total = 0.0

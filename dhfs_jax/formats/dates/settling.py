@@ -19,6 +19,7 @@ from dhfs_jax.formats.dates.number_columns import (
     number_of_setting,
     numbers_of_column,
     start_as_number,
+    would_be_written_as_dates,
 )
 from dhfs_jax.formats.dates.numbers import (
     clock_time_shown_as,
@@ -153,7 +154,11 @@ def _date_numbers(
 ) -> _Moments:
     """Return the moments of the numbers that are dates. `moments` has those of the texts, and of the start."""
     is_written = "format_version" in settings  # people do not type that setting
-    by_column = {column: numbers_of_column(column, is_written=is_written) for column in filled_columns(points)}
+    has_dated_start = "start" in settings and not is_clock_time(moments[settings["start"]])
+    by_column = {}
+    for column in filled_columns(points):
+        was_typed_later = is_written and has_dated_start and would_be_written_as_dates(column, unit)
+        by_column[column] = numbers_of_column(column, is_written=is_written and not was_typed_later)
     of_settings = [
         number_of_setting(settings[name], is_written=is_written) for name in _SETTINGS_OF_TIMES if name in settings
     ]

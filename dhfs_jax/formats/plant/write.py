@@ -14,7 +14,7 @@ from dhfs_jax.formats.plant.setup_table import WILDCARDS
 from dhfs_jax.formats.plant.shift_table import by_day
 from dhfs_jax.formats.tables.cells import Columns
 from dhfs_jax.formats.tables.notes import with_notes
-from dhfs_jax.model.dates import MILLISECONDS, is_dated, stamps
+from dhfs_jax.model.dates import MILLISECONDS, MOST_SECONDS_AS_A_DATE, is_dated, stamps
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.machines import existing_machines, machine_labels, machine_names
 from dhfs_jax.model.rules.common.rule import Kind
@@ -23,7 +23,6 @@ from dhfs_jax.model.rules.old_plan import GONE, open_operations
 from dhfs_jax.model.rules.setups import VERSION_OF_ANY_PREVIOUS, distinct_setups, has_row_per_kind, setup_table
 from dhfs_jax.model.schedule import COLUMNS, fixed_operations
 
-_MOST_SECONDS_AS_A_DATE = 3e9  # about a century
 # Setups that do not depend on the previous job get a row for each pair up to this many, as every release can read that.
 _MOST_PAIRS_SPELLED_OUT = 10_000
 _NO_WINDOWS = np.zeros((0, 5))
@@ -237,5 +236,5 @@ def _as_dates(instance: Instance, times: Any) -> Any:
     known = np.nan_to_num(times)
     seconds = known * seconds_in_a_unit
     are_whole_seconds = (np.rint(seconds) / seconds_in_a_unit == known).all()
-    are_near = (np.abs(seconds) < _MOST_SECONDS_AS_A_DATE).all()
+    are_near = (np.abs(seconds) < MOST_SECONDS_AS_A_DATE).all()
     return stamps(instance, times) if are_whole_seconds and are_near and len(times) else times

@@ -35,6 +35,12 @@ class FilledColumn(NamedTuple):
     def measure(self) -> Measure:
         return self.table.measures[self.position]
 
+    @property
+    def first_unit(self) -> Unit | None:
+        """The unit in the header, or else that of the first cell which has one."""
+        of_cells = (term.measure.unit for row in self.table.rows for term in terms_in(row[self.position]))
+        return self.measure.unit or next(of_cells, None)
+
 
 class _CellWithUnit(NamedTuple):
     """A cell such as "14 min". `row` is the first in which it stands."""

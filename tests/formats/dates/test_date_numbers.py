@@ -133,6 +133,13 @@ def test_what_the_package_wrote_reads_back_equal(tmp_path, ending, start, time):
         assert dhfs.read(tmp_path / f"plant{ending}") == instance
 
 
+def test_a_date_number_that_is_typed_into_a_template_is_a_date(tmp_path):
+    dhfs.write(dhfs.Instance([[6]], start="2027-05-03 00:00", time_unit="min"), tmp_path)
+    (tmp_path / "jobs.csv").write_text("job,due_date\n1,20270504")
+    with pytest.warns(dhfs.Notice):
+        assert dhfs.read(tmp_path).due_date.tolist() == [1440]
+
+
 @pytest.mark.parametrize(
     ("columns", "cells"),
     [

@@ -23,7 +23,7 @@ TIMES = "job,stage,time (min)\nA,Cut,60\nA,Weld,90\nB,Cut,{}\nB,Weld,30"
         ({"times": TIMES.format(3e7), "fixed": "job,stage,machine,start\nB,Cut,1,0"}, "times.csv, row 4"),
         ({"times": TIMES.format(2e7).replace("Cut,60", "Cut,1e7")}, "times.csv, row 4"),
         ({"times": TIMES.format(5) + "e6", "fixed": "job,stage,machine,start,end\nB,Cut,1,0,5"}, "times.csv, row 5"),
-        ({"stages": "stage,transport\nWeld,\nCut,2e8"}, 'stages.csv, row 3, column "transport"'),
+        ({"stages": "stage,transport\nCut,2e8\nWeld,"}, 'stages.csv, row 2, column "transport"'),
         ({"setups": "stage,previous,next,time\nCut,A,B,5\nWeld,A,B,4e7\nWeld,B,A,3e7"}, "setups.csv, row 4"),
         ({"setups": "stage,previous,next,time\nCut,,A,3e7\nCut,,B,4e7"}, "setups.csv, row 2"),
         ({"shifts": "stage,weekday,start,end\nWeld,,6,14\nCut,Mon,06:00:00,06:00:01"}, "shifts.csv, row 3"),

@@ -10,9 +10,24 @@ import pytest
 
 import dhfs_jax as dhfs
 
-HEADERS = ["Job", "Order", "Item", "Work order", "Op", "Operation", "Sequence", "Work centre", "Machine", "Stage", "Plant", "Line", "Operator", "Machines", "Time", "Run", "Time (min)", "Run (min/pc)", "Rate (pcs/h)", "Setup", "Setup (h)", "Qty", "Qty (kg)", "Base quantity", "Unit", "UoM", "Cut", "Cut setup", "Cut M1", "Cut M2", "Lathe 1", "Lathe 2", "Weld (s/100)", "Weld (2 machines)", "Weld (0 machines)", "Release", "Due date", "Deadline", "Weight", "Priority", "Task", "F1/L1", "Product type", "Total", "", "1", "(min)", "/", "per", "min/pc", "(", "Cut (min/0)", "Cost", "Size 2", "No. 1", "job_note (x)", "#1"]
-CELLS = ["A", "B", "A", "Saw", "Mill", "M1", "M2", "Total", "Machines", "Sequence", "1", "2", "3", "10", "20", "1", "2", "0", "-1", "1e400", "1,234", "0.5", "500231", "", "", "-", "skip", "n/a", "#N/A", "14 min", "2 h", "3 s/pc", "5 pcs/h", "40 pcs", "1 month", "7 ticks", "1:30", "1:30:00", "min", "H", "KG", "2027-03-30", "01.04.2027 06:00", "20270504", "999999999999999 weeks"]
-ROLES = ["job", "stage", "machine", "time", "setup", "setup:Cut", "machine:Cut", "sequence", "quantity", "rate", "time_per_piece", "item", "note", "ignore"]
+HEADERS = [
+    "Job", "Order", "Item", "Work order", "Op", "Operation", "Sequence", "Work centre", "Machine", "Stage", "Plant",
+    "Line", "Operator", "Machines", "Time", "Run", "Time (min)", "Run (min/pc)", "Rate (pcs/h)", "Setup", "Setup (h)",
+    "Qty", "Qty (kg)", "Base quantity", "Unit", "UoM", "Cut", "Cut setup", "Cut M1", "Cut M2", "Lathe 1", "Lathe 2",
+    "Weld (s/100)", "Weld (2 machines)", "Weld (0 machines)", "Release", "Due date", "Deadline", "Weight", "Priority",
+    "Task", "F1/L1", "Product type", "Total", "", "1", "(min)", "/", "per", "min/pc", "(", "Cut (min/0)", "Cost",
+    "Size 2", "No. 1", "job_note (x)", "#1",
+]  # fmt: skip
+CELLS = [
+    "A", "B", "A", "Saw", "Mill", "M1", "M2", "Total", "Machines", "Sequence", "1", "2", "3", "10", "20", "1", "2",
+    "0", "-1", "1e400", "1,234", "0.5", "500231", "", "", "-", "skip", "n/a", "#N/A", "14 min", "2 h", "3 s/pc",
+    "5 pcs/h", "40 pcs", "1 month", "7 ticks", "1:30", "1:30:00", "min", "H", "KG", "2027-03-30", "01.04.2027 06:00",
+    "20270504", "999999999999999 weeks",
+]  # fmt: skip
+ROLES = [
+    "job", "stage", "machine", "time", "setup", "setup:Cut", "machine:Cut", "sequence", "quantity", "rate",
+    "time_per_piece", "item", "note", "ignore",
+]  # fmt: skip
 
 
 def random_table(rng):
@@ -69,12 +84,23 @@ def random_export(rng):
     ][rng.integers(4)]
     header = ["Order", "Op", "Work centre", "Qty", f"Run ({unit})", "Setup (min)"]
     rows = [
-        [9000 + job, 10 * (stage + job + 1), "ZYXW"[stage], quantity[job], written(time, quantity[job]), setups[job, stage]]
+        [
+            9000 + job,
+            10 * (stage + job + 1),
+            "ZYXW"[stage],
+            quantity[job],
+            written(time, quantity[job]),
+            setups[job, stage],
+        ]
         for (job, stage), time in np.ndenumerate(times)
         if not np.isnan(time)
     ]
     columns = rng.permutation(len(header))
-    return times, setups, [[row[column] for column in columns] for row in [header, *rng.permutation(np.array(rows, object))]]
+    return (
+        times,
+        setups,
+        [[row[column] for column in columns] for row in [header, *rng.permutation(np.array(rows, object))]],
+    )
 
 
 @pytest.mark.filterwarnings("ignore::dhfs_jax.errors.Notice")
