@@ -104,7 +104,7 @@ class CycleTimes:
         for position in table.positions("cycle_time") + table.positions("buffer_time"):
             measure = table.measures[position]
             if measure.per == PIECE and not measure.is_rate:  # these times are those of one product anyway
-                table.by_quantity.add(position)
+                table.typical_quantity[position] = 1
         settle_units("time", [(table, "cycle_time"), (table, "buffer_time")])
         line, lines = line_groups(table)
         product_type, product_types = type_groups(table)

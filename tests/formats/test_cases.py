@@ -1,6 +1,7 @@
 """Each small case reads as the problem that it is: enumerating its schedules gives the proven optimum."""
 
 import re
+import shutil
 import tomllib
 import warnings
 from itertools import permutations, product
@@ -25,6 +26,12 @@ def optimum(instance, objective):
     population = problem.population(sequence, line)
     by_rule = [population.replace(in_order=np.full(len(line), in_order)) for in_order in (False, True)]
     return min(problem.evaluate(solutions).min() for solutions in by_rule)
+
+
+def test_with_its_time_zone_the_plant_is_on_time_after_the_clocks_go_forward(tmp_path):
+    shutil.copytree(FOLDER / "summer_time", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "settings.csv").write_text("setting,value\ntime_zone,Europe/Berlin")
+    assert optimum(dhfs.read(tmp_path), "total_tardiness") == 0
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["input"])

@@ -6,6 +6,8 @@ from datetime import datetime
 from typing import NamedTuple
 
 from dhfs_jax.errors import notify
+from dhfs_jax.formats.columns.headers import joined
+from dhfs_jax.formats.columns.measures import terms_in
 from dhfs_jax.formats.dates.cells import TableCell, distinct_cells
 from dhfs_jax.formats.dates.moments import length_in
 from dhfs_jax.formats.dates.numbers import (
@@ -25,7 +27,7 @@ from dhfs_jax.formats.dates.numbers import (
     verdict_on_releases,
 )
 from dhfs_jax.formats.dates.single_times import evidence_of
-from dhfs_jax.formats.tables.cells import as_text
+from dhfs_jax.formats.tables.cells import Cell, as_text
 from dhfs_jax.formats.tables.units import FilledColumn
 from dhfs_jax.model.dates import MILLISECONDS, MOST_SECONDS_AS_A_DATE, is_clock_time, time_since
 from dhfs_jax.model.instance import Instance
@@ -159,21 +161,23 @@ class DateNumbers:
         )
 
     def _work_in(self, column: FilledColumn) -> float:
-        """The column's sum, roughly, since its cells have not been checked yet. Quantities are left out."""
-        if column.measure.is_rate:
-            return 0
+        """The sum of the column's times, roughly, since its cells have not been checked yet."""
+        counts = Counter(column.table.column(column.position))
+        return sum(count * self._time_in(column, cell) for cell, count in counts.items())
+
+    def _time_in(self, column: FilledColumn, cell: Cell) -> float:
         unit_length = MILLISECONDS.get(str(self._unit))
-        own_unit = column.measure.unit
-        own_length = own_unit.size if own_unit and own_unit.kind == "time" else None
-        scale = own_length / unit_length if own_length and unit_length else 1
-        total = 0.0
-        for cell, count in Counter(row[column.position] for row in column.table.rows).items():
-            length = length_in(as_text(cell))
-            if length is not None and unit_length:
-                total += count * 1000 * length.total_seconds() / unit_length
-            else:
-                total += count * scale * (number_in(cell) or 0)
-        return total
+        length = length_in(as_text(cell))
+        if length is not None and unit_length:
+            return 1000 * length.total_seconds() / unit_length
+        terms = terms_in(cell)
+        measure = joined(column.measure, terms[0].measure) if terms else column.measure
+        time = number_in(terms[0].number if terms else cell) or 0
+        if measure.per and time:
+            batches = column.table.typical_quantity.get(column.position, 1) / measure.per.number
+            time = batches / time if measure.is_rate else batches * time
+        own_length = measure.unit.size if measure.unit and measure.unit.kind == "time" else None
+        return time * own_length / unit_length if own_length and unit_length else time
 
 
 def start_as_number(cell: TableCell) -> datetime:

@@ -46,14 +46,34 @@ def find_header(grids: Sequence[Grid]) -> FoundHeader | None:
 
 
 def _header_in(grid: Grid) -> FoundHeader | None:
+    """A table may begin to the right of some empty columns."""
     first_rows = [row[:SEARCHED_COLUMNS] for row in islice(grid.rows, TITLE_ROWS + 2)]
+    filled_columns = (column for row in first_rows for column, cell in enumerate(row) if cell != "")
+    margin = min(filled_columns, default=0)
+    header = _header_among(grid, [row[margin:] for row in first_rows])
+    if header is None:
+        return _header_among(grid, first_rows) if margin else None
+    return header._replace(cells=[*[""] * margin, *header.cells], upper=[""] * margin + header.upper)
+
+
+def _is_filled(row: Sequence[Cell]) -> bool:
+    return row.count("") < len(row)
+
+
+def _row_above(rows: Sequence[list[Cell]], index: int) -> list[Cell]:
+    """Return the row above, or the one above that in a file in which every other line is empty."""
+    is_double_spaced = index > 1 and not _is_filled(rows[index - 1]) and not _is_filled(rows[index + 1])
+    return rows[index - 2] if is_double_spaced else rows[index - 1] if index else []
+
+
+def _header_among(grid: Grid, first_rows: Sequence[list[Cell]]) -> FoundHeader | None:
     indices = [index for index, row in enumerate(first_rows) if not _is_empty_or_units(row)]
     rows = [first_rows[index] for index in indices]
     rows.append([])  # so that the last pair of rows has a third below it
     candidates = []
     for index, row, below, third in zip(indices, rows, rows[1:], rows[2:], strict=False):
         # The lower half of a header may be empty where the upper one says all.
-        whole = _filled_from(row, first_rows[index - 1]) if index and row[0] == "" else row
+        whole = _filled_from(row, _row_above(first_rows, index)) if row[0] == "" and below else row
         is_header = _is_header_over(row, below) or (_words_in(row) == _labelled(row) and _is_header_over(whole, below))
         if is_header and not _is_upper_half(row, below, third) and not isinstance(below[0], Unusable):
             candidates.append(index)
@@ -102,7 +122,7 @@ def _may_be_data(cell: Cell) -> bool:
 
 def _is_empty_or_units(row: list[Cell]) -> bool:
     """Tell whether a row is empty, or has only units and blanks after its first cell."""
-    if row.count("") == len(row):
+    if not _is_filled(row):
         return True
     filled = [cell for cell in row[1:] if not is_blank(cell)]
     has_only_units = all(is_unit(cell) or measure_in(as_text(cell)).other for cell in filled)
@@ -119,7 +139,7 @@ def _is_upper_half(row: list[Cell], below: list[Cell], third: list[Cell]) -> boo
 
 def _with_both_rows(grid: Grid, rows: Sequence[list[Cell]], index: int) -> FoundHeader:
     lower = rows[index]
-    upper = _upper_labels(rows[index - 1], lower) if index else []
+    upper = _upper_labels(_row_above(rows, index), lower)
     width = max(len(lower), len(upper))
     cells = [*lower, *[""] * (width - len(lower))]
     upper += [""] * (width - len(upper))

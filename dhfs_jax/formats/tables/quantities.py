@@ -55,8 +55,9 @@ def allow_quantities(table: Table, positions: Sequence[int], listing: Table) -> 
     Call it before the units are settled. Beside a quantity, a "Cycle time" or a "Unit time" is per piece too.
     """
     take_unit_columns(table, positions)
-    table.by_quantity.update(positions)
-    has_quantity = bool(quantity_columns(listing))
+    quantities = [Contents(listing.column(position)).typical for position in quantity_columns(listing)]
+    has_quantity = bool(quantities)
+    table.typical_quantity.update(dict.fromkeys(positions, float(np.nanmax([1, *quantities]))))
     for position in positions:
         words = parsed(table.header[position]).words
         measure = table.measures[position]

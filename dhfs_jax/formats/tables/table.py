@@ -41,7 +41,7 @@ class Table:
         scales: by position, what a column's numbers are multiplied by to convert their unit.
         values: by position, the numbers that a column's texts stand for, such as its dates.
         signed: the positions of the columns whose numbers may lie before time 0.
-        by_quantity: the positions of the columns that may hold times per piece, or rates.
+        typical_quantity: a rough quantity, for each position whose column may hold times per piece or rates.
         read_columns: the positions of the columns that were read.
         carried: the positions of the columns that were not read, but are carried along as notes.
         filled_beyond_header: the positions, to the right of the last header, at which some row has a cell.
@@ -63,7 +63,7 @@ class Table:
         self.scales: dict[int, Fraction] = {}
         self.values: dict[int, dict[Cell, float]] = {}
         self.signed: set[int] = set()
-        self.by_quantity: set[int] = set()
+        self.typical_quantity: dict[int, float] = {}
         self.read_columns: set[int] = set()
         self.carried: set[int] = set()
         self.filled_beyond_header: set[int] = set()

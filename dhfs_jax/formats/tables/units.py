@@ -133,7 +133,7 @@ def _require_understood(column: FilledColumn, kind: str, *, is_frequency: bool) 
     measure = column.measure
     if measure.is_garbled or (measure.other and not measure.unit and not is_frequency):
         raise _not_understood(column, kind)
-    may_be_ratio = column.position in column.table.by_quantity or (is_frequency and measure.is_rate)
+    may_be_ratio = column.position in column.table.typical_quantity or (is_frequency and measure.is_rate)
     if measure.per and not may_be_ratio:
         raise InputError(
             f'{column.place}: its unit is "{measure}", but this column does not depend on a quantity. '

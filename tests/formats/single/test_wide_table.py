@@ -253,6 +253,18 @@ def test_merged_stages_over_machines_with_other_columns_beside_them(tmp_path):
     assert (instance.machine_names, instance.due_date.tolist()) == (((("M1", "M2"),),), [1.5, 0.5])
 
 
+@pytest.mark.parametrize(("margin", "row_end"), [(",,", "|"), ("", "||")])
+def test_a_header_of_two_rows_may_stand_in_a_margin_or_between_empty_lines(read, margin, row_end):
+    rows = ["Job,Turning,,Pack", ",M1,M2,M3", "A,12,15,3", "B,9,18,4"]
+    instance, _ = read(row_end.join(margin + row for row in rows))
+    assert (instance.job_names, instance.machines.tolist()) == (("A", "B"), [[2, 1]])
+
+
+def test_day_numbers_are_judged_against_the_times_of_whole_jobs(read):
+    instance, _ = read("Job,Qty,Cut (min/pc),Release,Due date|A,100,2,46461.25,46463.5|B,50,1,46462.25,46464")
+    assert (instance.start, instance.due_date.tolist()) == ("2027-03-15 06:00", [3240, 3960])
+
+
 def test_a_frame_with_two_levels_of_columns_has_parallel_machines():
     columns = pd.MultiIndex.from_tuples([("Turning", "M1"), ("Turning", "M2"), ("Pack", "M3")])
     instance, _ = read_with_notices(pd.DataFrame([[1, 2, 3], [4, 5, 6]], ["A", "B"], columns))
