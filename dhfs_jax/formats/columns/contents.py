@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dhfs_jax.formats.columns.measures import is_time_with_unit, terms_in
+from dhfs_jax.formats.columns.measures import is_time_with_unit, measure_in, terms_in
+from dhfs_jax.formats.columns.vocabulary import MASSES
 from dhfs_jax.formats.dates.moments import length_in, moments_in
 from dhfs_jax.formats.tables.cells import Cell, Unusable, as_text, is_blank, readings
 
@@ -26,6 +27,11 @@ def is_plain_time(cell: Cell) -> bool:
 
 def may_be_time(cell: Cell) -> bool:
     return is_plain_time(cell) or is_time_with_unit(cell)
+
+
+def count_in_steps(numbers: Sequence[float]) -> bool:
+    """Tell whether the numbers are 1, 2, 3 or 10, 20, 30 and so on, in any order."""
+    return any(sorted(numbers) == list(range(step, step * len(numbers) + 1, step)) for step in (1, 10))
 
 
 class Contents:
@@ -81,6 +87,13 @@ class Contents:
         has_one_word = len(measures) == 1 and all(len(terms_in(cell)) == 1 for cell in self.filled)
         word = measures.pop().unknown if has_one_word else ""
         return word if len(word) > 1 else ""  # "12a" is a name
+
+    @property
+    def mass(self) -> str:
+        """A unit of mass that some cell has, as "18 kg" and "KG" do, or else empty text."""
+        measures = [measure_in(as_text(cell)) for cell in self.filled if not is_number(cell)]
+        measures += [term.measure for cell in self.filled for term in terms_in(cell)]
+        return next((measure.other for measure in measures if measure.other in MASSES), "")
 
     @property
     def are_distinct(self) -> bool:

@@ -6,11 +6,12 @@ numbers, and the stage if it holds names.
 
 from collections.abc import Sequence
 
-from dhfs_jax.formats.columns.contents import Contents
+from dhfs_jax.errors import notify
+from dhfs_jax.formats.columns.contents import Contents, count_in_steps
 from dhfs_jax.formats.columns.headers import parsed
 from dhfs_jax.formats.columns.roles import NO_ROLE, Basis, Role, synonyms_among
 from dhfs_jax.formats.columns.vocabulary import FACTS, WEAK_FACTS
-from dhfs_jax.formats.columns.wide_roles import doubt
+from dhfs_jax.formats.tables.cells import Cell
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.instance import PRIORITY_WEIGHTS
 
@@ -26,15 +27,16 @@ def is_export(table: Table, *, is_chosen: bool) -> bool:
     places = [position for role in ("stage", "machine") for position in table.positions(role)]
     if any(table.roles[position].basis is Basis.CHOICE and _holds_times(table, position) for position in places):
         return False  # the user says that a column of a wide table is a stage
-    is_sure = any(not table.roles[position].basis.is_inferred for position in places)
     jobs = table.column(table.positions("job")[0])
     jobs_repeat = len(set(jobs)) < len(jobs)
     times = table.positions("time") or _free(table, "time")
-    if not times and jobs_repeat:
-        times = _unexplained_numbers(table)
-        return len(times) == 1 and any(table.keys[place] == "machine" or is_sure for place in places)
-    has_stage_columns = any(position not in times for position in _unexplained_numbers(table))
-    return bool(times) and (jobs_repeat or (is_sure and not has_stage_columns))
+    other_numbers = [position for position in _unexplained_numbers(table) if position not in times]
+    is_sure = any(not table.roles[position].basis.is_inferred for position in places)
+    if jobs_repeat:
+        return bool(times) or is_sure or "machine" in table or ("sequence" in table and bool(other_numbers))
+    # With one row for each job, the table is a wide one unless the jobs are bound to different machines.
+    has_machines = any(len(set(table.column(position))) > 1 for position in table.positions("machine"))
+    return bool(times) and not other_numbers and (is_sure or has_machines)
 
 
 def _holds_times(table: Table, position: int) -> bool:
@@ -81,23 +83,37 @@ def _assign_places(table: Table) -> None:
     numbers = [position for position in _free(table, "sequence") if Contents(table.column(position)).are_numbers]
     _assign(table, "sequence", numbers)
     _assign(table, "machine", _free(table, "machine"))
+    if "sequence" in table:  # some systems head the work centre's number just "No."
+        bare = [position for position in table.free_columns() if table.keys[position] == "no"]
+        _assign(table, "machine", [position for position in bare if not Contents(table.column(position)).are_distinct])
     # Beside a machine, a second column of operation numbers is no stage.
     stages = [position for position in _free(table, "stage") if position not in numbers]
     _assign(table, "stage", [position for position in stages if not table.measures[position].is_time])
     if "stage" not in table and "machine" not in table and "sequence" in table:
         sequence = table.positions("sequence")[0]
         if table.roles[sequence].basis.is_inferred:
-            table.assign(sequence, Role("stage", Basis.SYNONYM))
+            table.assign(sequence, Role("stage", Basis.VALUES))
 
 
 def assign_export_roles(table: Table) -> None:
     """Give the other columns their roles, once `is_export` has said yes."""
     for role in ("time", "setup"):
         _assign_times(table, role)
-    _assign(table, "time", _unexplained_numbers(table), Basis.VALUES)
+    _require_clear_machines(table)
+    _assign_sequence_by_values(table)
+    if "time" not in table:
+        candidates = _unexplained_numbers(table)
+        if len(candidates) > 1:
+            raise table.rivalry("time", candidates)
+        _assign(table, "time", candidates, Basis.VALUES)
     for role in ("item", "machines", "factory", "base_quantity", "release", "due_date"):
         _assign(table, role, _free(table, role))
     _require_clear_lines(table)
+    if "machine" not in table and table.roles[table.find("stage")].basis is Basis.VALUES:
+        notify(
+            f"{table.place}: no column was found to name the work centres, so each operation number is taken as a "
+            "stage. If one does, give --column HEADER=machine"
+        )
     for position in table.positions("priority"):
         is_ours = set(Contents(table.column(position)).numbers.tolist()) <= set(PRIORITY_WEIGHTS)
         if table.roles[position].basis is Basis.HEADER and not is_ours:
@@ -115,6 +131,33 @@ def _assign_times(table: Table, role: str) -> None:
     _assign(table, role, candidates)
 
 
+def _require_clear_machines(table: Table) -> None:
+    """Beside a work centre, and with no other run time, numbers under "Machine" may be the machine's time."""
+    if "time" in table or "stage" not in table:
+        return
+    for position in table.positions("machine"):
+        if table.roles[position].basis is not Basis.CHOICE and Contents(table.column(position)).are_times:
+            raise table.doubt(position, "these may be the machines' numbers, or their times", "time", "machine")
+
+
+def _assign_sequence_by_values(table: Table) -> None:
+    """Under any header, numbers that go 1, 2, 3 or 10, 20, 30 within each job are its operations' sequence."""
+    if "sequence" in table:
+        return
+    jobs = table.column(table.find("job"))
+    may_be_times = [] if "time" in table else _unexplained_numbers(table)
+    for position in table.free_columns():
+        steps_by_job: dict[Cell, list[float]] = {}
+        for job, step in zip(jobs, Contents(table.column(position)).numbers.tolist(), strict=True):
+            steps_by_job.setdefault(job, []).append(step)
+        if (
+            len(steps_by_job) < len(jobs)
+            and may_be_times != [position]
+            and all(map(count_in_steps, steps_by_job.values()))
+        ):
+            _assign(table, "sequence", [position], Basis.VALUES)
+
+
 def _require_clear_lines(table: Table) -> None:
     """In an export, a numbered "Line" is as often a line of the order as one of the plant."""
     has_our_headers = all(table.roles[table.find(role)].basis is Basis.HEADER for role in ("job", "time"))
@@ -123,4 +166,4 @@ def _require_clear_lines(table: Table) -> None:
         is_unclear = table.roles[position].basis is Basis.HEADER and not has_our_headers and contents.are_numbers
         if is_unclear and len(contents.filled) > 1:
             cause = "these may be production lines, or the lines of an order"
-            raise doubt(table, position, cause, "line", "item", "ignore")
+            raise table.doubt(position, cause, "line", "item", "ignore")

@@ -10,7 +10,16 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dhfs_jax.formats.columns.measures import PIECE, UNITS, Measure, lower_case, measure_in, singular
-from dhfs_jax.formats.columns.vocabulary import OTHER_UNITS, RATE_WORDS, SPELLINGS, WHOLE_JOB
+from dhfs_jax.formats.columns.vocabulary import (
+    CONTAINERS,
+    CURRENCIES,
+    MASSES,
+    OTHER_UNITS,
+    RATE_WORDS,
+    RUN_WORDS,
+    SPELLINGS,
+    WHOLE_JOB,
+)
 from dhfs_jax.formats.tables.cells import Cell
 from dhfs_jax.model.rules.registry import RULE_COLUMNS
 
@@ -26,6 +35,7 @@ _FINAL_RATIO = re.compile(
     r"(?P<above>(?<![^\W_])[^\W_]+\.?)?(?P<bar>\s*/\s*|[\s_]per[\s_])(?P<below>(\d[\d,]*[\s_]?)?[^\W\d_]*[23]?\.?)$",
     re.IGNORECASE,
 )
+_SETUP_IN_PARTS = re.compile(r"(?<![^\W_])(set[ _-]up|change[ _-]over|make[ _-]ready|s/u|c/o)(?![^\W_])", re.IGNORECASE)
 _LONGEST_HEADER = 200  # characters in which a unit is looked for
 
 
@@ -50,7 +60,12 @@ class Header(NamedTuple):
 def words_of(header: Cell) -> list[str]:
     """Return the words before any bracket, in lower case."""
     text = re.sub(r"[(\[].*", "", lower_case(header), flags=re.DOTALL)
-    return re.findall(r"[^\W_]+", re.sub(r"\b(set|change)[ _-](up|over)\b", r"\1\2", text))
+    return re.findall(r"[^\W_]+", with_setup_as_a_word(text))
+
+
+def with_setup_as_a_word(text: str) -> str:
+    """Write "set-up", "S/U" and the like as "setup"."""
+    return _SETUP_IN_PARTS.sub("setup", text)
 
 
 def _key(words: Iterable[str]) -> str:
@@ -76,6 +91,13 @@ def loose_key(header: str) -> str:
     """Return the key by which synonyms are matched. It also drops the endings of "JobNum" and "Order nr"."""
     words = parsed(header).words
     return _key(words[:-1] if len(words) > 1 and words[-1] in ("nr", "num") else words)
+
+
+def last_part(header: str) -> str:
+    """Return "Operation" for "Work Orders/Operation", which is how some systems head the fields of a list."""
+    before, _, after = header.partition("/")
+    is_path = "/" in parsed(header).name and len(before) > 4 and len(words_of(after)) > 0 and len(after) > 4
+    return after if is_path else header
 
 
 def spaced(text: str) -> str:
@@ -121,13 +143,19 @@ def parsed(header: str) -> Header:
 
     name, ratio = _without_final_ratio(name)
     measure = joined(measure, ratio)
-    last_words = words_of(name)[1:][-1:]
-    if last_words and last_words[0] in UNITS and not (measure.unit or ratio.other) and _is_set_off(last_words[0], name):
-        measure = joined(measure, Measure(unit=UNITS[last_words[0]]))
+    if not (measure.unit or measure.is_garbled or ratio.other):
+        measure = joined(measure, _in_last_word(name))
     key = _key(_without_unit(words_of(name)))
-    words = words_of(spaced(name))
-    words = _without_unit(words) if last_words and last_words[0] in UNITS else words
+    words = _without_unit(words_of(spaced(name)))
     return Header(name=name, key=key, words=tuple(words), measure=measure, machines=machines)
+
+
+def _in_last_word(name: str) -> Measure:
+    """Return the measure in "Cut min", "RunHours" or "Gross kg". A header of one word must be as plain as "Hours"."""
+    *others, last = words_of(spaced(name)) or [""]
+    if last in UNITS and (_is_set_off(last, name) if others else last in RUN_WORDS):
+        return Measure(unit=UNITS[last])
+    return Measure(other=last) if others and len(last) > 1 and last in MASSES | CURRENCIES else Measure()
 
 
 def _without_unit(words: list[str]) -> list[str]:
@@ -156,7 +184,7 @@ def _is_set_off(last_word: str, name: str) -> bool:
 def _without_final_ratio(name: str) -> tuple[str, Measure]:
     """Split "Cut min/pc" into its name and its measure. Other slashes, as in "F1/L2" and "time/min", stay."""
     match = _FINAL_RATIO.search(name)
-    if not match or not match["below"] or re.fullmatch(r"M\d", match["below"]):
+    if not match or not match["below"] or re.fullmatch(r"M\d", match["below"]) or _SETUP_IN_PARTS.fullmatch(match[0]):
         return name, Measure()
     above = lower_case(match["above"] or "")
     below = match["below"].replace("_", " ")
@@ -171,13 +199,15 @@ def _without_final_ratio(name: str) -> tuple[str, Measure]:
             return before_above, whole
     elif whole.unit and (len(above) > 1 or before_above):
         return before_above, whole
-    elif whole.other:
+    elif whole.other or (whole.is_garbled and above in RUN_WORDS and above in UNITS):  # as in "Run hrs/M"
         return name, whole
 
     rest = measure_in(f"/{below}")
     if rest.is_rate:
         return (before_bar, rest) if says_per or above in RATE_WORDS else (name, Measure())
-    is_amount = says_per or _is_known_amount(lower_case(below).lstrip("0123456789, "))
+    amount = lower_case(below).lstrip("0123456789, ")
+    may_be_a_stage = singular(amount) in CONTAINERS and above not in RUN_WORDS  # as in "Pick/Pack"
+    is_amount = says_per or (_is_known_amount(amount) and not may_be_a_stage)
     return (before_bar, rest) if is_amount else (name, Measure())
 
 

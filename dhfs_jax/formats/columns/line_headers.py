@@ -36,11 +36,6 @@ def line_in(header: str) -> Line | None:
     return None
 
 
-def names_a_machine(header: str) -> bool:
-    """Tell whether the header is like "Turning/M2", which in a wide table is neither a line nor an amount."""
-    return bool(re.search(r"/\s*M\d+$", without_unit(header)))
-
-
 def is_measure(header: str, others: Sequence[Line] = ()) -> bool:
     """Tell whether a header with a slash reads as an amount per something, like "Pcs/Box" or "Boards/Pallet".
 

@@ -30,7 +30,7 @@ class Amount(NamedTuple):
     number: int = 1
 
     def __str__(self) -> str:
-        return self.name if self.number == 1 else f"{self.number} {self.name}s"
+        return self.name if self.number == 1 else f"{self.number} {'pieces' if self.name == PIECE.name else self.name}"
 
 
 PIECE = Amount("piece")
@@ -46,6 +46,8 @@ class Measure(NamedTuple):
         other: a unit of something else, such as "kg".
         unknown: text that stands where a unit would, but is none that we know. It may be a mere remark.
         is_garbled: whether the `unknown` text is surely meant as a unit of time, as "min x 10" is.
+        is_per_job: whether the times are said to be those of whole jobs, as in "min/order".
+        clock: what a cell such as "2:30" means, if that is said: "h:mm" or "mm:ss".
     """
 
     unit: Unit | None = None
@@ -54,17 +56,26 @@ class Measure(NamedTuple):
     other: str = ""
     unknown: str = ""
     is_garbled: bool = False
+    is_per_job: bool = False
+    clock: str = ""
 
     @property
     def is_time(self) -> bool:
         """Whether it speaks of time in any way."""
         return self.per is not None or self.is_garbled or (self.unit is not None and self.unit.kind == "time")
 
+    @property
+    def is_surely_time(self) -> bool:
+        """Whether it has a unit of time that can mean nothing else."""
+        return self.is_time and self.unit is not None and not self.other
+
     def __str__(self) -> str:
         unit = self.unit.name if self.unit else "time" if self.per else self.other
         if self.per is None:
             return unit
-        return f"{self.per}s per {unit}" if self.is_rate and self.per.number == 1 else f"{unit} per {self.per}"
+        if self.is_rate:
+            return f"{'pieces' if self.per == PIECE else self.per} per {unit}"
+        return f"{unit} per {self.per}"
 
 
 class Term(NamedTuple):
@@ -95,7 +106,7 @@ _SHORT_FORMS = {"pph": "pcs/h", "uph": "pcs/h", "jph": "pcs/h"}
 _HEDGE = re.compile(r"^(in|approx|about|ca|est|estimated|avg|std|standard|planned|decimal)\.? ")
 _PER = re.compile(r"\s*/\s*|(?:^| )(?:per|pro|je) | (?=each$)")
 _AMOUNT = re.compile(r"(?:([1-9]\d{0,2}(?:[,. ]?\d{3}){0,2}) ?)?([^\W\d_]+[23]?|[€$£¥])?\.?")
-_CLOCK_FORMAT = re.compile(r"h{1,2}:mm(:ss)?")
+_CLOCK_FORMATS = {"h:mm": "h:mm", "hh:mm": "h:mm", "h:mm:ss": "h:mm", "hh:mm:ss": "h:mm", "mm:ss": "mm:ss"}
 _LONGEST_CELL = 40  # characters of a cell with a unit
 _TERM = re.compile(r"(\d(?:[\d.,']| (?=\d{3}\b))*|[.,]\d+) ?([^\W\d_]+\.?(?: ?(?:/|per ).+)?|[€$£¥%]|°[CF])[ ,]*")
 _PANDAS_LENGTH = re.compile(r"(\d+) days? (\d\d):(\d\d):(\d\d(?:\.\d+)?)")
@@ -139,14 +150,14 @@ def measure_in(text: str) -> Measure:
     words = re.findall(r"[^\W\d_]+", text)
     has_unit = any(word in UNITS and len(word) > 1 for word in words) or ("h" in words and len(sides) > 1)
     has_arithmetic = len(sides) > 1 or bool(re.search(r"[\d×*]", text))
-    return Measure(unknown=text, is_garbled=(has_unit and has_arithmetic) or text == "mm:ss")
+    return Measure(unknown=text, is_garbled=(has_unit and has_arithmetic) or bool(re.fullmatch("h+[.,]mm", text)))
 
 
 def _simple_measure(text: str) -> Measure | None:
     if unit := unit_named(text):
-        return Measure(unit=unit)
-    if not text or _CLOCK_FORMAT.fullmatch(text):
-        return Measure()
+        return Measure(unit=unit, other="m" if text == "m" else "")  # it is metres in a column that holds no times
+    if not text or text in _CLOCK_FORMATS:
+        return Measure(clock=_CLOCK_FORMATS.get(text, ""))
     name = singular(text.rstrip("."))
     return Measure(other=name) if name in OTHER_UNITS or name == PIECE.name else None
 
@@ -164,7 +175,8 @@ def _ratio(above: str, below: str) -> Measure | None:
     if amount is None or not below:
         return None
     if unit_above or not above:
-        return Measure(unit=unit_above, per=None if amount in map(Amount, WHOLE_JOB) else amount)
+        is_per_job = amount in map(Amount, WHOLE_JOB)
+        return Measure(unit=unit_above, per=None if is_per_job else amount, is_per_job=is_per_job)
     return Measure(other=f"{above}/{below}") if measure_in(above).other else None
 
 

@@ -11,15 +11,27 @@ from enum import Enum
 from typing import NamedTuple
 
 from dhfs_jax.errors import InputError, located, require_known
-from dhfs_jax.formats.columns.headers import column_key, key_without_unit, loose_key, note_marked_in, parsed, words_of
+from dhfs_jax.formats.columns.headers import (
+    column_key,
+    key_without_unit,
+    last_part,
+    loose_key,
+    note_marked_in,
+    parsed,
+    words_of,
+)
 from dhfs_jax.formats.columns.measures import PIECE, Measure, lower_case
 from dhfs_jax.formats.columns.vocabulary import (
     CURRENCIES,
     MASSES,
     NAME_ROLES,
+    OTHER_QUANTITIES,
+    QUANTITY_WORDS,
     RATE_WORDS,
     RUN_WORDS,
     SETUP_WORDS,
+    SHORT_RUN_WORDS,
+    SHORT_SETUP_WORDS,
     SPELLINGS,
     SYNONYMS,
     TIME_QUALIFIERS,
@@ -31,7 +43,7 @@ NAME_KEYS = frozenset(map(column_key, NAME_ROLES))
 _SPELT_KEYS = frozenset(map(column_key, SPELLINGS))
 # The user's ways to say that a column holds times, and how these depend on the quantity.
 _KINDS_OF_TIME = {
-    "time_per_job": Measure(),
+    "time_per_job": Measure(is_per_job=True),
     "time_per_piece": Measure(per=PIECE),
     "rate": Measure(per=PIECE, is_rate=True),
 }
@@ -153,7 +165,7 @@ def with_chosen_measure(role: Role, measure: Measure) -> tuple[Role, Measure]:
     if role.basis is not Basis.CHOICE or role.name not in _KINDS_OF_TIME:
         return role, measure
     kind = _KINDS_OF_TIME[role.name]
-    return role._replace(name="time"), measure._replace(per=kind.per, is_rate=kind.is_rate)
+    return role._replace(name="time"), measure._replace(per=kind.per, is_rate=kind.is_rate, is_per_job=kind.is_per_job)
 
 
 def roles_by_header(
@@ -196,20 +208,32 @@ def _fits(key: str, measure: Measure) -> bool:
         return (measure.other or measure.unknown).partition("/")[0] not in MASSES
     if key in NAME_KEYS and key != "value":
         return not measure.is_time
-    return not (key == "quantity" and (measure.is_time or measure.other in CURRENCIES))
+    return not (key == "quantity" and (measure.is_surely_time or measure.other in CURRENCIES))
 
 
 def synonyms_among(role: str, headers: Sequence[str], measures: Sequence[Measure], free: Iterable[int]) -> list[int]:
     """Return those of the `free` positions whose headers may mean the role, the likeliest first."""
     free = [position for position in free if headers[position] and not note_marked_in(headers[position])]
     if role in ("time", "setup"):
-        return [position for position in free if kind_of_time(headers[position]) == role]
+        return [position for position in free if kind_of_time(last_part(headers[position])) == role]
     # A free column under the role's own name has been set aside. "JobNum" and the like have not.
     free = [position for position in free if key_without_unit(headers[position]) != column_key(role)]
     rank_of = ranks((role, *SYNONYMS.get(role, ())))
-    keys = {position: loose_key(headers[position]) for position in free}
-    fitting = [position for position in free if keys[position] in rank_of and _fits(role, measures[position])]
-    return sorted(fitting, key=lambda position: rank_of[keys[position]])
+    rank_by_position = {}
+    for position in free:
+        key = loose_key(last_part(headers[position]))
+        if role == "quantity" and _names_a_quantity(headers[position]):
+            rank_by_position[position] = 0
+        elif key in rank_of:
+            rank_by_position[position] = rank_of[key]
+    fitting = [position for position in rank_by_position if _fits(role, measures[position])]
+    return sorted(fitting, key=rank_by_position.__getitem__)
+
+
+def _names_a_quantity(header: str) -> bool:
+    """Tell whether the header is like "Order qty", and unlike "Scrap qty"."""
+    words = set(parsed(header).words)
+    return bool(words & QUANTITY_WORDS) and not words & OTHER_QUANTITIES
 
 
 def ranks(phrases: Sequence[str]) -> dict[str, int]:
@@ -221,8 +245,10 @@ def kind_of_time(header: str) -> str:
     """Return "setup" or "time" for a header that says only that, such as "Planned run time", and else ""."""
     parts = parsed(header)
     words = set(parts.words)
-    if words - SETUP_WORDS - RUN_WORDS - RATE_WORDS - TIME_QUALIFIERS or parts.measure.other:
+    setup_words = SETUP_WORDS | SHORT_SETUP_WORDS
+    run_words = RUN_WORDS | SHORT_RUN_WORDS | RATE_WORDS
+    if words - setup_words - run_words - TIME_QUALIFIERS or (parts.measure.other and not parts.measure.is_time):
         return ""
-    if words & SETUP_WORDS:
+    if words & setup_words:
         return "setup"
-    return "time" if words & (RUN_WORDS | RATE_WORDS) or parts.measure.is_time else ""
+    return "time" if words & run_words or parts.measure.is_time else ""

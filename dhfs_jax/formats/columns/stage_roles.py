@@ -8,15 +8,22 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dhfs_jax.errors import InputError
-from dhfs_jax.formats.columns.headers import parsed, spaced, words_of
+from dhfs_jax.formats.columns.headers import parsed, spaced, with_setup_as_a_word, words_of
 from dhfs_jax.formats.columns.roles import Basis, Role, kind_of_time
-from dhfs_jax.formats.columns.vocabulary import MACHINE_NOUNS, RATE_WORDS, RUN_WORDS, SETUP_WORDS, STEP_NOUNS
-from dhfs_jax.formats.columns.wide_roles import doubt, names_a_process
+from dhfs_jax.formats.columns.vocabulary import (
+    MACHINE_NOUNS,
+    RATE_WORDS,
+    RUN_WORDS,
+    SETUP_WORDS,
+    STEP_NOUNS,
+    VARIANT_WORDS,
+)
+from dhfs_jax.formats.columns.wide_roles import names_a_process
 from dhfs_jax.formats.tables.table import Table
 
 _EDGES = " _-–:/,.()[]"  # what may stand between a stage's name and the rest of a header
 _KIND_OF_TIME = re.compile(
-    rf"(?<![^\W_])(set[ _-]up|change[ _-]over|{'|'.join(sorted(SETUP_WORDS | RUN_WORDS | RATE_WORDS))})(?![^\W_])",
+    rf"(?<![^\W_])({'|'.join(sorted(SETUP_WORDS | RUN_WORDS | RATE_WORDS))})(?![^\W_])",
     re.IGNORECASE,
 )
 _MACHINE_LABEL = re.compile(r"(.+?)(?<![^\W\d_])((?:m|mc|machine)[ _#.-]*\d+|machine [a-z])[)\]]?", re.IGNORECASE)
@@ -43,6 +50,7 @@ def assign_stages(table: Table, upper_headers: Sequence[str]) -> None:
     has_setups = bool(setups) or "setup" in table
     names = {position: _stage_name(table, position, shorten=has_setups) for position in runs}
 
+    _require_one_figure_per_stage(table, names)
     groups = _chosen_groups(table, names, upper_headers)
     inferred = {position: name for position, name in names.items() if table.roles[position].basis is not Basis.CHOICE}
     groups += _groups_under_upper_headers(table, inferred, upper_headers) or _groups_by_name(table, inferred)
@@ -67,7 +75,7 @@ def _unbracketed(text: str) -> str:
 
 def _without_kind(name: str) -> str:
     """Return "Cut" for "Cut run time" and for "Setup (Cut)"."""
-    return " ".join(_KIND_OF_TIME.sub(" ", spaced(name)).split()).strip(_EDGES)
+    return " ".join(_KIND_OF_TIME.sub(" ", with_setup_as_a_word(spaced(name))).split()).strip(_EDGES)
 
 
 def _stage_name(table: Table, position: int, *, shorten: bool) -> str:
@@ -76,6 +84,23 @@ def _stage_name(table: Table, position: int, *, shorten: bool) -> str:
     if role.stage and role.name != "machine":
         return role.stage
     return (_without_kind(name) or name) if shorten else name
+
+
+def _require_one_figure_per_stage(table: Table, names: dict[int, str]) -> None:
+    """Refuse "Cut plan" beside "Cut actual", which would otherwise be two stages."""
+    by_stage: dict[tuple[str, ...], list[int]] = {}
+    for position, name in names.items():
+        stage = tuple(word for word in _comparable(name) if word not in VARIANT_WORDS | RUN_WORDS)
+        if table.roles[position].basis is not Basis.CHOICE and any(word.isalpha() for word in stage):
+            by_stage.setdefault(stage, []).append(position)
+    for columns in by_stage.values():
+        spellings = {_comparable(names[position]) for position in columns}
+        if len(spellings) > 1 and any(VARIANT_WORDS.intersection(spelling) for spelling in spellings):
+            flags = " or ".join(table.flag(position, "ignore") for position in columns)
+            raise InputError(
+                f"{table.place}: the columns {table.labels(columns)} seem to give several figures for one stage. "
+                f"Keep only its processing time, with {flags}. If they are stages, give each the role stage"
+            )
 
 
 def _chosen_groups(table: Table, names: dict[int, str], upper_headers: Sequence[str]) -> list[_Group]:
@@ -198,7 +223,7 @@ def _assign_setups(table: Table, setups: Sequence[int], names: dict[int, str]) -
         elif role.basis is not Basis.CHOICE:
             if any(owners.values()) or not _has_own_name(table, position):
                 cause = "this may be a stage of its own, the setup at one stage, or the setup at every stage"
-                raise doubt(table, position, cause, "stage", "setup:STAGE", "setup")
+                raise table.doubt(position, cause, "stage", "setup:STAGE", "setup")
             table.assign(position, role._replace(stage=parsed(table.header[position]).name))  # as "Mould setup"
 
 

@@ -23,7 +23,8 @@ SPELLINGS = {"qty": "quantity", "due": "due_date", "day of week": "weekday"}
 
 WORK_ORDERS = _phrases(
     "work order, production order, prod order, manufacturing order, mfg order, shop order, job order, process order, "
-    "planned order, wo, mo, fertigungsauftrag, auftrag, auftragsnummer, 工单, 工单号, 订单, 订单号"
+    "planned order, wo, mo, fertigungsauftrag, auftrag, auftragsnummer, of, ordre, ordre de fabrication, orden, "
+    "orden de fabricación, 工单, 工单号, 订单, 订单号"
 )
 ITEMS = _phrases(
     "item, part, product, material, article, sku, item code, part code, product code, model, order line, position, "
@@ -31,31 +32,28 @@ ITEMS = _phrases(
 )
 WORK_CENTRES = _phrases(
     "workstation, work station, station, resource, work centre, work center, work ctr, work cntr, wc, cell, "
-    "arbeitsplatz, 工作中心"
+    "arbeitsplatz, poste, poste de charge, poste de travail, centro de trabajo, 工作中心"
 )
 OPERATIONS = _phrases(
     "operation, op, oper, process, process step, step, activity, operation description, op description, "
-    "operation text, operation short text, operation code, task, arbeitsgang, vorgang, 工序"
+    "operation text, operation short text, operation code, op code, task, arbeitsgang, vorgang, opération, "
+    "operación, 工序"
 )
 # For each role, the phrases that may mean it, the likeliest first.
 SYNONYMS = {
-    "job": (*WORK_ORDERS, *_phrases("order, po, sales order, lot, batch, jobs, task"), *ITEMS, "name", "id"),
+    "job": (*WORK_ORDERS, *_phrases("order, po, sales order, lot, batch, jobs, task, reference"), *ITEMS, "name", "id"),
     "item": ITEMS,
     "machine": (*_phrases("equipment, machine code, maschine, 设备, 机器"), *WORK_CENTRES),
     "stage": (*WORK_CENTRES, *OPERATIONS, "department", "machine group", "resource group"),
     "sequence": _phrases(
         "seq, op seq, oper seq, opr seq, operation seq, operation sequence, op sequence, routing sequence, route, "
         "route step, routing step, stage order, step, operation, op, oper, opr, operation activity, activity, task, "
-        "vorgang, reihenfolge, 工序, 工序号"
+        "oper act, vorgang, avo, afo, reihenfolge, opération, operación, 工序, 工序号"
     ),
     "machines": _phrases("number of machines, no of machines, machine count, parallel machines"),
     "factory": _phrases("plant, site, werk"),
     "quantity": _phrases(
-        "order quantity, order qty, quantity ordered, qty ordered, operation quantity, operation qty, op qty, "
-        "planned quantity, planned qty, production quantity, production qty, prod qty, job qty, run qty, "
-        "qty to manufacture, quantity to produce, for quantity, target quantity, required quantity, required qty, "
-        "open quantity, open qty, remaining quantity, remaining qty, total quantity, total qty, lot size, batch size, "
-        "order size, pieces, pcs, units, parts, count, amount, demand, volume, menge, stückzahl, losgröße, 数量"
+        "lot size, batch size, order size, pieces, pcs, units, parts, amount, demand, volume, stückzahl, losgröße"
     ),
     "base_quantity": _phrases("base qty, basismenge"),
     "due_date": _phrases(
@@ -69,36 +67,57 @@ SYNONYMS = {
     "previous": ("from",),
     "next": ("to",),
 }
+# A header with one of these words may give the quantity too, unless it has one of the words after them.
+QUANTITY_WORDS = _words("quantity qty menge vorgangsmenge auftragsmenge quantité cantidad quantità 数量")
+OTHER_QUANTITIES = _words(
+    "base scrap rejected completed complete confirmed produced finished delivered shipped good yield min max stock "
+    "hand unit uom per"
+)
+# In the table of stages, these give the sequence too.
+STAGE_NUMBERS = _phrases("position, pos, order, rank, index, idx, no, nr")
 # In a wide table, these phrases head the jobs' names, the likeliest first.
 WIDE_JOB_HEADERS = _phrases("job, jobs, task, name, part, item, lot, product, order, id, no, nr")
 # The first cell of a wide table's row that is about the stages, and what the row then gives.
 STAGE_ROWS = dict.fromkeys(("machines", *SYNONYMS["machines"]), "machines") | {"sequence": "sequence"}
 OPERATORS = _phrases("operator, worker, employee, person, mitarbeiter")
+LABOUR_WORDS = _words("labor labour personal personnel") | frozenset(OPERATORS)
+# The labels of a wide table's rows that are no jobs.
+STATISTICS = _words("average avg mean median max maximum min minimum all")
+UNREAD_ROWS = _phrases("capacity, setup, setup time, changeover, utilisation, utilization, available hours")
 UNIT_WORDS = _words("unit units uom un einheit 单位")
 
 # Columns of times
 
-SETUP_WORDS = _words("setup setups changeover rüsten rüstzeit 换型 换模 准备时间")
+SETUP_WORDS = _words("setup setups su changeover makeready rüsten rüstzeit réglage preparación 换型 换模 准备时间")
 RUN_WORDS = _words(
     "run runtime running time times duration processing proc cycle takt hours hrs minutes mins seconds "
-    "zeit dauer bearbeitungszeit stückzeit 工时 加工时间"
+    "zeit dauer bearbeitungszeit stückzeit stunden minuten sekunden temps durée heures tiempo duración horas minutos "
+    "工时 加工时间 单件工时"
+)
+# These short forms count only in a header that names no stage.
+SHORT_SETUP_WORDS = _words("set tr")
+SHORT_RUN_WORDS = _words("te")
+# Headers that differ only in these words give several figures for one stage, as "Cut plan" and "Cut actual" do.
+VARIANT_WORDS = (
+    _words("plan planned actual standard std target estimate estimated min max low high best worst machine soll ist")
+    | LABOUR_WORDS
 )
 RATE_WORDS = _words("rate speed output throughput")
-PER_PIECE_WORDS = _words("cycle takt unit piece stückzeit")  # as in "Cycle time" and "Unit time"
+PER_PIECE_WORDS = _words("cycle takt unit piece stückzeit te 单件工时")  # as in "Cycle time" and "Unit time"
 # What may stand beside the words above without naming a stage, as in "Planned machine time".
 TIME_QUALIFIERS = _words(
     "expected planned plan standard std estimated est target operation op process production machine work unit piece "
-    "in of at for"
+    "prod in of at for de"
 )
 
 # Headers of wide tables
 
 # A header with one of these words is never a stage's.
-NEVER_STAGE = _words("total totals sum average mean due deadline quantity qty")
+NEVER_STAGE = _words("total totals sum average mean due deadline") | QUANTITY_WORDS
 # A header that ends in one of these words gives a fact about the job, as "Sheet size" does.
 FACTS = NEVER_STAGE | _words(
     "pcs pieces amount demand size date release arrival available ready weight priority penalty price cost value "
-    "customer id no nr number code note notes comment length width height thickness diameter volume revision count"
+    "customer id no nr number code note notes comment length width height thickness diameter volume revision"
 )
 # A header that ends in one of these words is surely a fact's, as is one that begins with one and names no work.
 SURE_FACTS = _words("no nr number id code cost price penalty priority customer")
@@ -106,8 +125,8 @@ SURE_FACTS = _words("no nr number id code cost price penalty priority customer")
 WEAK_FACTS = _words(
     "order po wo mo lot batch item part product material article sku position sequence seq rank status "
     "year week month start end lead slack shelf terms warranty units parts plant factory line gesamt summe "
-    "menge gewicht preis kunde termin auftrag auftragsnummer fertigungsauftrag "
-    "stückzahl 数量 合计 订单 订单号 工单 工单号"
+    "prio rev all gewicht poids peso preis kunde termin auftrag auftragsnummer fertigungsauftrag "
+    "stückzahl 合计 订单 订单号 工单 工单号"
 )
 # Facts that may have a unit of time.
 TIMELY_FACTS = NEVER_STAGE | _words(
@@ -122,7 +141,7 @@ FACT_QUALIFIERS = (RUN_WORDS | TIME_QUALIFIERS) | _words(
 PROCESSES = _words(
     "cut saw weld paint drill bend turn mill grind sand polish assemble assembly pack test check inspect inspection "
     "control sort stamp print label mark tag mix fill wash dry cure coat prime finish cast form press sew trim glue "
-    "deburr bake cool heat punch prep qc"
+    "pick wrap fold deburr bake cool heat punch prep qc"
 )
 # "Lathe 1" and "Lathe 2" are two machines, but "Coat 1" and "Coat 2" are two steps.
 MACHINE_NOUNS = _words("m mc machine lathe saw cnc oven booth grinder mixer filler printer robot laser welder packer")
@@ -130,11 +149,11 @@ STEP_NOUNS = _words("coat pass step stage op operation phase layer process side"
 # "M1" and "Stage 2" name places in a plant, and "J1" and "Part 2" name jobs.
 PLACE_NOUNS = _words("m mc machine mach stage station op operation wc")
 JOB_NOUNS = _words("j job order part item product lot")
-PLACE_HEADERS = _words("stage stages machine machines station workstation workcentre workcenter")
+PLACE_HEADERS = _words("stage stages machine machines station")
 
 # Amounts
 
-PIECES = _words("pc pcs pce piece pieces part parts item items unit units ea each qty st stk stück 件 个")
+PIECES = _words("pc pcs pce piece pieces part parts item items unit units ea each qty st stk stück pièce pieza 件 个")
 WHOLE_JOB = _words("job order lot task setup changeover auftrag")  # a time per one of these is simply the job's time
 MASSES = _words("kg g mg t lb oz ton tonne kilo kilogram gram pound")
 CURRENCIES = _words("eur usd gbp cny chf jpy inr € $ £ ¥")

@@ -3,6 +3,7 @@
 A wide table has no required column, so these are found by their headers and their values together.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 
@@ -10,8 +11,8 @@ import numpy as np
 
 from dhfs_jax.errors import InputError
 from dhfs_jax.formats.columns.contents import Contents
-from dhfs_jax.formats.columns.headers import column_key, note_marked_in, parsed
-from dhfs_jax.formats.columns.line_headers import is_measure, names_a_machine
+from dhfs_jax.formats.columns.headers import column_key, note_marked_in, parsed, words_of
+from dhfs_jax.formats.columns.line_headers import is_measure
 from dhfs_jax.formats.columns.measures import PIECE
 from dhfs_jax.formats.columns.roles import NO_ROLE, Basis, Role, ranks, synonyms_among
 from dhfs_jax.formats.columns.vocabulary import (
@@ -55,6 +56,11 @@ def names_a_process(header: str) -> bool:
     return any(map(is_process, parsed(header).words))
 
 
+def is_stage_with_a_slash(name: str) -> bool:
+    """Tell whether a name is like "Pick/Pack", "Cut S/U" or "Turning/M2", and so is neither a line nor an amount."""
+    return names_a_process(name.partition("/")[0]) or "setup" in words_of(name) or bool(re.search(r"/\s*M\d+$", name))
+
+
 def assign_wide_roles(table: Table) -> None:
     """Give the role "job" to at most one column, and the role "time" to each that holds times or setups."""
     contents = [Contents(table.column(position)) for position in range(len(table.header))]
@@ -67,15 +73,9 @@ def assign_wide_roles(table: Table) -> None:
     stages = [position for position in stages if not _is_sum_of_the_others(table, position, stages, contents)]
     for position in candidates:
         if _is_in_doubt(position, verdicts[position], stages, contents):
-            raise doubt(table, position, "this may be a stage, or only a fact about the jobs", "stage", "note")
+            raise table.doubt(position, "this may be a stage, or only a fact about the jobs", "stage", "note")
     for position in _open_columns(table):
         table.assign(position, Role("time", Basis.VALUES) if position in stages else _role_of_a_fact(table, position))
-
-
-def doubt(table: Table, position: int, cause: str, *roles: str) -> InputError:
-    """Return the error for a column that may have each of the roles, for the caller to raise."""
-    flags = " or ".join(table.flag(position, role) for role in roles)
-    return InputError(f'{table.place}, column "{table.header[position]}": {cause}. Say which: {flags}')
 
 
 def _role_of_a_fact(table: Table, position: int) -> Role:
@@ -129,7 +129,7 @@ def _holds_times(table: Table, position: int, contents: Contents) -> bool:
     measure = table.measures[position]
     if (measure.other and not measure.is_time) or (measure.unit and measure.unit.kind == "power"):
         return False
-    if is_measure(header.name) and not measure.is_time and not names_a_machine(header.name):
+    if is_measure(header.name) and not measure.is_time and not is_stage_with_a_slash(header.name):
         return False
     if contents.has_times:
         return True
@@ -158,11 +158,12 @@ def _without_quantities(table: Table, candidates: Sequence[int]) -> list[int]:
 
 def _verdict_by_header(table: Table, position: int, candidates: Sequence[int]) -> _Verdict:
     words = _without_numbering(parsed(table.header[position]).words)
+    if words[:1] == ["unnamed"]:  # pandas heads a column so if it had no header
+        return _Verdict.FACT
     facts = {word for word in words if word in FACTS or word in WEAK_FACTS}
-    has_unit_of_time = table.measures[position].is_time and table.measures[position].unit is not None
     if NEVER_STAGE & facts:
         return _Verdict.FACT
-    if not facts or (has_unit_of_time and not TIMELY_FACTS & facts):
+    if not facts or (table.measures[position].is_surely_time and not TIMELY_FACTS & facts):
         return _Verdict.STAGE
     unknown = {word for word in words if word not in facts | FACT_QUALIFIERS and not word.isdigit()}
     if not FACTS & facts:  # "End" is a fact, but "Front end" and "Line 2" are stages
@@ -203,7 +204,7 @@ def _is_fact_by_values(table: Table, position: int, stages: Sequence[int], conte
     if _are_codes(position, stages, contents, sure=True):
         return True
     if _are_codes(position, stages, contents, sure=False):
-        raise doubt(table, position, "these may be times, or numbers of orders or parts", "stage", "job", "note")
+        raise table.doubt(position, "these may be times, or numbers of orders or parts", "stage", "job", "note")
     return False
 
 

@@ -83,6 +83,8 @@ class DateNumbers:
         self._lengths = [column for column in lengths if column.table is lengths[0].table]
         stated_unit = lengths[0].first_unit if lengths else None
         self._unit = stated_unit.name if stated_unit and stated_unit.kind == "time" else unit
+        if self._unit is None and lengths:
+            self._unit = lengths[0].unit_of_clocks
 
     def time_zero_among(
         self, releases: NumberCells, due_dates: NumberCells | None, *, has_dates: bool

@@ -66,8 +66,9 @@ def settle_times(
     Returns:
         The instance's field `time_unit` and, where they are known, its fields `start` and `time_zone`.
     """
-    zone = None if zone is None else checked_zone(zone)
     settings = _setting_cells(start)
+    dated_tables = [cell.table for cell in settings.values()] + [column.table for column in filled_columns(points)]
+    zone = checked_zone(zone) if zone else next((table.time_zone for table in dated_tables if table.time_zone), None)
     start_cell = settings.get("start")
     start_cells = [start_cell] if start_cell else []
     moments = _read_moments(start_cells + text_cells(points), order, zone)
@@ -205,9 +206,12 @@ def _releases_among(moments: _Moments, release_columns: Sequence[FilledColumn]) 
 
 def _earliest_release(moments: _Moments, release_columns: Sequence[Column], zone: str | None) -> TableCell:
     releases = _releases_among(moments, filled_columns(release_columns))
+    for cell in [] if releases else text_cells(release_columns)[:1]:
+        raise cell.error(f'expected a number or a date such as 2027-03-30 06:00, found "{cell.text[:40]}"')
     if not releases:
         raise next(iter(moments)).error(
-            'dates need to know when time 0 is. Give the setting "start", or dated releases'
+            'dates need to know when time 0 is. Give the jobs a column "release" with dates or, in a workbook or a '
+            'folder of tables, give the setting "start"'
         )
     if is_clock_time(moments[releases[0]]) and not any(moments[cell].tzinfo for cell in releases):
         return min(releases, key=moments.__getitem__)

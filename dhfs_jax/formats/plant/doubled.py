@@ -19,8 +19,9 @@ StagesByName = dict[str, list[str]]
 def in_several_stages(names_by_stage: Mapping[str, Iterable[str]]) -> StagesByName:
     """Return the stages of each name that stands in more than one."""
     stages: StagesByName = {}
+    spellings: dict[str, str] = {}  # the first one of each name, whatever its case
     for stage, names in names_by_stage.items():
-        for name in dict.fromkeys(names):
+        for name in dict.fromkeys(spellings.setdefault(name.casefold(), name) for name in names):
             stages.setdefault(name, []).append(stage)
     return {name: found for name, found in stages.items() if len(found) > 1}
 

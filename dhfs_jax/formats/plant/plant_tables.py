@@ -22,6 +22,8 @@ from dhfs_jax.formats.tables.table import Table, index_among
 from dhfs_jax.model.limits import require_shop_within, require_within
 from dhfs_jax.model.rules.common.windows import Place
 
+_ALL = ("*", "any", "all")
+
 Fields = dict[str, Any]  # of an `Instance`
 
 
@@ -184,7 +186,8 @@ class Plant:
 
 
 def _optional_names(table: Table, column: str, known: set[str]) -> list[str]:
-    """The cells of a column that may be absent. A mark for "nothing", such as a dash, is empty unless it is a name."""
+    """The cells of a column that may be absent. A dash, "*" or "all" counts as empty, unless it is a name."""
     if column not in table:
         return [""] * len(table)
-    return ["" if is_blank(cell) and cell not in known else cell for cell in table.text(column, blanks=True)]
+    cells = table.text(column, blanks=True)
+    return ["" if (is_blank(cell) or cell.lower() in _ALL) and cell not in known else cell for cell in cells]

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import InputError, notify
-from dhfs_jax.formats.columns.contents import Contents
-from dhfs_jax.formats.columns.roles import Basis, Role, synonyms_among
+from dhfs_jax.formats.columns.contents import Contents, count_in_steps
+from dhfs_jax.formats.columns.roles import Basis, Role, ranks, synonyms_among
+from dhfs_jax.formats.columns.vocabulary import STAGE_NUMBERS
 from dhfs_jax.formats.routes import CrossingRoutes, common_route
 from dhfs_jax.formats.tables.names import indexed
 from dhfs_jax.formats.tables.table import Table
@@ -39,8 +40,7 @@ def numbers_in_names(names: Sequence[str]) -> list[int]:
     if len(set(numbers)) < len(names) or len(names) < 2:
         return []
     prefixes = {match[1].strip(" _-.#").lower() for match in matches}
-    count_in_steps = any(sorted(numbers) == list(range(step, step * len(names) + 1, step)) for step in (1, 10))
-    return numbers if len(prefixes) == 1 or count_in_steps else []
+    return numbers if len(prefixes) == 1 or count_in_steps(numbers) else []
 
 
 def route_in(tables: Mapping[str, Table], *, names_give_steps: bool) -> list[str]:
@@ -128,6 +128,10 @@ def _infer_sequence(table: Table) -> None:
     """A column such as "Step" or "Operation no." gives the sequence, if it holds numbers."""
     if "sequence" not in table:
         candidates = synonyms_among("sequence", table.header, table.measures, table.free_columns())
+        if table.layout.name == "stages":
+            candidates += [
+                position for position in table.free_columns() if table.keys[position] in ranks(STAGE_NUMBERS)
+            ]
         for position in [position for position in candidates if Contents(table.column(position)).are_numbers][:1]:
             table.assign(position, Role("sequence", Basis.SYNONYM))
 

@@ -57,17 +57,26 @@ def names_in_setups(table: Table) -> set[str]:
 def infer_product_types(jobs: Table, setups: Table) -> None:
     """Where the setups name no jobs, the product types are in the column of `jobs` that has those names."""
     names = names_in_setups(setups)
-    if "product_type" in jobs or _found_among(jobs.text("job"), names) == names:
+    if "product_type" in jobs:
         return
     found = {
         position: len(_found_among(list(map(as_text, set(jobs.column(position)))), names))
         for position in jobs.free_columns()
     }
     best = [position for position, count in found.items() if count and count == max(found.values())]
-    if any(jobs.column(position) != jobs.column(best[0]) for position in best):
-        raise jobs.rivalry("product_type", best)
-    if best and found[best[0]] > len(_found_among(jobs.text("job"), names)):
+    if not best:
+        return
+    found_as_jobs = len(_found_among(jobs.text("job"), names))
+    if found[best[0]] > found_as_jobs:
+        if any(jobs.column(position) != jobs.column(best[0]) for position in best):
+            raise jobs.rivalry("product_type", best)
         jobs.assign(best[0], Role("product_type", Basis.VALUES))
+    elif found[best[0]] == len(names) < len(jobs):
+        notify(
+            f"{setups.place}: previous and next were read as jobs, but they also fit the column "
+            f'"{jobs.header[best[0]]}". '
+            f'If they mean that, give {jobs.flag(best[0], "product_type")} and the setting "setup_by"'
+        )
 
 
 def read_setups(table: Table, plant: Plant, fields: Fields) -> Fields:

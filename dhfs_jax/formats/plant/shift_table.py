@@ -6,12 +6,14 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from dhfs_jax.errors import notify
+from dhfs_jax.formats.columns.measures import is_time_with_unit
 from dhfs_jax.formats.dates.moments import moments_in
 from dhfs_jax.formats.dates.numbers import clock_time_shown_as
 from dhfs_jax.formats.dates.weekdays import WEEKDAYS, weekday_named
 from dhfs_jax.formats.tables.cells import Cell, as_text, is_blank, readings
+from dhfs_jax.formats.tables.margins import milliseconds_in
 from dhfs_jax.formats.tables.table import Table
-from dhfs_jax.model.dates import is_clock_time
+from dhfs_jax.model.dates import MILLISECONDS, is_clock_time
 from dhfs_jax.model.rules.common.windows import PLACE, SPAN, WEEK
 
 _GROUPS = {"all": "mo-su", "daily": "mo-su", "every day": "mo-su", "weekdays": "mo-fr", "weekend": "sa-su"}
@@ -47,6 +49,8 @@ def _days(table: Table, row: int, text: str) -> list[int]:
 
 def _hours_of_a_clock_time(cell: Cell) -> float:
     """NaN if the cell holds no clock time."""
+    if is_time_with_unit(cell):  # the time since midnight, as a data frame's timedelta gives it
+        return milliseconds_in(cell) / MILLISECONDS["h"]
     moment = moments_in(as_text(cell)).get("")
     if moment is not None and not is_clock_time(moment):
         moment = clock_time_shown_as(moment)

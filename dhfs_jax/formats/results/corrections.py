@@ -13,7 +13,15 @@ import numpy as np
 from dhfs_jax.errors import InputError, notify
 from dhfs_jax.formats.results.basis import NAME_COLUMNS, plan_digest
 from dhfs_jax.formats.results.saved_plan import SavedPlan, notify_of_unread_dispatch
-from dhfs_jax.formats.results.time_columns import DATE_COLUMNS, NUMBER_COLUMNS, Times, read_dates, read_times
+from dhfs_jax.formats.results.time_columns import (
+    DATE_COLUMNS,
+    NUMBER_COLUMNS,
+    Times,
+    in_new_unit,
+    read_dates,
+    read_times,
+    unit_ratio,
+)
 from dhfs_jax.formats.tables.names import without_decimals
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.dates import time_text
@@ -159,7 +167,9 @@ class Corrections:
             times = read_dates(table, NUMBER_COLUMNS, self._instance, near, self._plan.record.basis)
         else:
             numbers = [table.numbers(name, least=-LARGEST_NUMBER, blank=np.nan) for name in NUMBER_COLUMNS]
-            times = Times(values=np.array(numbers), precision=_NUMBER_PRECISION)
+            times = Times(
+                values=in_new_unit(np.array(numbers), self._unit_ratio), precision=_NUMBER_PRECISION * self._unit_ratio
+            )
 
         columns = [name for name in _PLACE_COLUMNS if name in table and name in self._table]
         listed_places = _cells(table, columns)
@@ -173,6 +183,10 @@ class Corrections:
         )
 
     @property
+    def _unit_ratio(self) -> float:
+        return unit_ratio(self._plan.record.basis, self._instance)
+
+    @property
     def _has_dates(self) -> bool:
         """Whether the result had dates, so that its dispatch list shows them."""
         basis = self._plan.record.basis
@@ -183,6 +197,8 @@ class Corrections:
         digests = self._plan.record.plan_digests
         if not digests or not all(name in table for name in NAME_COLUMNS):
             return False
+        if not self._has_dates:
+            times = times / self._unit_ratio  # the digests are of the numbers as they were written
         names = {name: np.array(table.text(name, blanks=True), object)[rows].tolist() for name in NAME_COLUMNS}
         return plan_digest(names, times[:, rows], self._instance if self._has_dates else None) in digests
 

@@ -58,17 +58,20 @@ def read_times(table: Table, instance: Instance, basis: Basis | None) -> Numbers
             for name, date_column in zip(NUMBER_COLUMNS, date_columns, strict=True)
         ]
     )
+    ratio = unit_ratio(basis, instance)
+    if basis is not None and ratio != 1:
+        notify(f"{table.place}: its numbers were converted from {basis.time_unit} to {instance.time_unit}")
     if not dates_count:
-        return NumbersAndDates(numbers=numbers, dates=Times(np.full(numbers.shape, np.nan), 0))
+        return NumbersAndDates(numbers=in_new_unit(numbers, ratio), dates=Times(np.full(numbers.shape, np.nan), 0))
 
     is_typed_date = np.array([_holds_dates(table, name) for name in NUMBER_COLUMNS])
     knows_time_zero = basis is not None and basis.start is not None
     counted_anew = from_basis(numbers, basis, instance)
     dates = read_dates(table, date_columns, instance, near=counted_anew, basis=basis)
     if not knows_time_zero:
-        counted_anew = _fitted_to_dates(numbers, dates, instance)
+        counted_anew = _fitted_to_dates(in_new_unit(numbers, ratio), dates, instance)
     counted_anew = np.where(is_typed_date, numbers, counted_anew)
-    if not np.array_equal(counted_anew, numbers, equal_nan=True):
+    if not np.allclose(counted_anew, np.where(is_typed_date, numbers, numbers * ratio), 1e-12, 0, equal_nan=True):
         notify(f"{table.place}: its numbers count from another time 0 than the instance's, so its dates were used")
 
     for column, row in np.argwhere(np.isnan(numbers) & np.isnan(dates.values))[:1]:
@@ -77,13 +80,13 @@ def read_times(table: Table, instance: Instance, basis: Basis | None) -> Numbers
 
 
 def from_basis(times: np.ndarray, basis: Basis | None, instance: Instance) -> np.ndarray:
-    """Convert an old result's times to the instance's time 0 and unit, where both have dates."""
+    """Convert an old result's times to the instance's unit and, where both have dates, to its time 0."""
+    times = in_new_unit(times, unit_ratio(basis, instance))
     if basis is None or basis.start is None or instance.start is None:
         return times
     with located("the old result's start"):
         old = Clock.starting(basis.start, str(basis.time_unit), basis.time_zone)
     new = Clock.of(instance)
-    times = times * unit_ratio(basis, instance)
     old_zero = old.wall_zero
     is_only_one_dated = is_clock_time(old_zero) != is_clock_time(new.zero)
     if is_only_one_dated:
@@ -123,11 +126,16 @@ def _fitted_to_dates(numbers: np.ndarray, dates: Times, instance: Instance) -> n
     return min(candidates, key=lambda times: dates.differ_from(times).sum())
 
 
-def unit_ratio(basis: Basis, instance: Instance) -> float:
-    """How many of the instance's units of time make one of the old result's."""
-    if basis.start is None or instance.start is None:
+def unit_ratio(basis: Basis | None, instance: Instance) -> float:
+    """How many of the instance's units of time make one of the old result's. Unknown units count as alike."""
+    if basis is None or basis.time_unit not in MILLISECONDS or instance.time_unit not in MILLISECONDS:
         return 1
-    return MILLISECONDS[str(basis.time_unit)] / MILLISECONDS[str(instance.time_unit)]
+    return MILLISECONDS[basis.time_unit] / MILLISECONDS[instance.time_unit]
+
+
+def in_new_unit(times: np.ndarray, ratio: float) -> np.ndarray:
+    """Multiply by a `unit_ratio`. Rounding drops the error of the product, so that 0.1 h is exactly 6 min."""
+    return times if ratio == 1 else np.round(times * ratio, 9 if ratio > 1 else 15)
 
 
 def read_dates(

@@ -7,13 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
-from dhfs_jax.formats.columns.roles import NO_ROLE, Basis
+from dhfs_jax.formats.columns.roles import Basis, Role
+from dhfs_jax.formats.columns.vocabulary import LABOUR_WORDS
 from dhfs_jax.formats.plant.doubled import doubled_machines, notify_of_doubled_machines
 from dhfs_jax.formats.plant.route import numbers_in_names
 from dhfs_jax.formats.routes import CrossingRoutes, common_route
 from dhfs_jax.formats.tables.names import indexed, natural_key
 from dhfs_jax.formats.tables.table import Table
-from dhfs_jax.model.limits import require_within
+from dhfs_jax.model.limits import LIMITS, require_within
+
+_CURE_FOR_REPEATS = (
+    "Delete one, or join them. If a column such as a batch makes them two jobs, give --column HEADER=item. "
+    "If one numbers the operations, give --column HEADER=sequence"
+)
 
 
 class Route(NamedTuple):
@@ -58,9 +64,10 @@ def route_of(
     named_by = [table.names(role) for role in ("sequence", "stage") if role in table] or [table.names("machine")]
     operation, _ = indexed(list(zip(job.tolist(), line.tolist(), *named_by, strict=True)))
     steps = _steps(table, operation)
-    places = _places(table, job, operation)
+    places = _places(table, job, line, operation)
     column = table.find("machine" if "machine" in table else "stage")
-    table.require_unique(column, zip(operation.tolist(), places.machine, strict=True))
+    table.require_unique(column, zip(operation.tolist(), places.machine, strict=True), _CURE_FOR_REPEATS)
+    _check_alternatives(table, operation)
     stage, stage_names = indexed(places.stage)
     with located(table.place):
         require_within("stages", len(stage_names))
@@ -75,6 +82,21 @@ def route_of(
     return Route(stage, machine, continued_row, [stage_names[index] for index in order], machine_names, steps.origin)
 
 
+def _check_alternatives(table: Table, operation: np.ndarray) -> None:
+    """Say that the rows of one operation are alternatives. A row for its operator is none, and is refused."""
+    rows = np.flatnonzero(np.bincount(operation)[operation] > 1).tolist()
+    for position in table.free_columns():
+        for row in rows:
+            if str(table.rows[row][position]).lower() in LABOUR_WORDS:
+                message = "an operation cannot need an operator beside its machine. Delete the operators' rows"
+                raise table.error(row, position, message)
+    for row in rows[:1]:
+        notify(
+            f"{table.place}, row {table.row_numbers[row]}: this operation has several rows, which were read as "
+            "alternatives. It runs on only one of their machines"
+        )
+
+
 def _steps(table: Table, operation: np.ndarray) -> _Steps:
     if "sequence" in table:
         return _Steps(table.numbers("sequence").tolist(), f'in the order of "{table.header[table.find("sequence")]}"')
@@ -85,7 +107,7 @@ def _steps(table: Table, operation: np.ndarray) -> _Steps:
     return _Steps(operation.tolist(), "in the order of each job's rows")
 
 
-def _places(table: Table, job: np.ndarray, operation: np.ndarray) -> _Places:
+def _places(table: Table, job: np.ndarray, line: np.ndarray, operation: np.ndarray) -> _Places:
     """The column of the stages counts if it fits the machines. Otherwise the machines make the stages."""
     if "stage" not in table:
         return _stages_of_machines(table, operation)
@@ -100,14 +122,11 @@ def _places(table: Table, job: np.ndarray, operation: np.ndarray) -> _Places:
     if table.roles[position].basis is Basis.CHOICE or "" in machines:
         notify_of_doubled_machines(table.place, by_stage)
         return _Places(stages, machines)
-    operations_at_stages = set(zip(job.tolist(), stages, strict=True))
-    lines = len(
-        set(zip(job.tolist(), *map(table.column, table.positions("factory") + table.positions("line")), strict=True))
-    )
-    comes_back = lines == len(set(job.tolist())) and len(operations_at_stages) < operation.max() + 1
+    visits = set(zip(job.tolist(), line.tolist(), stages, strict=True))
+    comes_back = len(visits) < len(set(operation.tolist()))
     if not doubled_machines(by_stage) and not comes_back:
         return _Places(stages, machines)
-    table.assign(position, NO_ROLE._replace(name="operation", basis=Basis.VALUES))
+    table.assign(position, Role("operation name", Basis.VALUES))
     return _stages_of_machines(table, operation)
 
 
@@ -116,7 +135,7 @@ def _stages_of_machines(table: Table, operation: np.ndarray) -> _Places:
     machines = table.names("machine")
     group_of = {name: {name} for name in machines}
     with located(table.place):
-        require_within("stages", len(group_of) // 100)
+        require_within("stages", len(group_of) // LIMITS["machines in a stage"])  # they could not be in fewer
     first_machine: dict[int, str] = {}
     for index, name in zip(operation.tolist(), machines, strict=True):
         group = group_of[first_machine.setdefault(index, name)]

@@ -81,10 +81,9 @@ def _fill_in_groups(table: Table) -> None:
     shared = [job, *table.positions("item"), *quantity_columns(table)]
     continued = [row for row in range(1, len(table)) if table.rows[row][job] == ""]
     for row in continued:
-        cells = table.rows[row] = list(table.rows[row])
         for position in shared:
-            if cells[position] == "":
-                cells[position] = table.rows[row - 1][position]
+            if table.rows[row][position] == "":
+                table.rewrite(row, position, table.rows[row - 1][position])
     if continued:
         notify(f"{table.at(continued[0], job)}: an empty cell here means the job of the row above")
 
@@ -128,11 +127,13 @@ def _set_aside_dates_without_time_zero(table: Table) -> None:
     if "release" in table and Contents(table.column(table.find("release"))).filled:
         return
     for position in table.positions("due_date"):
-        if table.roles[position].basis is not Basis.CHOICE and Contents(table.column(position)).has_dates:
+        may_be_set_aside = table.roles[position].basis is not Basis.CHOICE and not table.measures[position].is_time
+        if may_be_set_aside and Contents(table.column(position)).has_dates:
             table.assign(position, NO_ROLE)
             notify(
                 f'{table.place}, column "{table.header[position]}": these dates are not used, as nothing says when the '
-                'plan can start. To plan for them, add a column "release" with that date'
+                'plan can start. To plan for them, add a column "release" with that date, or name one with '
+                "--column HEADER=release"
             )
 
 

@@ -8,7 +8,7 @@ from dhfs_jax.formats.columns.contents import is_number, may_be_time
 from dhfs_jax.formats.columns.headers import column_key, parsed
 from dhfs_jax.formats.columns.measures import measure_in
 from dhfs_jax.formats.columns.roles import kind_of_time
-from dhfs_jax.formats.columns.vocabulary import WIDE_JOB_HEADERS
+from dhfs_jax.formats.columns.vocabulary import VARIANT_WORDS, WIDE_JOB_HEADERS
 from dhfs_jax.formats.dates.moments import moments_in
 from dhfs_jax.formats.tables.cells import MERGED, Cell, Grid, Unusable, as_text, header_texts, is_blank
 from dhfs_jax.formats.tables.header_search import SEARCHED_COLUMNS, TITLE_ROWS, NumberedRows
@@ -37,12 +37,12 @@ class FoundHeader(NamedTuple):
         return islice(enumerate(self.grid.rows, 1), self.last_row + 1, None)
 
 
-def find_header(grids: Sequence[Grid]) -> FoundHeader | None:
-    """Return the header in a workbook's first sheet that has one, or in the split of a text with the most columns."""
+def find_headers(grids: Sequence[Grid]) -> list[FoundHeader]:
+    """Return the header of each sheet that has one. Of a text's splits, only that with the most columns counts."""
     headers = [header for header in map(_header_in, grids) if header]
-    if not headers:
-        return None
-    return max(headers, key=lambda header: len(header.cells)) if headers[0].grid.separator else headers[0]
+    if headers and headers[0].grid.separator:
+        return [max(headers, key=lambda header: len(header.cells))]
+    return headers
 
 
 def _header_in(grid: Grid) -> FoundHeader | None:
@@ -149,7 +149,7 @@ def _with_both_rows(grid: Grid, rows: Sequence[list[Cell]], index: int) -> Found
             continue
         if own in ("", above):
             cells[column] = above
-        elif kind_of_time(own) and not kind_of_time(above):  # "Setup" and "Run" under "Cut"
+        elif (kind_of_time(own) or column_key(own) in VARIANT_WORDS) and not kind_of_time(above):  # "Run" under "Cut"
             cells[column] = f"{above} {own}"
         elif has_setups_above and kind_of_time(above):  # "Cut" and "Weld" under "Setup times"
             cells[column] = f"{own} {above}"

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from dhfs_jax.errors import InputError
 from dhfs_jax.formats.columns.headers import key_without_unit, parsed, words_of
-from dhfs_jax.formats.columns.line_headers import line_in, names_a_machine
-from dhfs_jax.formats.columns.roles import Basis
-from dhfs_jax.formats.columns.vocabulary import JOB_NOUNS, PLACE_HEADERS, PLACE_NOUNS
-from dhfs_jax.formats.columns.wide_roles import is_process, names_a_process
+from dhfs_jax.formats.columns.line_headers import line_in
+from dhfs_jax.formats.columns.roles import Basis, ranks
+from dhfs_jax.formats.columns.vocabulary import JOB_NOUNS, PLACE_HEADERS, PLACE_NOUNS, WORK_CENTRES
+from dhfs_jax.formats.columns.wide_roles import is_process, is_stage_with_a_slash, names_a_process
 from dhfs_jax.formats.tables.cells import as_text
 from dhfs_jax.formats.tables.table import Table
 
@@ -45,11 +45,14 @@ def refuse_other_layouts(table: Table, stage_columns: Sequence[int]) -> None:
 def _is_headed_as_places(table: Table, position: int) -> bool:
     is_open = table.roles[position].basis is not Basis.CHOICE
     is_stage = table.roles[position].name == "time" and table.measures[position].is_time
-    return is_open and not is_stage and key_without_unit(table.header[position]) in PLACE_HEADERS
+    key = key_without_unit(table.header[position])
+    names_the_jobs = table.roles[position].name == "job"
+    return is_open and not is_stage and (key in PLACE_HEADERS or (names_the_jobs and key in ranks(WORK_CENTRES)))
 
 
 def _may_be_line(header: str) -> bool:
-    return line_in(parsed(header).name) is not None and not names_a_machine(header)
+    parts = parsed(header)
+    return line_in(parts.name) is not None and not is_stage_with_a_slash(parts.name) and not parts.measure.is_garbled
 
 
 def _are_numbered(names: Sequence[str], nouns: frozenset[str]) -> bool:

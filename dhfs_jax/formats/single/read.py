@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from dhfs_jax.errors import InputError, located
+from dhfs_jax.errors import located
 from dhfs_jax.formats.columns.export_roles import is_export
 from dhfs_jax.formats.columns.roles import Choices
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.single.export_table import EXPORT, export_fields
-from dhfs_jax.formats.single.header_rows import find_header
-from dhfs_jax.formats.single.wide_table import wide_fields
+from dhfs_jax.formats.single.header_rows import FoundHeader, find_headers
+from dhfs_jax.formats.single.wide_table import NoTimesError, wide_fields
 from dhfs_jax.formats.tables.cells import Grid
 from dhfs_jax.formats.tables.finding import notify_of_other_sheets, require_choices_used
 from dhfs_jax.formats.tables.table import Table
@@ -18,21 +19,30 @@ from dhfs_jax.model.instance import Instance
 
 def read_single(grids: Sequence[Grid], path: PathLike, format: str | None, choices: Choices) -> Instance | None:
     """Return the instance, or None if no grid has a header over times. `format` is "wide", "operations" or None."""
-    header = find_header(grids)
-    if header is None:
+    headers = find_headers(grids)
+    if not headers:
         return None
-    table = Table(path, header.grid, header.cells, header.rows_below, EXPORT, choices)
+    for header in headers:
+        table = Table(path, header.grid, header.cells, header.rows_below, EXPORT, choices)
+        try:
+            fields = _fields_in(table, header, format, choices)
+            break
+        except NoTimesError:  # a sheet of orders may stand before that of their operations
+            if header is headers[-1]:
+                raise
     notify_of_other_sheets(path, grids, table)
-    if format != "wide" and is_export(table, is_chosen=format == "operations"):
-        require_choices_used(choices, [table])
-        fields = export_fields(table)
-    elif format == "operations":
-        require_choices_used(choices, [table])
-        raise InputError(
-            f"{table.place}: an export with a row per operation needs a column for the job, and one for the stage or "
-            "the machine. Name them with --column HEADER=job and --column HEADER=stage"
-        )
-    else:
-        fields = wide_fields(table, header.upper, choices, is_chosen=format == "wide")
     with located(table.place):
         return Instance(name=Path(path).stem, objectives=("makespan",), **fields)
+
+
+def _fields_in(table: Table, header: FoundHeader, format: str | None, choices: Choices) -> dict[str, Any]:
+    if format != "wide" and is_export(table, is_chosen=format == "operations"):
+        require_choices_used(choices, [table])
+        return export_fields(table)
+    if format != "operations":
+        return wide_fields(table, header.upper, choices, is_chosen=format == "wide")
+    require_choices_used(choices, [table])
+    raise NoTimesError(
+        f"{table.place}: an export with a row per operation needs a column for the job, and one for the stage or "
+        "the machine. Name them with --column HEADER=job and --column HEADER=stage"
+    )

@@ -10,7 +10,7 @@ from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.columns.headers import column_key, joined, parsed
 from dhfs_jax.formats.columns.roles import Basis, Choices, Layout, ranks
 from dhfs_jax.formats.columns.stage_roles import assign_stages
-from dhfs_jax.formats.columns.vocabulary import ITEMS, STAGE_ROWS, WORK_ORDERS
+from dhfs_jax.formats.columns.vocabulary import ITEMS, WORK_ORDERS
 from dhfs_jax.formats.columns.wide_roles import assign_wide_roles
 from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.plant.doubled import notify_of_doubled_machines
@@ -19,6 +19,7 @@ from dhfs_jax.formats.plant.route import numbers_in_names
 from dhfs_jax.formats.plant.time_table import TimedPlaces, times_in
 from dhfs_jax.formats.single.look_alikes import refuse_other_layouts
 from dhfs_jax.formats.single.operations import setup_fields, time_fields
+from dhfs_jax.formats.single.other_rows import take_rows_that_are_no_jobs
 from dhfs_jax.formats.tables.cells import Cell, Grid
 from dhfs_jax.formats.tables.finding import require_choices_used
 from dhfs_jax.formats.tables.notes import take_notes
@@ -28,7 +29,14 @@ from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.limits import require_shop_within, require_within
 
 WIDE = Layout(required=(), optional=("job", "stage", "time", "setup", "machine", "quantity", *JOB_DATA))
-_STAGE_ROW_BY_KEY = {column_key(label): meaning for label, meaning in STAGE_ROWS.items()}
+_CURE_FOR_REPEATS = (
+    "If another column tells the jobs apart, give --column HEADER=job. If the rows are operations, name their columns "
+    "with --column HEADER=stage and --column HEADER=time"
+)
+
+
+class NoTimesError(InputError):
+    """The error for a table that holds no processing times, so that a workbook's next sheet can be tried."""
 
 
 class _Stage(NamedTuple):
@@ -47,8 +55,7 @@ def wide_fields(table: Table, upper_headers: Sequence[str], choices: Choices, *,
         upper_headers = [""] * len(table.header)
     else:
         require_choices_used(choices, [table])
-    stage_rows = _take_stage_rows(table)
-    table.drop_row_of_totals()
+    stage_rows = take_rows_that_are_no_jobs(table)
     if not len(table):
         raise InputError(f"{table.place}: there are no jobs under the header")
     _give_roles(table, upper_headers, is_chosen=is_chosen)
@@ -81,7 +88,7 @@ def _lists_stages(table: Table) -> bool:
 def _swapped(table: Table, choices: Choices) -> Table:
     """Return the table with its rows as columns."""
     table.drop_row_of_totals()
-    header: list[Cell] = ["job", *table.column(0)[:]]
+    header: list[Cell] = ["job", *table.column(0)]
     positions = [position for position in table.unread_columns() if position > 0]
     rows = ((position + 1, [table.header[position], *table.column(position)]) for position in positions)
     swapped = Table(f"{table.place} (rows and columns swapped)", Grid("", "", []), header, rows, WIDE, choices)
@@ -92,30 +99,11 @@ def _swapped(table: Table, choices: Choices) -> Table:
     return swapped
 
 
-def _take_stage_rows(table: Table) -> dict[str, Table]:
-    """Take out the rows that are about the stages, such as "Machines". Return each as a table, by what it gives."""
-    found: dict[str, Table] = {}
-    is_job = []
-    for cells, number in zip(table.rows, table.row_numbers, strict=True):
-        label = next((cell for cell in cells if isinstance(cell, str) and cell[:1].isalpha()), "")
-        meaning = _STAGE_ROW_BY_KEY.get(column_key(label))
-        is_job.append(meaning is None or meaning in found or not _may_label_a_row(table, cells.index(label)))
-        if meaning and not is_job[-1]:
-            found[meaning] = table.with_rows([cells], [number])
-    table.keep(is_job)
-    return found
-
-
-def _may_label_a_row(table: Table, position: int) -> bool:
-    is_first = all(table.is_empty_column(before) for before in range(position))
-    return is_first or table.keys[position] in ranks(("job", "name", "order", "task", *ITEMS, *WORK_ORDERS))
-
-
 def _give_roles(table: Table, upper_headers: Sequence[str], *, is_chosen: bool) -> None:
     assign_wide_roles(table)
     columns = [position for role in ("time", "stage", "machine") for position in table.positions(role)]
     if not columns:
-        raise InputError(
+        raise NoTimesError(
             f"{table.place}: expected a row per job and a column per stage, but no column holds times. "
             "Name each one that does with --column HEADER=stage"
         )
@@ -166,6 +154,7 @@ def _job_names(table: Table) -> Sequence[str]:
     items = table.text(position)
     is_item = column_key(table.header[position]) in ranks(ITEMS) and table.roles[position].basis is not Basis.CHOICE
     if not is_item or len(set(items)) == len(items):
+        table.require_unique(position, items, _CURE_FOR_REPEATS)
         return table.listed(position)
     orders = table.positions("order") or [p for p in table.free_columns() if table.keys[p] in ranks(WORK_ORDERS)]
     if orders:

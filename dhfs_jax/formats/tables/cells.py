@@ -15,6 +15,7 @@ Cell = str | float
 Columns = Mapping[str, Sequence[Any] | np.ndarray]  # a table to be written: each header with its column
 
 BLANKS = {"", "-", "–", "—", "na", "n/a", "null", "none"}
+_DIGITS_IN_A_GROUP_OF_THOUSANDS = 3
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SPACE_BETWEEN_THOUSANDS = re.compile(r"(?<=\d)[ '’](?=\d{3}(\D|$))")
 # How a number looks under each decimal mark. The other mark may then separate its thousands.
@@ -44,6 +45,7 @@ class Grid(NamedTuple):
         rows: the cells, row by row. They can be gone through more than once.
         remarks: notices that are given only if a table is taken from this grid.
         row_labels: for a data frame, the label of each row in its index, by the row's number from 1.
+        time_zone: for a data frame, the named zone of its timestamps. The cells have only their offsets.
     """
 
     sheet: str
@@ -51,6 +53,7 @@ class Grid(NamedTuple):
     rows: Iterable[list[Cell]]
     remarks: Sequence[str] = ()
     row_labels: Mapping[int, Any] | None = None
+    time_zone: str | None = None
 
 
 def as_text(value: Any) -> str:
@@ -60,6 +63,12 @@ def as_text(value: Any) -> str:
     if math.isnan(value):
         return ""
     return str(int(value)) if value.is_integer() else repr(float(value))
+
+
+def unambiguous(number: float) -> str:
+    """Write 1.234 as 1.2340, in which the point cannot separate thousands."""
+    text = np.format_float_positional(float(number), trim="-")
+    return f"{text}0" if len(text.partition(".")[2]) == _DIGITS_IN_A_GROUP_OF_THOUSANDS else text
 
 
 def header_texts(cells: Iterable[Cell]) -> list[str]:

@@ -12,19 +12,19 @@ import numpy as np
 
 from dhfs_jax.errors import InputError, located
 from dhfs_jax.formats.columns.headers import column_key
-from dhfs_jax.formats.tables.cells import MERGED, Cell, Grid, as_text, readings
+from dhfs_jax.formats.tables.cells import MERGED, Cell, Grid, as_text, readings, unambiguous
 from dhfs_jax.model.labelled.amounts import amounts_in
 from dhfs_jax.model.labelled.detection import is_frame, is_gap, is_labelled, is_series
 from dhfs_jax.model.labelled.labels import has_row_numbers, numbers_from
 from dhfs_jax.model.limits import LARGEST_NUMBER, require_within
 from dhfs_jax.model.machines import clean_name
+from dhfs_jax.model.timing.zones import zone_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MICROSECONDS_IN_A_SECOND = 1_000_000
 _MICROSECONDS_IN_A_MINUTE = 60 * _MICROSECONDS_IN_A_SECOND
-_DIGITS_IN_A_GROUP_OF_THOUSANDS = 3
 
 
 class _Column(NamedTuple):
@@ -76,7 +76,19 @@ def frame_grid(frame: "pd.DataFrame", title: str = "", *, is_alone: bool = True)
         columns = _with_jobs_first(columns, has_index=len(levels) == 1)
     rows = _header_rows([column.header for column in columns], height)
     rows += map(list, zip(*(column.cells for column in columns), strict=True))
-    return Grid(sheet=title, separator="", rows=rows, row_labels=dict(enumerate(frame.index.tolist(), height + 1)))
+    row_labels = dict(enumerate(frame.index.tolist(), height + 1))
+    return Grid(sheet=title, separator="", rows=rows, row_labels=row_labels, time_zone=_named_zone(frame))
+
+
+def _named_zone(frame: "pd.DataFrame") -> str | None:
+    """Return the first zone among the timestamps that may have summer time. UTC says nothing about the plant."""
+    columns = (column for _, column in frame.items() if column.dtype.kind == "M" or column.dtype == object)
+    for column in columns:
+        timestamp = next((value for value in column if isinstance(value, datetime) and not is_gap(value)), None)
+        zone = None if timestamp is None else zone_of(timestamp)
+        if zone is not None and "/" in zone and not zone.startswith("Etc/"):
+            return zone
+    return None
 
 
 def _meaningful_levels(frame: "pd.DataFrame") -> list["pd.Index"]:
@@ -153,13 +165,7 @@ def _lengths_of_time(timedeltas: Any) -> list[Cell]:
     has_seconds = (microseconds % _MICROSECONDS_IN_A_MINUTE > 0).any()
     unit = "s" if has_seconds else "min"
     numbers = microseconds / (_MICROSECONDS_IN_A_SECOND if has_seconds else _MICROSECONDS_IN_A_MINUTE)
-    return ["" if math.isnan(number) else f"{_unambiguous(number)} {unit}" for number in numbers.tolist()]
-
-
-def _unambiguous(number: float) -> str:
-    """Write 1.234 as 1.2340, in which the point cannot separate thousands."""
-    text = np.format_float_positional(number, trim="-")
-    return f"{text}0" if len(text.partition(".")[2]) == _DIGITS_IN_A_GROUP_OF_THOUSANDS else text
+    return ["" if math.isnan(number) else f"{unambiguous(number)} {unit}" for number in numbers.tolist()]
 
 
 def _cell(value: Any) -> Cell:

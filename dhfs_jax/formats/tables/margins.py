@@ -86,7 +86,7 @@ def _adds_up(column: list[Cell]) -> bool:
     if isinstance(total, Unusable):  # most likely a formula for the sum, without a stored value
         return True
     if _is_length(total):
-        return math.isclose(sum(map(_milliseconds, parts)), _milliseconds(total), rel_tol=_TOTAL_TOLERANCE)
+        return math.isclose(sum(map(milliseconds_in, parts)), milliseconds_in(total), rel_tol=_TOTAL_TOLERANCE)
     return any(
         math.isclose(sum(_value(cell, mark) for cell in parts), _value(total, mark), rel_tol=_TOTAL_TOLERANCE)
         for mark in ".,"
@@ -100,7 +100,7 @@ def _value(cell: Cell, mark: str) -> float:
     return by_mark[mark] if mark in by_mark else next(iter(by_mark.values()), 0)
 
 
-def _milliseconds(cell: Cell) -> float:
+def milliseconds_in(cell: Cell) -> float:
     """Return the length of a cell such as "1:30" or "1 h 30 min". Any other counts as 0."""
     if length := length_in(str(cell)):
         return 1000 * length.total_seconds()

@@ -1,5 +1,6 @@
 """Quantities: they multiply the times that are per piece, and are divided by rates."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from dhfs_jax.formats.columns.headers import parsed
 from dhfs_jax.formats.columns.measures import PIECE, Amount, measure_in, singular, terms_in
 from dhfs_jax.formats.columns.roles import Basis, Role, synonyms_among
 from dhfs_jax.formats.columns.vocabulary import PER_PIECE_WORDS, RATE_WORDS, UNIT_WORDS
-from dhfs_jax.formats.tables.cells import as_text, is_blank, readings
+from dhfs_jax.formats.tables.cells import as_text, is_blank, readings, unambiguous
 from dhfs_jax.formats.tables.margins import is_unit
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.limits import LARGEST_NUMBER
@@ -32,10 +33,10 @@ def take_unit_columns(table: Table, time_positions: Sequence[int]) -> None:
         for row, unit in enumerate(table.text(position, blanks=True)):
             if not is_blank(unit) and not is_unit(unit):
                 raise table.error(row, position, f'the unit "{unit[:40]}" is not understood. Use s, min, h or days')
-            cells = table.rows[row] = list(table.rows[row])
             for time in meant:
-                if readings(cells[time]) and not is_blank(unit):
-                    cells[time] = f"{as_text(cells[time])} {unit}"
+                cell = table.rows[row][time]
+                if readings(cell) and not is_blank(unit):
+                    table.rewrite(row, time, f"{cell if isinstance(cell, str) else unambiguous(cell)} {unit}")
 
 
 def _columns_of_units(table: Table) -> list[int]:
@@ -55,6 +56,7 @@ def allow_quantities(table: Table, positions: Sequence[int], listing: Table) -> 
     Call it before the units are settled. Beside a quantity, a "Cycle time" or a "Unit time" is per piece too.
     """
     take_unit_columns(table, positions)
+    _write_out_clock_lengths(table, positions)
     quantities = [Contents(listing.column(position)).typical for position in quantity_columns(listing)]
     has_quantity = bool(quantities)
     table.typical_quantity.update(dict.fromkeys(positions, float(np.nanmax([1, *quantities]))))
@@ -62,21 +64,30 @@ def allow_quantities(table: Table, positions: Sequence[int], listing: Table) -> 
         words = parsed(table.header[position]).words
         measure = table.measures[position]
         role = table.roles[position]
-        if measure.per or role.basis is Basis.CHOICE or role.name == "setup" or not words:
+        if measure.per or measure.is_per_job or role.name == "setup" or not words:
             continue
-        if words[-1] in RATE_WORDS and not any(map(terms_in, set(table.column(position)))):
-            raise InputError(
-                f'{table.place}, column "{table.header[position]}": this may be a rate. Give its unit, '
-                'as in "(pcs/h)", '
-                f"or say what it is: {table.flag(position, 'time')} or {table.flag(position, 'ignore')}"
-            )
+        has_no_unit = not any(map(terms_in, set(table.column(position))))
+        if words[-1] in RATE_WORDS and has_no_unit and role.basis is not Basis.CHOICE:
+            cause = 'this may be a rate, but it has no unit such as "(pcs/h)"'
+            raise table.doubt(position, cause, "rate", "time", "ignore")
         if has_quantity and (_says_per_piece(words) or "base_quantity" in table):
             table.measures[position] = measure._replace(per=PIECE)
-            table.assign(position, role._replace(basis=Basis.SYNONYM))
+            table.assign(position, role if role.basis is Basis.CHOICE else role._replace(basis=Basis.SYNONYM))
+
+
+def _write_out_clock_lengths(table: Table, positions: Sequence[int]) -> None:
+    """Under a header that says "h:mm" or "mm:ss", turn "2:30" into "2:30:00" or "0:02:30"."""
+    for position in [position for position in positions if table.measures[position].clock]:
+        for row, cell in enumerate(table.column(position)):
+            match = re.fullmatch(r"(\d{1,5}):(\d\d)", str(cell))
+            if match:
+                hours, minutes = divmod(int(match[1]), 60)
+                is_in_hours = table.measures[position].clock == "h:mm"
+                table.rewrite(row, position, f"{cell}:00" if is_in_hours else f"{hours}:{minutes:02}:{match[2]}")
 
 
 def _says_per_piece(words: Sequence[str]) -> bool:
-    """ "Cycle time" says so, and so does "Cut cycle time". "Wash cycle" and "Paint unit" may be a stage's name."""
+    """The header "Cycle time" says so, and so does "Cut cycle time". But "Wash cycle" may be a stage's name."""
     is_followed_by_time = len(words) > 1 and words[-1] == "time" and not PER_PIECE_WORDS.isdisjoint(words[-3:-1])
     return is_followed_by_time or set(words) <= PER_PIECE_WORDS
 
@@ -119,7 +130,10 @@ def _amount_of(table: Table, position: int) -> str:
     measure = table.measures[position]
     measures = {term.measure for cell in set(table.column(position)) for term in terms_in(cell)}
     if not (measure.other or measure.unknown):
-        units = {as_text(cell) for column in _columns_of_units(table) for cell in set(table.column(column))}
+        of_weights = {weight + 1 for weight, header in enumerate(table.header) if "weight" in parsed(header).words}
+        units = {
+            as_text(cell) for column in set(_columns_of_units(table)) - of_weights for cell in set(table.column(column))
+        }
         measures |= {measure_in(unit) for unit in units if measure_in(unit).other}
     names = {singular(found.other or found.unknown) for found in {measure, *measures} if found.other or found.unknown}
     return " and ".join(sorted(names)) or PIECE.name
@@ -162,8 +176,11 @@ def _lacks_quantity(table: Table, position: int, listing: Table, candidates: Seq
     assert measure.per is not None
     if candidates:
         header = listing.header[candidates[0]]
-        cause = f'but the quantity "{header}" counts in {_amount_of(listing, candidates[0])}s'
-        cure = f'If both count the same, head it "{parsed(header).words[0]} ({measure.per.name})"'
+        amount = _amount_of(listing, candidates[0])
+        cause = f'but the quantity "{header}" counts in {"pieces" if amount == PIECE.name else amount}'
+        cure = "Convert one of the two"
+        if amount == PIECE.name:
+            cure += f'. If both count the same, head the quantity "{parsed(header).name} ({measure.per.name})"'
     else:
         cause = "but no column gives the quantity" if listing is table else f"but {listing.place} gives no quantity"
         cure = 'Add a column "quantity", or name it with --column HEADER=quantity'
@@ -188,7 +205,7 @@ def notify_of_unused_quantity(table: Table, positions: Sequence[int], listing: T
     plain = [
         position
         for position in positions
-        if table.measures[position].per is None and table.roles[position].basis is not Basis.CHOICE
+        if table.measures[position].per is None and not table.measures[position].is_per_job
     ]
     if quantity and plain:
         notify(

@@ -10,9 +10,11 @@ from typing import Self
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify, require_known
+from dhfs_jax.formats.columns.contents import Contents
 from dhfs_jax.formats.columns.headers import column_key, joined, note_marked_in, parsed
-from dhfs_jax.formats.columns.measures import is_time_with_unit, measure_in, terms_in
+from dhfs_jax.formats.columns.measures import Measure, is_time_with_unit, measure_in, terms_in
 from dhfs_jax.formats.columns.roles import IGNORE, Basis, Choices, Layout, Role, roles_by_header, with_chosen_measure
+from dhfs_jax.formats.columns.vocabulary import UNIT_WORDS
 from dhfs_jax.formats.tables.cells import Cell, Grid, Unusable, as_text, header_texts, is_blank, readings
 from dhfs_jax.formats.tables.header_search import NumberedRows
 from dhfs_jax.formats.tables.margins import is_row_of_totals, is_row_of_units, says_total
@@ -38,6 +40,7 @@ class Table:
         rows: the cells, without empty rows, repeated headers and a row of units.
         row_numbers: each row's number in the file, from 1.
         row_labels: in a data frame, the rows' labels by those numbers. Otherwise None.
+        time_zone: in a data frame, the named zone of its timestamps. Otherwise None.
         scales: by position, what a column's numbers are multiplied by to convert their unit.
         values: by position, the numbers that a column's texts stand for, such as its dates.
         signed: the positions of the columns whose numbers may lie before time 0.
@@ -54,6 +57,7 @@ class Table:
         self.sheet = grid.sheet
         self.separator = grid.separator
         self.row_labels = grid.row_labels
+        self.time_zone = grid.time_zone
         self.header = header_texts(header)
         while len(self.header) > 1 and not self.header[-1]:
             self.header.pop()
@@ -73,8 +77,9 @@ class Table:
             notify(f"{self.place}: {remark}")
         self._take_rows(header, rows)
         self.give_roles(layout, choices)
-        if self._take_row_of_units():
-            self.give_roles(layout, choices)
+        self._take_row_of_units()
+        self._take_unit_of_weights()
+        self.give_roles(layout, choices)  # again, as a role must fit its column's unit
 
     def give_roles(self, layout: Layout, choices: Choices) -> None:
         """Give all columns their roles afresh, by the user's choices and by their headers."""
@@ -115,16 +120,23 @@ class Table:
             self.row_numbers.append(number)
             self.rows.append(row)
 
-    def _take_row_of_units(self) -> bool:
-        """If the first row gives units, let them hold for their columns, and drop it. Tell whether it does."""
+    def _take_unit_of_weights(self) -> None:
+        """A weight is a mass if its cells say so, or those of a column of units on its right."""
+        for position in self.positions("weight"):
+            after = self.header[position + 1 : position + 2]
+            has_units_beside = bool(after) and not UNIT_WORDS.isdisjoint(parsed(after[0]).words)
+            mass = Contents(self.column(position + 1 if has_units_beside else position)).mass
+            self.measures[position] = joined(self.measures[position], Measure(other=mass))
+
+    def _take_row_of_units(self) -> None:
+        """If the first row gives units, let them hold for their columns, and drop it."""
         if len(self) < 2 or not is_row_of_units(self.rows[0], self.keys):
-            return False
+            return
         for position, cell in enumerate(self.rows[0]):
             if not is_blank(cell):
                 self.measures[position] = joined(self.measures[position], measure_in(as_text(cell)))
         notify(f"{self.place}, row {self.row_numbers[0]}: skipped as a row of units, which hold for their columns")
         self.drop(0)
-        return True
 
     def drop_row_of_totals(self) -> None:
         if len(self) < 2:
@@ -200,6 +212,15 @@ class Table:
         return InputError(
             f'{self.place}: expected one column "{role}", found {len(positions)}: {self.labels(positions)}. {cure}'
         )
+
+    def doubt(self, position: int, cause: str, *roles: str) -> InputError:
+        """Return the error for a column that may have each of the roles, for the caller to raise."""
+        flags = " or ".join(self.flag(position, role) for role in roles)
+        return InputError(f"{self.place}, column {self._label(position)}: {cause}. Say what it is: {flags}")
+
+    def rewrite(self, row: int, position: int, cell: Cell) -> None:
+        """Replace a cell. The grid from which the table was taken stays as it is."""
+        self.rows[row] = [*self.rows[row][:position], cell, *self.rows[row][position + 1 :]]
 
     def column(self, position: int) -> list[Cell]:
         """Return a column's cells for a look at them. That does not count as reading it."""
@@ -288,13 +309,15 @@ class Table:
                     require_known(column.replace("_", " "), cell, filter(None, names))
         return np.array([index_of[cell] for cell in cells], int)
 
-    def require_unique(self, column: str | int, keys: Iterable[object]) -> None:
+    def require_unique(self, column: str | int, keys: Iterable[object], cure: str = "Delete or correct one") -> None:
         """Refuse two rows with equal `keys`. The error points at `column`."""
         first_rows: dict[object, int] = {}
         for row, key in enumerate(keys):
             first_row = first_rows.setdefault(key, row)
             if first_row != row:
-                raise self.error(row, column, f"this entry repeats the one in row {self.row_numbers[first_row]}")
+                raise self.error(
+                    row, column, f"this entry repeats the one in row {self.row_numbers[first_row]}. {cure}"
+                )
 
     def numbers(
         self, column: str | int, *, whole: bool = False, least: float = 0, blank: float | None = None

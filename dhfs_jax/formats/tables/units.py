@@ -32,6 +32,18 @@ class FilledColumn(NamedTuple):
         return any(readings(row[self.position]) for row in self.table.rows)
 
     @property
+    def needs_unit(self) -> bool:
+        """Whether any cell depends on the column's unit. 0, "14 min" and "1:30:00" do not, but "1:30" does."""
+        cells = set(self.table.column(self.position))
+        return any(any(readings(cell).values()) or str(cell).count(":") == 1 for cell in cells)
+
+    @property
+    def unit_of_clocks(self) -> str | None:
+        """The unit in which a column of nothing but cells like "1:30:00" is read, if nothing else gives one."""
+        has_clocks = any(str(cell).count(":") == 2 for cell in self.table.column(self.position))
+        return "min" if has_clocks and not self.needs_unit else None
+
+    @property
     def measure(self) -> Measure:
         return self.table.measures[self.position]
 
@@ -86,10 +98,10 @@ def settle_units(
     stated = _stated_units(present, kind, default)
     units = {column: _units_in(column, stated, cells[column]) for column in present}
     first = next((column for column in present if units[column]), None)
+    without_unit = [column for column in present if column not in stated and column.needs_unit]
     if first is None:
-        return default
+        return default if without_unit else next(filter(None, (column.unit_of_clocks for column in present)), default)
     target = units[first][0]
-    without_unit = [column for column in present if column not in stated and (column.has_numbers or not cells[column])]
     _require_convertible(units, first, without_unit)
     if without_unit and not stated:
         _require_lendable(cells, without_unit, target)
@@ -193,8 +205,13 @@ def _require_convertible(
 def _require_lendable(
     cells: Mapping[FilledColumn, Sequence[_CellWithUnit]], without_unit: Sequence[FilledColumn], unit: Unit
 ) -> None:
-    """Someone who types "2 h" among plain numbers means that the others are not hours. With "14 min" they are alike."""
-    if unit.name == "min" or unit.kind != "time":
+    """Someone who types "2 h" among plain times means that the others are not hours. With "14 min" they are alike.
+
+    The unit of a data frame's timedeltas is not the user's choice at all, so it holds for no other number.
+    """
+    is_frame = without_unit[0].table.row_labels is not None
+    without_unit = [column for column in without_unit if is_frame or column.position in column.table.typical_quantity]
+    if not without_unit or (unit.name == "min" and not is_frame):
         return
     column, cell = next((column, found[0]) for column, found in cells.items() if found)
     raise column.table.error(

@@ -8,11 +8,13 @@ import zipfile
 from collections.abc import Callable, Mapping
 from datetime import datetime
 from functools import cache
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from dhfs_jax.errors import InputError, located
+from dhfs_jax.formats.columns.measures import measure_in
+from dhfs_jax.formats.columns.vocabulary import MASSES
 from dhfs_jax.formats.files import PathLike
-from dhfs_jax.formats.tables.cells import MERGED, Cell, Columns, Grid, Unusable, error_cell, rows_of
+from dhfs_jax.formats.tables.cells import MERGED, Cell, Columns, Grid, Unusable, error_cell, rows_of, unambiguous
 from dhfs_jax.formats.tables.workbook_size import require_workbook_within
 
 _EXCEL_ROWS = 1_048_576
@@ -21,6 +23,25 @@ _REGIONAL_DATES = frozenset((*range(27, 37), *range(50, 59), *range(71, 82)))
 _LITERALS = re.compile(r'"[^"]*"|\[[^]]*\]|\\.')  # the parts of a number format that are no codes
 _MOST_DAYS_ON_A_CLOCK = 366  # A larger number is a date of which only the clock time is shown.
 _UNCALCULATED = Unusable("the formula has no stored value. Open the workbook in a spreadsheet program and save it")
+
+
+class _NumberFormat(NamedTuple):
+    """What a cell's format adds to its number.
+
+    Attributes:
+        padded_digits: 3 for a format that shows 7 as 007, and 0 for one that does not pad.
+        unit: the unit of time or of mass that it shows after the number, or empty text.
+    """
+
+    padded_digits: int
+    unit: str
+
+    @classmethod
+    def of(cls, text: str) -> "_NumberFormat":
+        suffix = re.fullmatch(r'(?:General|[#0,.]+)[\\ ]*" *([^"]+)"', text)
+        measure = measure_in(suffix[1] if suffix else "")
+        unit = suffix[1].strip() if suffix and (measure.is_surely_time or measure.other in MASSES) else ""
+        return cls(padded_digits=len(text) if re.fullmatch("00+", text) else 0, unit=unit)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -78,10 +99,8 @@ def _sheet_parser(sheet: Any, source: IO[bytes], distrust_zeros: bool) -> Any:
     regional_styles = {index for index, style in enumerate(book._cell_styles) if style.numFmtId in _REGIONAL_DATES}
 
     @cache
-    def padded_digits(style: int) -> int:
-        """Return 3 for a number format that shows 7 as 007, and 0 for one that does not pad."""
-        number_format = ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format or ""
-        return len(number_format) if re.fullmatch("00+", number_format) else 0
+    def format_of(style: int) -> _NumberFormat:
+        return _NumberFormat.of(ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format or "")
 
     @cache
     def may_show_only_a_clock(style: int) -> bool:
@@ -101,7 +120,7 @@ def _sheet_parser(sheet: Any, source: IO[bytes], distrust_zeros: bool) -> Any:
                 days = float(element.findtext(VALUE_TAG))
                 if 0 <= days < _MOST_DAYS_ON_A_CLOCK and may_show_only_a_clock(parsed["style_id"]):
                     return parsed["column"], _clock_text(days)
-            return parsed["column"], _stored_cell(parsed, padded_digits)
+            return parsed["column"], _stored_cell(parsed, format_of)
 
     return Parser(
         source,
@@ -119,8 +138,8 @@ def _clock_text(days: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
 
 
-def _stored_cell(parsed: Mapping[str, Any], padded_digits: Callable[[int], int]) -> Cell:
-    """Turn what openpyxl parsed into a number or text. Dates become text, and so do numbers shown as 007."""
+def _stored_cell(parsed: Mapping[str, Any], format_of: Callable[[int], _NumberFormat]) -> Cell:
+    """Turn what openpyxl parsed into a number or text. Dates become text, and so do numbers shown as 007 or 2 h."""
     value = parsed["value"]
     if parsed["data_type"] == "e":
         return error_cell(value)
@@ -128,7 +147,9 @@ def _stored_cell(parsed: Mapping[str, Any], padded_digits: Callable[[int], int])
         return ""
     if type(value) not in (int, float):
         return unicodedata.normalize("NFC", str(value).strip())
-    digits = padded_digits(parsed["style_id"] or 0)
+    digits, unit = format_of(parsed["style_id"] or 0)
+    if unit and value >= 0:
+        return f"{unambiguous(value)} {unit}"
     if digits and value % 1 == 0:
         return f"{int(value):0{digits}d}"
     return float(value)

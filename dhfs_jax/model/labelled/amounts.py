@@ -93,7 +93,8 @@ def _of_scalar(value: Any) -> Amounts:
     except ValueError:
         raise InputError(
             f'{_NOT_RECTANGULAR}, found the text "{value[:40]}". '
-            "Convert times with pd.to_datetime or pd.to_timedelta, or give a whole table to dhfs.read"
+            "Move names into the index with .set_index(), convert times with pd.to_datetime or pd.to_timedelta, "
+            "or give a whole table to dhfs.read"
         ) from None
 
 

@@ -33,7 +33,7 @@ def require_usable_rows(instance: Instance, plan: RunningPlan, now: float) -> No
     for row in np.flatnonzero(operations.start < 0)[:1]:
         raise InputError(
             f'{_place_of(plan, row)}: job "{plan.rows.job_name[row]}" began before the instance\'s time 0, '
-            f'{time_text(instance, 0)}. Give it an earlier setting "start"'
+            f'{time_text(instance, 0)}. Give it an earlier setting "start", or one earlier release'
         )
 
     if instance.shifts is not None:

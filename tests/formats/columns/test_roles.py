@@ -142,3 +142,20 @@ def test_a_bad_flag_ends_with_status_2(flags, tmp_path, capsys):
     dhfs.write(dhfs.Instance([[1]]), tmp_path / "shop.json")
     status, _, errors = run(capsys, "solve", tmp_path / "shop.json", *(f"--column={flag}" for flag in flags))
     assert (status, errors[:15]) == (2, "error: --column")
+
+
+def test_a_star_stands_for_all_places_and_a_timedelta_for_a_clock_time(tmp_path):
+    instance, _ = read_plant(
+        tmp_path,
+        settings="setting,value\nstart,2027-05-03\ntime_unit,h",
+        setups="stage,previous,next,time\n*,A,B,30 min\n*,B,A,0\n",
+        shifts="stage,weekday,start,end\nall,Mon,360 min,840 min\n",
+    )
+    assert (instance.setup_time.tolist(), instance.shifts[0, 3:].tolist()) == ([[[0, 0.5], [0, 0]]], [6, 14])
+
+
+def test_setups_that_fit_both_the_jobs_and_another_column_get_a_notice(tmp_path):
+    times = "job,stage,time\n1,saw,1\n2,saw,1\n3,saw,1\n"
+    setups = "stage,previous,next,time\nsaw,1,2,7\n"
+    _, notices = read_plant(tmp_path, jobs="job,Family\n1,2\n2,1\n3,1\n", times=times, setups=setups)
+    assert '--column "jobs:Family=product_type"' in notices[0]

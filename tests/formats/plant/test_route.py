@@ -29,6 +29,7 @@ def read_shop(folder, stages=ROUTE, /, **tables):
     [
         {"stages": table("stage,sequence", "Assemble,30", "Cut,10", "Paint,20")},
         {"stages": table("Stage,Step no.", "Assemble,3", "Cut,1", "Paint,2")},
+        {"stages": table("stage,position", "Assemble,3", "Cut,1", "Paint,2")},
         {"machines": table("stage,machine,Seq", "Assemble,1,3", "Cut,1,1", "Cut,2,1", "Paint,1,2")},
         {"times": table("job,stage,sequence,time", "A,Assemble,9,3", "A,Paint,5,2", "A,Cut,4,1")},
     ],
@@ -95,7 +96,7 @@ def test_a_sequence_that_gives_no_route_is_refused(tables, message, tmp_path):
 @pytest.mark.parametrize(
     ("machines", "doubled"),
     [
-        (["Booth", "Saw", "Booth"], '"Booth" at Cut and Assemble'),
+        (["Booth", "Saw", "booth"], '"Booth" at Cut and Assemble'),
         (["4010", "4020", "4010"], '"4010" at Cut and Assemble'),
         (["M1", "M2", "M1"], '"M1" at Cut and Assemble'),
         (["M1", "M1", "M1"], None),

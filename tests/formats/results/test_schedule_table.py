@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import dhfs_jax as dhfs
+from tests.results.plans import result_with
 
 SHOP = dhfs.Instance([[60.5], [30], [45]], job_names="ABC", start="2027-03-02 06:00", time_unit="min")
 TABLE = """job,start,end,start_at,end_at
@@ -67,3 +68,17 @@ def test_a_result_of_an_earlier_version_shows_no_correction(version):
 def test_a_solutions_number_may_be_spelled_in_any_way(read):
     lines = zip(["solution", "1.0", "１", "1.0"], TABLE.splitlines(), strict=True)
     assert read("\n".join(map(",".join, lines)))[0] == PLANNED
+
+
+@pytest.mark.parametrize("start", [None, "2027-03-30 06:00"])
+def test_a_result_is_read_in_the_unit_that_its_plant_has_now(start, tmp_path):
+    in_hours = dhfs.Instance([[2], [0.1]], time_unit="h", start=start)
+    schedule = dhfs.Schedule([0, 1], [0, 0], [0, 0], [0, 0], [0, 2], [2, 2.1])
+    result_with(in_hours, schedule).save(tmp_path)
+    in_minutes = in_hours.replace(processing_time=[[120], [6]], time_unit="min")
+    with pytest.warns(dhfs.Notice) as notices:
+        again = dhfs.read_schedules(tmp_path, in_minutes)["1"]
+    assert again.end.tolist() == [120, 126]
+    assert [str(notice.message).partition(": ")[2] for notice in notices] == [
+        "its numbers were converted from h to min"
+    ]

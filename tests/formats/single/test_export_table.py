@@ -23,6 +23,10 @@ ROWS = ["7001,10,Saw,15,2,10", "7001,20,Booth,5,3,10", "7002,10,Saw,30,0.5,20", 
         "JobNum,Op Seq,Resource,Set-up [min],Cycle time [min],Qty",
         "job,sequence,stage,setup_min,time_min_per_pc,quantity",
         "Auftrag,Vorgang,Arbeitsplatz,Rüstzeit (min),Stückzeit (min),Menge",
+        "OF,Opération,Poste de charge,Réglage (min),Temps (min/pièce),Quantité",
+        "Auftrag,AVO,Arbeitsplatz,tr [min],te [min],Vorgangsmenge",
+        "Order,Pos,Work centre,SetupMinutes,Cycle time (min),Batch qty",
+        "Prod. Order No.,Operation No.,No.,Setup Time (min),Run Time (min/pc),Input Quantity",
         "WO,Step,Machine,Changeover (min),Unit time (min),Lot size",
     ],
 )
@@ -45,6 +49,9 @@ def test_the_route_follows_the_operation_numbers_however_the_rows_are_sorted(rea
         "Job,Operation,Time|A,20,2|A,10,1|B,10,3|B,20,4",
         "Job,Operation,Machine,Time|A,Op20,Booth,2|A,Op10,Saw,1|B,Op10,Saw,3|B,Op20,Booth,4",
         "Job,Stage,Machine,Time|A,Cut,M1,1|A,Paint,M1,2|B,Cut,M1,3|B,Paint,M1,4",
+        "JobNum,OprSeq,OpCode,EstSetHours,EstProdHours|A,20,MILL,0,2|A,10,SAW,0,1|B,10,SAW,0,3|B,20,MILL,0,4",
+        "Reference,Work Orders/Work Center,Work Orders/Expected Duration|A,Saw,1|,Booth,2|B,Saw,3|,Booth,4",
+        "Order,Work centre,Setup,Run time|A,Saw,0,1 min|A,Booth,0,120 s|B,Saw,15 min,3 min|B,Booth,0,4 min",
         "Job,Machine,Vorgabe|A,Saw,1|A,Booth,2|B,Saw,3|B,Booth,4",
         "Order,Sequence,Operation,Work centre,Time|A,0,0020,Booth,2|A,0,0010,Saw,1|B,0,0010,Saw,3|B,0,0020,Booth,4",
         "Order,Work centre,Qty,Run (min/pc)|A,Saw,2,0.5|,Booth,,1|B,Saw,1,3|,Booth,,4",
@@ -136,6 +143,8 @@ def test_due_dates_without_a_first_day_are_set_aside_with_a_notice(read):
         ("Order,Machine,Time|A,Saw,1|A,Mill,2|B,Mill,3|B,Saw,4", 'no flow shop.*job "B" .row 4. goes from "Mill" to'),
         ("Order,Op,Machine,Time|A,10,Saw,1|A,20,Mill,2|A,20,Mill,2", "row 4.*repeats the one in row 3"),
         ("Order,Seq,Operation,Time|A,1,Cut,1|A,1,Drill,2", "row 3.*a number of its own"),
+        ("Order,Op,Resource,Type,Time|A,10,Saw,Machine,2|A,10,Tom,Labor,2", "row 3.*cannot need an operator"),
+        ("Order,Work centre,Alpha,Beta|A,Saw,7,3|A,Mill,8,5", '--column "Alpha=time" or --column "Beta=time"'),
         ("Order,Op,Machine,Time|A,10,Saw,1|A,20,,2", 'row 3, column "Machine": expected a name'),
         ("Order,Op,Machine,Time|A,10,Saw,1|A,20,Mill,", "row 3.*To skip the stage"),
         ("Order,Machine,Time,Weight|A,Saw,1,2|A,Mill,2,3", "row 3.*another value"),
@@ -175,3 +184,20 @@ def test_the_times_of_a_plant_are_not_read_without_its_other_tables(tmp_path):
     with pytest.raises(dhfs.InputError, match="give its folder"):
         dhfs.read(tmp_path / "times.csv")
     assert read_with_notices(tmp_path / "times.csv", format="operations")[0].machines.tolist() == [[1]]
+
+
+def test_a_header_that_is_only_a_unit_has_that_unit(read):
+    instance, _ = read("Order,Work centre,Hours,Setup (min)|A,Saw,2,30|A,Mill,1,15")
+    assert (instance.time_unit, instance.initial_setup.tolist()) == ("h", [[0.5], [0.25]])
+
+
+def test_numbers_under_machine_may_be_its_time_for_a_base_quantity(read):
+    text = "Order,Work center,Setup,Machine,Labor,Op Qty,Base Quantity|A,Saw,15,30,10,200,100|A,Mill,5,7,9,200,1"
+    with pytest.raises(dhfs.InputError, match='--column "Machine=time"'):
+        read(text)
+    assert times_of(read(text, Machine="time")[0]) == [[60, 1400]]
+
+
+def test_jobs_of_one_operation_stay_on_their_own_work_centres(read):
+    instance, _ = read("Order,Work centre,Run time,Due date (s)|A,Saw,80,46800|B,Mill,15,50400")
+    assert (instance.stage_names, instance.due_date.tolist()) == (("Saw", "Mill"), [46800, 50400])

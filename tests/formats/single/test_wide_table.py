@@ -56,6 +56,9 @@ def flags_in(error):
         ("Cut (min),Sew (min)", "20,0.5 h|600 s,20"),
         ("Cut,Sew", "20 min,30|10,20"),
         ("Cut (min),Sew (min)", "0 days 00:20:00,0h30|0 h 10 min,20"),
+        ("Length (m),Cut (m/min),Sew (min)", "10,0.5,30|20,2,20"),
+        ("Cut (h:mm),Sew (mm:ss)", "0:20,30:00|00:10,20:00"),
+        ("Cut,Sew", "0:20:00,0:30:00|0:10:00,0:20:00"),
         ("Cut,Sew,Unit", "20,30,min|600,1200,s"),
     ],
 )
@@ -64,7 +67,7 @@ def test_times_come_out_for_whole_jobs(read, header, rows):
     instance, _ = read(f"Job,{header}|A,{first}|B,{second}")
     minutes = {"s": 1 / 60, "min": 1}[instance.time_unit]
     np.testing.assert_allclose(np.array(times_of(instance)) * minutes, [[20, 30], [10, 20]], rtol=1e-12)
-    assert instance.stage_names == ("Cut", "Sew")
+    assert [re.sub(r" \(\w+:\w+\)", "", name) for name in instance.stage_names] == ["Cut", "Sew"]
     assert instance.weight is None
 
 
@@ -96,6 +99,13 @@ def test_a_quantity_beside_plain_times_multiplies_nothing_unless_asked(read):
         ("Job,Qty,UoM,Cut (min/pc)|A,10,PC,2|B,3,KG,2", "counts in kg"),
         ("Job,Qty,Cut (min/pc/op)|A,10,2", 'the unit "min/pc/op" is not understood'),
         ("Job,Cut (min x 10)|A,2", 'the unit "min x 10" is not understood'),
+        ("Job,Cut (h.mm)|A,2.30", "not understood"),
+        ("Job,Qty,Run Hrs/M|A,1000,2", 'the unit "hrs/m" is not understood'),
+        ("Job,Qty (t),Mix (kg/h)|A,2,100", "counts in t. Convert one of the two$"),
+        ("Job,Cut plan,Cut actual,Weld|A,1,2,3", '--column "Cut plan=ignore" or --column "Cut actual=ignore"'),
+        ("Job,Cut,,Weld,|,Min,Max,Min,Max|A,1,2,3,4", "several figures for one stage"),
+        ("Job,Cut machine,Cut time|A,1,2", "several figures for one stage"),
+        ("Job,Cut,Weld|A,1,2|Capacity,480,480", 'row 3: "Capacity" seems to be no job'),
         ("Job,Cut (h/day)|A,2", "not understood"),
         ("Job,Cut (min),Weld (TMU)|A,2,3", 'the unit "tmu" is not understood'),
         ("Job,Cut,Weld|A,2,3 ticks|B,2,4 ticks", 'the unit "ticks"'),
@@ -123,7 +133,8 @@ def test_what_is_not_understood_is_refused(read, text, message):
 @pytest.mark.parametrize(
     "stage",
     ["Cut to size", "Weight check", "Size grading", "Date coding (min)", "Front end", "Finish", "Press no. 2", "Line 2",
-     "Paint (second coat)", "Paint (L)", "Mould setup", "Pick order", "Customer inspection", "Delivery"],
+     "Paint (second coat)", "Paint (L)", "Mould setup", "Pick order", "Customer inspection", "Delivery",
+     "Count", "Drawing", "Pick/Pack", "Wash/Dry"],
 )  # fmt: skip
 def test_a_stage_may_have_the_word_of_a_fact_in_its_name(read, stage):
     instance, _ = read(f"Job,{stage},Drill|A,1,2|B,3,4")
@@ -134,7 +145,8 @@ def test_a_stage_may_have_the_word_of_a_fact_in_its_name(read, stage):
     "fact",
     ["Weight (kg)", "Weight [t]", "Net weight", "Length (mm)", "Sheet size", "Thickness", "Unit price", "Cut cost",
      "Lead time (days)", "Total time (min)", "Pcs/Box", "Prod. Order", "Sales order", "Power (kW)", "Sequence", "Line",
-     "Temperature (°C)", "Scrap (%)", "Pcs/h", "Qty remaining", "EUR/h", "Cost per unit", "Serial no"],
+     "Temperature (°C)", "Scrap (%)", "Pcs/h", "Qty remaining", "EUR/h", "Cost per unit", "Serial no",
+     "Length (m)", "Gross kg", "Quantité", "Prio", "Unnamed: 0"],
 )  # fmt: skip
 def test_a_column_of_other_numbers_becomes_a_note(read, fact):
     instance, said = read(f"Job,Cut,Drill,{fact}|A,1,2,7|B,3,4,9")
@@ -174,6 +186,8 @@ def test_the_jobs_names_tell_the_rows_apart(read, text, names):
         "Job,Cut setup,Cut run,Bend setup,Bend run",
         "Job,Cut set-up time,Cut time,Bend Set Up,Bend",
         "Job,Setup (Cut),Run (Cut),Changeover Bend,Processing Bend",
+        "Job,Cut S/U,Cut Run,Bend SU,Bend Run",
+        "Job,Cut make-ready,Cut run,Bend C/O,Bend run",
         "Job,Setup,Cut,Setup,Bend",
         "Job,Setup,Cut,Setup.1,Bend",
         "Job,Cut,,Bend,|,Setup,Run,Setup,Run",
@@ -305,3 +319,42 @@ def test_rows_about_the_stages_are_no_jobs(read):
     assert (instance.stage_names, instance.machines.tolist()) == (("Cut", "Weld"), [[3, 2]])
     assert times_of(instance) == [[30, 60], [60, 120]]
     assert "order of the columns" in read("Job,20 Weld,10 Cut|A,1,2")[1]
+
+
+@pytest.mark.parametrize("rows", ["Average,2,3", "Total,4,6|Mean,2,3|Max,3,4", "All,4,6"])
+def test_rows_that_sum_up_the_jobs_are_skipped(read, rows):
+    assert read(f"Job,Cut,Weld|A,1,2|B,3,4|{rows}")[0].job_names == ("A", "B")
+    assert read("Job,Cut,Weld|A,1,2|B,3,4|Max,9,1")[0].jobs == 3
+
+
+@pytest.mark.parametrize("text", ["Job,Cut,Weight,Unit|A,2,18,kg", "Job,Cut,Weight|A,2,18 kg"])
+def test_a_weight_whose_cells_show_a_mass_is_a_note(read, text):
+    instance, _ = read(text)
+    assert (instance.weight, "Weight" in instance.job_notes) == (None, True)
+
+
+@pytest.mark.parametrize("header", ["Job,CutMinutes,CureHours", ",Minutes,Hours|Job,Cut,Cure"])
+def test_a_word_of_the_header_may_be_its_unit(read, header):
+    assert times_of(read(f"{header}|A,10,2")[0]) == [[10, 120]]
+
+
+def test_a_workbook_may_show_units_in_its_number_formats_and_have_its_times_on_a_later_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Order", "Qty"])
+    book.active.append(["A", 3])
+    sheet = book.create_sheet("Times")
+    sheet.append(["Job", "Cut", "Cure", "Weight"])
+    sheet.append(["A", 10, 1.125, 18])
+    for address, number_format in {"B2": '0 "min"', "C2": '0.0" h"', "D2": '#,##0\\ "kg"'}.items():
+        sheet[address].number_format = number_format
+    book.save(tmp_path / "shop.xlsx")
+    instance, notices = read_with_notices(tmp_path / "shop.xlsx")
+    assert (times_of(instance), instance.weight) == ([[10, 67.5]], None)
+    assert 'these sheets were not read, and have no effect: "Sheet"' in notices[-1]
+
+
+@pytest.mark.parametrize("times", ["80 min,1 h|B,15 min,20 min", "1:20:00,1:00:00|B,0:15:00,0:20:00"])
+def test_day_numbers_beside_cells_with_their_own_units(read, times):
+    first, second = times.split("|")
+    instance, _ = read(f"Job,Cut,Weld,Release,Due date|A,{first},46511,46518|{second},46512,46520")
+    assert (instance.time_unit, instance.due_date.tolist()) == ("min", [7 * 1440, 9 * 1440])

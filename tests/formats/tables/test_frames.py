@@ -138,3 +138,15 @@ def test_the_limits_of_size_hold(limit, monkeypatch):
     monkeypatch.setitem(LIMITS, limit, 2)
     with pytest.raises(dhfs.InputError, match=f"too many {limit}"):
         frame_grids(TABLE)
+
+
+@pytest.mark.filterwarnings("ignore::dhfs_jax.errors.Notice")
+def test_the_named_zone_of_the_timestamps_is_the_plants():
+    release = pd.to_datetime(["2027-03-26 06:00"]).tz_localize("Europe/Berlin")
+    instance = dhfs.read(pd.DataFrame({"Cut (min)": [5], "Release": release, "Due date": ["2027-03-29 06:00"]}))
+    assert (instance.time_zone, instance.due_date.tolist()) == ("Europe/Berlin", [71 * 60])
+
+
+def test_plain_numbers_do_not_take_the_unit_in_which_timedeltas_are_shown():
+    with pytest.raises(dhfs.InputError, match='column "Due date" has numbers without one'):
+        dhfs.read(pd.DataFrame({"Cut": pd.to_timedelta([1, 2], "h"), "Due date": [5, 9]}))
