@@ -2,12 +2,13 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
 _MOST_CHOICES_SHOWN = 30
+_MOST_ENTRIES_SHOWN = 10
 
 
 class InputError(ValueError):
@@ -29,6 +30,13 @@ class Notice(UserWarning):
 def notify(message: str) -> None:
     """Give the user a `Notice`."""
     warnings.warn(message, Notice, stacklevel=2)
+
+
+def first_few(entries: Sequence[str]) -> str:
+    """Join the first few entries of a message's list, and count the others."""
+    text = "; ".join(entries[:_MOST_ENTRIES_SHOWN])
+    others = len(entries) - _MOST_ENTRIES_SHOWN
+    return f"{text}; and {others} more" if others > 0 else text
 
 
 def require_known(kind: str, name: object, known: Iterable[str]) -> None:

@@ -16,6 +16,7 @@ from dhfs_jax.formats.tables.reporting import report_columns
 from dhfs_jax.formats.tables.units import settle_units
 from dhfs_jax.model.limits import require_shop_within
 
+_LAYOUT = Layout(required=("factory", "line", "product_type", "station", "cycle_time"), optional=("buffer_time",))
 LEAST_TIME = 1e-9  # in a table. Times must be above 0, as the model takes their logarithms.
 
 # The ranges of Table 3 of Wu et al. (2025), in seconds, for three stations: cutting, edge banding and drilling.
@@ -100,7 +101,7 @@ class CycleTimes:
         Raises:
             InputError: if the file cannot be read, a value is not valid, or a row is missing or repeated.
         """
-        table = read_table(path, Layout(("factory", "line", "product_type", "station", "cycle_time")), encoding)
+        table = read_table(path, _LAYOUT, encoding)
         for position in table.positions("cycle_time") + table.positions("buffer_time"):
             measure = table.measures[position]
             if measure.per == PIECE and not measure.is_rate:  # these times are those of one product anyway

@@ -15,6 +15,8 @@ from dhfs_jax.formats.tables.reporting import report_columns
 from dhfs_jax.model.limits import require_shop_within, require_within
 from dhfs_jax.pct.cycle_times import LEAST_TIME
 
+_LAYOUT = Layout(required=("factory", "line", "task", "product_type", "completion_time"), optional=("lower_bound",))
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -117,7 +119,7 @@ class History:
             InputError: if the file cannot be read, a value is not valid, a size is beyond the package's limits, or a
                 product is completed earlier than the one before it.
         """
-        table = read_table(path, Layout(("factory", "line", "task", "product_type", "completion_time")), encoding)
+        table = read_table(path, _LAYOUT, encoding)
         line, lines = line_groups(table)
         product_type, product_types = type_groups(table)
         task, tasks = table.groups("task")

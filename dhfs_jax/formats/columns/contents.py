@@ -7,11 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from dhfs_jax.formats.columns.measures import is_time_with_unit, measure_in, terms_in
-from dhfs_jax.formats.columns.vocabulary import MASSES
+from dhfs_jax.formats.columns.vocabulary import MASSES, SKIPS
 from dhfs_jax.formats.dates.moments import length_in, moments_in
 from dhfs_jax.formats.tables.cells import Cell, Unusable, as_text, is_blank, readings
 
-SKIPS = ("-", "–", "—", "−", "skip", "skipped")  # what stands in place of a time where a job skips a stage
 _FEWEST_DIGITS_OF_A_CODE = 4
 _DATE_AS_A_NUMBER = re.compile(r"[3-6]\d{4}(\.\d+)?|20\d{6}(\d{4}|\d{6})?")  # a spreadsheet's day, or 20270504
 

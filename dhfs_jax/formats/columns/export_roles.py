@@ -10,40 +10,46 @@ from dhfs_jax.errors import notify
 from dhfs_jax.formats.columns.contents import Contents, count_in_steps
 from dhfs_jax.formats.columns.headers import parsed
 from dhfs_jax.formats.columns.roles import NO_ROLE, Basis, Role, synonyms_among
-from dhfs_jax.formats.columns.vocabulary import FACTS, WEAK_FACTS
+from dhfs_jax.formats.columns.vocabulary import FACT_WORDS
 from dhfs_jax.formats.tables.cells import Cell
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.instance import PRIORITY_WEIGHTS
 
 
-def is_export(table: Table, *, is_chosen: bool) -> bool:
-    """Tell whether the rows are operations. It gives the table's columns the roles that it needs to tell."""
+def assign_jobs_and_places(table: Table) -> bool:
+    """Find the columns that every export has. Tell whether there is one for the job, and one for a place."""
     _assign_job(table)
+    _assign_sequence(table)
     _assign_places(table)
-    if "job" not in table or not ("stage" in table or "machine" in table):
-        return False
-    if is_chosen:
-        return True
-    places = [position for role in ("stage", "machine") for position in table.positions(role)]
-    if any(table.roles[position].basis is Basis.CHOICE and _holds_times(table, position) for position in places):
-        return False  # the user says that a column of a wide table is a stage
+    return "job" in table and bool(place_columns(table))
+
+
+def place_columns(table: Table) -> list[int]:
+    return table.positions("stage") + table.positions("machine")
+
+
+def rows_are_operations(table: Table) -> bool:
+    """Tell an export from a wide table, once `assign_jobs_and_places` has succeeded."""
     jobs = table.column(table.positions("job")[0])
     jobs_repeat = len(set(jobs)) < len(jobs)
     times = table.positions("time") or _free(table, "time")
     other_numbers = [position for position in _unexplained_numbers(table) if position not in times]
-    is_sure = any(not table.roles[position].basis.is_inferred for position in places)
-    if jobs_repeat:
-        return bool(times) or is_sure or "machine" in table or ("sequence" in table and bool(other_numbers))
-    # With one row for each job, the table is a wide one unless the jobs are bound to different machines.
-    has_machines = any(len(set(table.column(position))) > 1 for position in table.positions("machine"))
-    return bool(times) and not other_numbers and (is_sure or has_machines)
+    roles = {position: table.roles[position] for position in place_columns(table)}
 
-
-def _holds_times(table: Table, position: int) -> bool:
-    """Work centres may have numbers for names, but then another column has the times."""
-    has_other_times = "time" in table or bool(_free(table, "time"))
-    jobs = table.column(table.positions("job")[0])
-    return Contents(table.column(position)).are_times and not (has_other_times and len(set(jobs)) < len(jobs))
+    # The user may give the role "stage" to a wide table's times. But work centres may have numbers for names too.
+    chosen = [position for position, role in roles.items() if role.basis is Basis.CHOICE]
+    if any(Contents(table.column(position)).are_times for position in chosen) and not (times and jobs_repeat):
+        return False
+    place_is_named_outright = any(not role.basis.is_inferred for role in roles.values())
+    if not jobs_repeat:  # With one row for each job, it is an export only if the jobs are bound to their places.
+        has_several_machines = any(len(set(table.column(position))) > 1 for position in table.positions("machine"))
+        return bool(times) and not other_numbers and (place_is_named_outright or has_several_machines)
+    if times or place_is_named_outright or ("sequence" in table and other_numbers):
+        return True
+    # A work centre beside unknown numbers: these are stages if each row is another item of its order.
+    items = [table.column(position) for position in table.positions("item") or _free(table, "item")]
+    has_a_row_per_item = len(set(zip(jobs, *items, strict=True))) == len(jobs)
+    return "machine" in table and not has_a_row_per_item
 
 
 def _free(table: Table, role: str) -> list[int]:
@@ -56,7 +62,7 @@ def _unexplained_numbers(table: Table) -> list[int]:
     explained = {position for role in ("setup", "quantity", "base_quantity") for position in _free(table, role)}
     found = []
     for position in table.free_columns():
-        is_fact = not (FACTS | WEAK_FACTS).isdisjoint(parsed(table.header[position]).words)
+        is_fact = not FACT_WORDS.isdisjoint(parsed(table.header[position]).words)
         is_other = bool(table.measures[position].other) or position in explained or not table.header[position]
         if not is_fact and not is_other and Contents(table.column(position)).has_times:
             found.append(position)
@@ -70,24 +76,30 @@ def _assign(table: Table, role: str, candidates: Sequence[int], basis: Basis = B
 
 
 def _assign_job(table: Table) -> None:
-    by_header = [position for role in ("order", "item") for position in table.positions(role)]
-    free = table.free_columns() + [position for position in by_header if table.roles[position].basis is Basis.HEADER]
+    free = [position for position, role in enumerate(table.roles) if role in (NO_ROLE, Role("order"), Role("item"))]
     _assign(table, "job", synonyms_among("job", table.header, table.measures, free))
+
+
+def _numbered_steps(table: Table) -> list[int]:
+    """Return the free columns that are headed like "Operation" or "Step", and hold numbers."""
+    return [position for position in _free(table, "sequence") if Contents(table.column(position)).are_numbers]
+
+
+def _assign_sequence(table: Table) -> None:
+    for position in table.positions("sequence"):  # some systems number whole routings so, and then all rows are alike
+        if table.roles[position].basis is Basis.HEADER and len(Contents(table.column(position)).filled) < 2:
+            table.assign(position, NO_ROLE)
+    _assign(table, "sequence", _numbered_steps(table))
 
 
 def _assign_places(table: Table) -> None:
     """The finest name for a place is the machine, and the next one is the stage."""
-    for position in table.positions("sequence"):  # some systems number whole routings so, and then all rows are alike
-        if table.roles[position].basis is Basis.HEADER and len(Contents(table.column(position)).filled) < 2:
-            table.assign(position, NO_ROLE)
-    numbers = [position for position in _free(table, "sequence") if Contents(table.column(position)).are_numbers]
-    _assign(table, "sequence", numbers)
     _assign(table, "machine", _free(table, "machine"))
     if "sequence" in table:  # some systems head the work centre's number just "No."
         bare = [position for position in table.free_columns() if table.keys[position] == "no"]
         _assign(table, "machine", [position for position in bare if not Contents(table.column(position)).are_distinct])
     # Beside a machine, a second column of operation numbers is no stage.
-    stages = [position for position in _free(table, "stage") if position not in numbers]
+    stages = [position for position in _free(table, "stage") if position not in _numbered_steps(table)]
     _assign(table, "stage", [position for position in stages if not table.measures[position].is_time])
     if "stage" not in table and "machine" not in table and "sequence" in table:
         sequence = table.positions("sequence")[0]
@@ -96,7 +108,7 @@ def _assign_places(table: Table) -> None:
 
 
 def assign_export_roles(table: Table) -> None:
-    """Give the other columns their roles, once `is_export` has said yes."""
+    """Give the other columns their roles, once `assign_jobs_and_places` has succeeded."""
     for role in ("time", "setup"):
         _assign_times(table, role)
     _require_clear_machines(table)
@@ -104,7 +116,7 @@ def assign_export_roles(table: Table) -> None:
     if "time" not in table:
         candidates = _unexplained_numbers(table)
         if len(candidates) > 1:
-            raise table.rivalry("time", candidates)
+            raise table.rivals_error("time", candidates)
         _assign(table, "time", candidates, Basis.VALUES)
     for role in ("item", "machines", "factory", "base_quantity", "release", "due_date"):
         _assign(table, role, _free(table, role))
@@ -115,7 +127,7 @@ def assign_export_roles(table: Table) -> None:
             "stage. If one does, give --column HEADER=machine"
         )
     for position in table.positions("priority"):
-        is_ours = set(Contents(table.column(position)).numbers.tolist()) <= set(PRIORITY_WEIGHTS)
+        is_ours = set(Contents(Contents(table.column(position)).filled).numbers.tolist()) <= set(PRIORITY_WEIGHTS)
         if table.roles[position].basis is Basis.HEADER and not is_ours:
             table.assign(position, NO_ROLE)
 
@@ -125,9 +137,11 @@ def _assign_times(table: Table, role: str) -> None:
     candidates = _free(table, role)
     if role in table or not candidates:
         return
-    readings = [(table.column(position), table.measures[position]) for position in candidates]
-    if any(reading != readings[0] for reading in readings):
-        raise table.rivalry(role, candidates)
+    first, *others = candidates
+    if any(
+        table.column(other) != table.column(first) or table.measures[other] != table.measures[first] for other in others
+    ):
+        raise table.rivals_error(role, candidates)
     _assign(table, role, candidates)
 
 
@@ -137,7 +151,9 @@ def _require_clear_machines(table: Table) -> None:
         return
     for position in table.positions("machine"):
         if table.roles[position].basis is not Basis.CHOICE and Contents(table.column(position)).are_times:
-            raise table.doubt(position, "these may be the machines' numbers, or their times", "time", "machine")
+            raise table.unclear_role_error(
+                position, "these may be the machines' numbers, or their times", "time", "machine"
+            )
 
 
 def _assign_sequence_by_values(table: Table) -> None:
@@ -150,11 +166,9 @@ def _assign_sequence_by_values(table: Table) -> None:
         steps_by_job: dict[Cell, list[float]] = {}
         for job, step in zip(jobs, Contents(table.column(position)).numbers.tolist(), strict=True):
             steps_by_job.setdefault(job, []).append(step)
-        if (
-            len(steps_by_job) < len(jobs)
-            and may_be_times != [position]
-            and all(map(count_in_steps, steps_by_job.values()))
-        ):
+        jobs_have_several_rows = len(steps_by_job) < len(jobs)
+        is_needed_for_the_times = may_be_times == [position]
+        if jobs_have_several_rows and not is_needed_for_the_times and all(map(count_in_steps, steps_by_job.values())):
             _assign(table, "sequence", [position], Basis.VALUES)
 
 
@@ -166,4 +180,4 @@ def _require_clear_lines(table: Table) -> None:
         is_unclear = table.roles[position].basis is Basis.HEADER and not has_our_headers and contents.are_numbers
         if is_unclear and len(contents.filled) > 1:
             cause = "these may be production lines, or the lines of an order"
-            raise table.doubt(position, cause, "line", "item", "ignore")
+            raise table.unclear_role_error(position, cause, "line", "item", "ignore")

@@ -1,7 +1,12 @@
 """What a header says: the column's name, its unit, and the key by which it is matched.
 
 A *key* is a header without case, spacing, a bracket or a final "No.". So "Due date (h)" and "due_date" both have the
-key "duedate".
+key "duedate". Three functions drop more and more:
+
+    header         column_key   key_without_unit   synonym_key
+    "Order No."    order        order              order
+    "time_min"     timemin      time               time
+    "JobNum"       jobnum       jobnum             job
 """
 
 import re
@@ -14,10 +19,12 @@ from dhfs_jax.formats.columns.vocabulary import (
     CONTAINERS,
     CURRENCIES,
     MASSES,
+    NUMBER_WORDS,
     OTHER_UNITS,
     RATE_WORDS,
     RUN_WORDS,
     SPELLINGS,
+    UNITS_IN_BRACKETS_ONLY,
     WHOLE_JOB,
 )
 from dhfs_jax.formats.tables.cells import Cell
@@ -32,10 +39,13 @@ _BRACKET = re.compile(r"\s*[(\[（]([^()\[\]（）]*)[)\]）]")
 _MACHINE_COUNT = re.compile(r"\s*(\d{1,6})\s*(machines?|[x×])\s*", re.IGNORECASE)
 # A ratio at the end of a header, outside any bracket: "Cut min/pc", "Fill pcs per hour" or "Cut per piece".
 _FINAL_RATIO = re.compile(
-    r"(?P<above>(?<![^\W_])[^\W_]+\.?)?(?P<bar>\s*/\s*|[\s_]per[\s_])(?P<below>(\d[\d,]*[\s_]?)?[^\W\d_]*[23]?\.?)$",
+    r"(?P<numerator>(?<![^\W_])[^\W_]+\.?)?"
+    r"(?P<bar>\s*/\s*|[\s_]per[\s_])"
+    r"(?P<denominator>(\d[\d,]*[\s_]?)?[^\W\d_]*[23]?\.?)$",
     re.IGNORECASE,
 )
 _SETUP_IN_PARTS = re.compile(r"(?<![^\W_])(set[ _-]up|change[ _-]over|make[ _-]ready|s/u|c/o)(?![^\W_])", re.IGNORECASE)
+_SHORTEST_PART_OF_A_PATH = 5  # characters. The parts of "Oper/Act" and "F1/L2" are shorter.
 _LONGEST_HEADER = 200  # characters in which a unit is looked for
 
 
@@ -55,6 +65,11 @@ class Header(NamedTuple):
     words: tuple[str, ...]
     measure: Measure
     machines: int | None
+
+
+class _NameAndRatio(NamedTuple):
+    name: str
+    ratio: Measure
 
 
 def words_of(header: Cell) -> list[str]:
@@ -87,16 +102,16 @@ def key_without_unit(header: str) -> str:
     return parsed(header).key
 
 
-def loose_key(header: str) -> str:
+def synonym_key(header: str) -> str:
     """Return the key by which synonyms are matched. It also drops the endings of "JobNum" and "Order nr"."""
     words = parsed(header).words
-    return _key(words[:-1] if len(words) > 1 and words[-1] in ("nr", "num") else words)
+    return _key(words[:-1] if len(words) > 1 and words[-1] in NUMBER_WORDS else words)
 
 
 def last_part(header: str) -> str:
     """Return "Operation" for "Work Orders/Operation", which is how some systems head the fields of a list."""
     before, _, after = header.partition("/")
-    is_path = "/" in parsed(header).name and len(before) > 4 and len(words_of(after)) > 0 and len(after) > 4
+    is_path = "/" in parsed(header).name and min(len(before), len(after)) >= _SHORTEST_PART_OF_A_PATH
     return after if is_path else header
 
 
@@ -138,7 +153,7 @@ def parsed(header: str) -> Header:
         machines = counts[0] if counts else machines
         for found in measures:
             measure = joined(measure, found)
-        if bracket.start() > 0 and all(found.unit or found.per for found in measures):
+        if bracket.start() > 0 and all(found.unit or found.per or found.is_per_job for found in measures):
             name = name.replace(bracket[0], "", 1)
 
     name, ratio = _without_final_ratio(name)
@@ -153,7 +168,7 @@ def parsed(header: str) -> Header:
 def _in_last_word(name: str) -> Measure:
     """Return the measure in "Cut min", "RunHours" or "Gross kg". A header of one word must be as plain as "Hours"."""
     *others, last = words_of(spaced(name)) or [""]
-    if last in UNITS and (_is_set_off(last, name) if others else last in RUN_WORDS):
+    if last in UNITS.keys() - UNITS_IN_BRACKETS_ONLY and (_is_set_off(last, name) if others else last in RUN_WORDS):
         return Measure(unit=UNITS[last])
     return Measure(other=last) if others and len(last) > 1 and last in MASSES | CURRENCIES else Measure()
 
@@ -165,7 +180,7 @@ def _without_unit(words: list[str]) -> list[str]:
 
 
 def _in_bracket(text: str) -> Measure:
-    """With a capital letter, as in "Paint (L)" and "Turning (M2)", it is a name, and not litres or square metres."""
+    """Return the measure in a bracket. With capitals, "Paint (L)" and "Turning (M2)" are names, and no units."""
     measure = measure_in(text)
     return Measure(unknown=measure.other) if measure.other and re.fullmatch(r"\s*[A-Z]\d?\s*", text) else measure
 
@@ -176,41 +191,51 @@ def joined(first: Measure, second: Measure) -> Measure:
 
 
 def _is_set_off(last_word: str, name: str) -> bool:
-    """A last single letter is more often a name, as in "Line H", unless it is set off, as in "time_h" or "time, h"."""
+    """Tell whether a last word can be a unit. A single letter must be set off: "time_h" is, but "Line H" is not."""
     is_letter = len(last_word) == 1 and last_word.isascii()
     return not is_letter or bool(re.search(r"[_/,] ?\w$", name))
 
 
-def _without_final_ratio(name: str) -> tuple[str, Measure]:
+def _without_final_ratio(name: str) -> _NameAndRatio:
     """Split "Cut min/pc" into its name and its measure. Other slashes, as in "F1/L2" and "time/min", stay."""
     match = _FINAL_RATIO.search(name)
-    if not match or not match["below"] or re.fullmatch(r"M\d", match["below"]) or _SETUP_IN_PARTS.fullmatch(match[0]):
-        return name, Measure()
-    above = lower_case(match["above"] or "")
-    below = match["below"].replace("_", " ")
-    says_per = "/" not in match["bar"]
-    before_above = name[: match.start()].rstrip(" _,")
-    before_bar = name[: match.start("bar")].rstrip(" _,")
-
-    whole = measure_in(f"{above}/{below}")
-    if whole.is_rate:
-        is_plural_noun = above.endswith("s") and bool(before_above)
-        if _is_known_amount(above) or is_plural_noun or above == "m":
-            return before_above, whole
-    elif whole.unit and (len(above) > 1 or before_above):
-        return before_above, whole
-    elif whole.other or (whole.is_garbled and above in RUN_WORDS and above in UNITS):  # as in "Run hrs/M"
-        return name, whole
-
-    rest = measure_in(f"/{below}")
-    if rest.is_rate:
-        return (before_bar, rest) if says_per or above in RATE_WORDS else (name, Measure())
-    amount = lower_case(below).lstrip("0123456789, ")
-    may_be_a_stage = singular(amount) in CONTAINERS and above not in RUN_WORDS  # as in "Pick/Pack"
-    is_amount = says_per or (_is_known_amount(amount) and not may_be_a_stage)
-    return (before_bar, rest) if is_amount else (name, Measure())
+    unsplit = _NameAndRatio(name, Measure())
+    if not match or not match["denominator"]:
+        return unsplit
+    if re.fullmatch(r"M\d", match["denominator"]) or _SETUP_IN_PARTS.fullmatch(match[0]):  # "Turning/M2", "Cut S/U"
+        return unsplit
+    numerator = lower_case(match["numerator"] or "")
+    denominator = lower_case(match["denominator"]).replace("_", " ")
+    return _whole_ratio(match, numerator, denominator) or _bare_denominator(match, numerator, denominator) or unsplit
 
 
-def _is_known_amount(word: str) -> bool:
-    name = singular(word.rstrip("."))
+def _whole_ratio(match: re.Match[str], numerator: str, denominator: str) -> _NameAndRatio | None:
+    """Split off a ratio to which the word before the slash belongs."""
+    name = match.string[: match.start()].rstrip(" _,")
+    ratio = measure_in(f"{numerator}/{denominator}")
+    if ratio.is_rate:  # "Fill pcs/h" and "Fill bottles/h", but not "time/min"
+        is_plural_noun = numerator.endswith("s") and bool(name)
+        return _NameAndRatio(name, ratio) if is_amount(numerator) or is_plural_noun or numerator == "m" else None
+    if ratio.unit and (len(numerator) > 1 or name):  # "Cut min/pc", but not the line "H/North"
+        return _NameAndRatio(name, ratio)
+    is_garbled_time = ratio.is_garbled and numerator in RUN_WORDS and numerator in UNITS  # "Run hrs/M"
+    return _NameAndRatio(match.string, ratio) if ratio.other or is_garbled_time else None  # "EUR/h"
+
+
+def _bare_denominator(match: re.Match[str], numerator: str, denominator: str) -> _NameAndRatio | None:
+    """Split off a ratio that begins at the slash, or at "per"."""
+    name = match.string[: match.start("bar")].rstrip(" _,")
+    ratio = measure_in(f"/{denominator}")
+    if "/" not in match["bar"]:  # "Cut per piece" and "Fill per hour"
+        return _NameAndRatio(name, ratio)
+    if ratio.is_rate:  # "Output/h"
+        return _NameAndRatio(name, ratio) if numerator in RATE_WORDS else None
+    amount = denominator.lstrip("0123456789, ")
+    may_be_a_stage = singular(amount) in CONTAINERS and numerator not in RUN_WORDS  # "Pick/Pack"
+    return _NameAndRatio(name, ratio) if is_amount(amount) and not may_be_a_stage else None  # "Cut/pc"
+
+
+def is_amount(word: str) -> bool:
+    """Tell whether the word is something by which work is counted, such as "pcs", "kg" or "order"."""
+    name = singular(word.lower().rstrip("."))
     return len(name) > 1 and (name == PIECE.name or name in OTHER_UNITS or name in WHOLE_JOB)

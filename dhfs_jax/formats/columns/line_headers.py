@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from dhfs_jax.formats.columns.measures import PIECE, measure_in, singular, unit_named
-from dhfs_jax.formats.columns.vocabulary import AMOUNTS, OTHER_UNITS, WHOLE_JOB
+from dhfs_jax.formats.columns.headers import is_amount
+from dhfs_jax.formats.columns.measures import measure_in, unit_named
+from dhfs_jax.formats.columns.vocabulary import AMOUNTS
 from dhfs_jax.formats.plant.places import Line
 
 _SPELT_OUT = re.compile(r"pct[\s_]*in[\s_]*([^(]+?)[\s_]*\(\s*(.+?)\s*\)", re.IGNORECASE)
@@ -20,13 +21,6 @@ def without_unit(header: str) -> str:
     return header
 
 
-def _is_amount(text: str) -> bool:
-    """Tell whether the text is what something is counted in or by, such as "pcs", "box" or "hours"."""
-    word = text.lower().rstrip(".")
-    is_counted = singular(word) in (PIECE.name, *OTHER_UNITS, *WHOLE_JOB)
-    return len(word) > 1 and (is_counted or unit_named(word) is not None)
-
-
 def line_in(header: str) -> Line | None:
     """Return the factory and the line in a header of the form "FACTORY/LINE" or "PCT in FACTORY(LINE)"."""
     for text in (without_unit(header), header):
@@ -36,7 +30,7 @@ def line_in(header: str) -> Line | None:
     return None
 
 
-def is_measure(header: str, others: Sequence[Line] = ()) -> bool:
+def reads_as_ratio(header: str, others: Sequence[Line] = ()) -> bool:
     """Tell whether a header with a slash reads as an amount per something, like "Pcs/Box" or "Boards/Pallet".
 
     If only the part after the slash suggests so, it is still a line where one of the `others` has the same factory.
@@ -48,7 +42,7 @@ def is_measure(header: str, others: Sequence[Line] = ()) -> bool:
     counted = re.sub(r"^(net|gross) ", "", before_slash.lower()).rstrip(".")
     if counted in AMOUNTS:
         return True
-    ends_in_unit = _is_amount(after_slash)
+    ends_in_unit = is_amount(after_slash) or (len(after_slash) > 1 and unit_named(after_slash) is not None)
     is_known_factory = any(factory == before_slash and name != after_slash for factory, name in others)
     return ends_in_unit and not is_known_factory
 
@@ -73,5 +67,5 @@ def header_of(line: Line, lines: Sequence[Line]) -> str:
     """Return the header under which a line reads back as itself, without a notice."""
     factory, name = line
     short = f"{factory}/{name}"
-    is_clear = line_in(short) == line and not is_measure(short, lines) and not stands_out(line, lines)
+    is_clear = line_in(short) == line and not reads_as_ratio(short, lines) and not stands_out(line, lines)
     return short if is_clear else f"PCT in {factory}({name})"

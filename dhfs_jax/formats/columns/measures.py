@@ -70,9 +70,9 @@ class Measure(NamedTuple):
         return self.is_time and self.unit is not None and not self.other
 
     def __str__(self) -> str:
-        unit = self.unit.name if self.unit else "time" if self.per else self.other
         if self.per is None:
-            return unit
+            return self.unit.name if self.unit else self.other
+        unit = self.unit.name if self.unit else "time"
         if self.is_rate:
             return f"{'pieces' if self.per == PIECE else self.per} per {unit}"
         return f"{unit} per {self.per}"

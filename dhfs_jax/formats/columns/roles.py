@@ -8,6 +8,7 @@ go on from there, and look at the values too.
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum
+from functools import cache
 from typing import NamedTuple
 
 from dhfs_jax.errors import InputError, located, require_known
@@ -15,9 +16,9 @@ from dhfs_jax.formats.columns.headers import (
     column_key,
     key_without_unit,
     last_part,
-    loose_key,
     note_marked_in,
     parsed,
+    synonym_key,
     words_of,
 )
 from dhfs_jax.formats.columns.measures import PIECE, Measure, lower_case
@@ -66,16 +67,18 @@ class Role(NamedTuple):
     """A column's role.
 
     Attributes:
-        name: the role. Where nothing else is known, it is the header's key, so that a reader can ask for it.
+        name: the role, or empty text for a column that has none.
         basis: what it rests on.
         stage: in a wide table, the stage whose times or setups the column holds.
         machine: in a wide table, the one machine of that stage for which they hold.
+        line: in a PCT table, the line whose times the column holds.
     """
 
     name: str
     basis: Basis = Basis.HEADER
     stage: str = ""
     machine: str = ""
+    line: str = ""
 
 
 NO_ROLE = Role("")
@@ -86,17 +89,19 @@ class Layout(NamedTuple):
 
     Attributes:
         required: the roles by which the table's header is found. A synonym will do for them.
-        optional: the other roles that the user may choose.
+        optional: the other roles that a column has if its header names them.
         name: the table's name, in a plant that has several.
+        by_choice: further roles that the user may choose, but that no header gives.
     """
 
     required: Sequence[str]
     optional: Sequence[str] = ()
     name: str = ""
+    by_choice: Sequence[str] = ()
 
     @property
     def choosable(self) -> list[str]:
-        roles = [*self.required, *self.optional]
+        roles = [*self.required, *self.optional, *self.by_choice]
         return [*roles, *(_KINDS_OF_TIME if "time" in roles and "quantity" in roles else ()), NOTE, IGNORE]
 
 
@@ -145,18 +150,18 @@ def _chosen_role(text: str) -> Role:
     return Role("_".join(words_of(name)), Basis.CHOICE, stage=stage.strip())
 
 
-def _comparable(text: str) -> str:
+def _simplified(text: str) -> str:
     return " ".join(lower_case(text).split())
 
 
 def _positions_named(column: str, headers: Sequence[str], layout: Layout) -> list[int]:
-    wanted = _comparable(column).removeprefix(f"{layout.name}:").strip()
-    exact = [position for position, header in enumerate(headers) if header and _comparable(header) == wanted]
+    wanted = _simplified(column).removeprefix(f"{layout.name}:").strip()
+    exact = [position for position, header in enumerate(headers) if header and _simplified(header) == wanted]
     if exact:
         return exact
     if re.fullmatch(r"#[1-9][0-9]{0,5}", wanted):
         return [int(wanted[1:]) - 1] if int(wanted[1:]) <= len(headers) else []
-    names = [{_comparable(parsed(header).name), " ".join(words_of(header))} - {""} for header in headers]
+    names = [{_simplified(parsed(header).name), " ".join(words_of(header))} - {""} for header in headers]
     return [position for position, spellings in enumerate(names) if wanted in spellings]
 
 
@@ -165,29 +170,28 @@ def with_chosen_measure(role: Role, measure: Measure) -> tuple[Role, Measure]:
     if role.basis is not Basis.CHOICE or role.name not in _KINDS_OF_TIME:
         return role, measure
     kind = _KINDS_OF_TIME[role.name]
-    return role._replace(name="time"), measure._replace(per=kind.per, is_rate=kind.is_rate, is_per_job=kind.is_per_job)
+    header_says_more = kind.per and measure.per and kind.is_rate == measure.is_rate  # as "min/100 pcs" does
+    per = measure.per if header_says_more else kind.per
+    return role._replace(name="time"), measure._replace(per=per, is_rate=kind.is_rate, is_per_job=kind.is_per_job)
 
 
 def roles_by_header(
     headers: Sequence[str], measures: Sequence[Measure], layout: Layout, chosen: Mapping[int, Role]
 ) -> list[Role]:
     """Return a role for each column. A required role that no header names goes to its likeliest synonym."""
-    chosen_keys = {column_key("time" if role.name in _KINDS_OF_TIME else role.name) for role in chosen.values()}
-    exact_keys = set(map(column_key, headers))
+    chosen_names = {"time" if role.name in _KINDS_OF_TIME else role.name for role in chosen.values()}
+    name_by_key = {column_key(name): name for name in (*layout.required, *layout.optional) if name not in chosen_names}
     roles = []
-    for position, (header, measure) in enumerate(zip(headers, measures, strict=True)):
-        key = _own_key(header, exact_keys)
-        is_free = key not in chosen_keys and _fits(key, measure)
-        roles.append(chosen.get(position, Role(key) if is_free else NO_ROLE))
+    for position, key in enumerate(header_keys(headers)):
+        name = name_by_key.get(key)
+        by_header = Role(name) if name and _fits(name, measures[position]) else NO_ROLE
+        roles.append(chosen.get(position, by_header))
 
-    claimed = set(map(column_key, (*layout.required, *layout.optional)))
     for name in layout.required:
-        keys = [column_key(role.name) for role in roles]
-        if column_key(name) in keys or column_key(name) in chosen_keys:
+        if name in chosen_names or Role(name) in roles:
             continue
-        free = [
-            position for position, key in enumerate(keys) if position not in chosen and key not in claimed - {"order"}
-        ]
+        # Where no column is headed "job", one that is headed "order" names the jobs.
+        free = [position for position, role in enumerate(roles) if role in (NO_ROLE, Role("order"))]
         candidates = synonyms_among(name, headers, measures, free)
         # Two columns of times would give two plans, so both get the role, and the table refuses them.
         for position in candidates if name == "time" else candidates[:1]:
@@ -195,20 +199,25 @@ def roles_by_header(
     return roles
 
 
-def _own_key(header: str, exact_keys: set[str]) -> str:
-    """The key without a unit, unless another column has that one as it stands."""
-    key = column_key(header)
-    shorter = key_without_unit(header)
-    return key if key in _SPELT_KEYS or shorter in exact_keys or not shorter else shorter
+def header_keys(headers: Sequence[str]) -> list[str]:
+    """Return each header's key without its unit. Beside a column "time", though, "time_min" keeps its unit."""
+    exact_keys = list(map(column_key, headers))
+    taken = set(exact_keys)
+    keys = []
+    for exact, header in zip(exact_keys, headers, strict=True):
+        shorter = key_without_unit(header)
+        keeps_its_end = exact in _SPELT_KEYS or shorter in taken or not shorter  # "day of week" ends in no unit
+        keys.append(exact if keeps_its_end else shorter)
+    return keys
 
 
-def _fits(key: str, measure: Measure) -> bool:
+def _fits(role: str, measure: Measure) -> bool:
     """Tell whether a column with this measure can have the role: "Weight (kg)" is no weight of tardiness."""
-    if key == "weight":
+    if role == "weight":
         return (measure.other or measure.unknown).partition("/")[0] not in MASSES
-    if key in NAME_KEYS and key != "value":
+    if role in NAME_ROLES - {"value"}:  # the values of settings are of all kinds
         return not measure.is_time
-    return not (key == "quantity" and (measure.is_surely_time or measure.other in CURRENCIES))
+    return not (role == "quantity" and (measure.is_surely_time or measure.other in CURRENCIES))
 
 
 def synonyms_among(role: str, headers: Sequence[str], measures: Sequence[Measure], free: Iterable[int]) -> list[int]:
@@ -221,7 +230,7 @@ def synonyms_among(role: str, headers: Sequence[str], measures: Sequence[Measure
     rank_of = ranks((role, *SYNONYMS.get(role, ())))
     rank_by_position = {}
     for position in free:
-        key = loose_key(last_part(headers[position]))
+        key = synonym_key(last_part(headers[position]))
         if role == "quantity" and _names_a_quantity(headers[position]):
             rank_by_position[position] = 0
         elif key in rank_of:
@@ -236,9 +245,15 @@ def _names_a_quantity(header: str) -> bool:
     return bool(words & QUANTITY_WORDS) and not words & OTHER_QUANTITIES
 
 
-def ranks(phrases: Sequence[str]) -> dict[str, int]:
+@cache
+def ranks(phrases: tuple[str, ...]) -> dict[str, int]:
     """Return each phrase's place in the list, by its key."""
     return {key: rank for rank, key in enumerate(dict.fromkeys(map(column_key, phrases)))}
+
+
+def is_one_of(header: str, phrases: tuple[str, ...]) -> bool:
+    """Tell whether the header, or its key, is one of the phrases."""
+    return column_key(header) in ranks(phrases)
 
 
 def kind_of_time(header: str) -> str:

@@ -12,6 +12,7 @@ from dhfs_jax.formats.columns.headers import parsed, spaced, with_setup_as_a_wor
 from dhfs_jax.formats.columns.roles import Basis, Role, kind_of_time
 from dhfs_jax.formats.columns.vocabulary import (
     MACHINE_NOUNS,
+    MACHINE_PREFIXES,
     RATE_WORDS,
     RUN_WORDS,
     SETUP_WORDS,
@@ -26,7 +27,11 @@ _KIND_OF_TIME = re.compile(
     rf"(?<![^\W_])({'|'.join(sorted(SETUP_WORDS | RUN_WORDS | RATE_WORDS))})(?![^\W_])",
     re.IGNORECASE,
 )
-_MACHINE_LABEL = re.compile(r"(.+?)(?<![^\W\d_])((?:m|mc|machine)[ _#.-]*\d+|machine [a-z])[)\]]?", re.IGNORECASE)
+# A stage's name and then a machine's label, as in "Turning M1" and "Turning (machine A)".
+_MACHINE_LABEL = re.compile(
+    rf"(.+?)(?<![^\W\d_])((?:{'|'.join(MACHINE_PREFIXES)})[ _#.-]*\d+|machine [a-z])[)\]]?", re.IGNORECASE
+)
+# A stem and then a small number or a letter, as in "Lathe 2" and "Oven B".
 _NUMBERED = re.compile(r"(.*[^\W\d_])[ _#.-]*(\d{1,2}|(?<=[ _-])[A-H])")
 
 
@@ -90,13 +95,13 @@ def _require_one_figure_per_stage(table: Table, names: dict[int, str]) -> None:
     """Refuse "Cut plan" beside "Cut actual", which would otherwise be two stages."""
     by_stage: dict[tuple[str, ...], list[int]] = {}
     for position, name in names.items():
-        stage = tuple(word for word in _comparable(name) if word not in VARIANT_WORDS | RUN_WORDS)
+        stage = tuple(word for word in _words_in(name) if word not in VARIANT_WORDS | RUN_WORDS)
         if table.roles[position].basis is not Basis.CHOICE and any(word.isalpha() for word in stage):
             by_stage.setdefault(stage, []).append(position)
     for columns in by_stage.values():
-        spellings = {_comparable(names[position]) for position in columns}
+        spellings = {_words_in(names[position]) for position in columns}
         if len(spellings) > 1 and any(VARIANT_WORDS.intersection(spelling) for spelling in spellings):
-            flags = " or ".join(table.flag(position, "ignore") for position in columns)
+            flags = " or ".join(table.column_flag(position, "ignore") for position in columns)
             raise InputError(
                 f"{table.place}: the columns {table.labels(columns)} seem to give several figures for one stage. "
                 f"Keep only its processing time, with {flags}. If they are stages, give each the role stage"
@@ -112,7 +117,7 @@ def _chosen_groups(table: Table, names: dict[int, str], upper_headers: Sequence[
         stage = table.roles[position].stage or upper_headers[position] or stem
         if not stage:
             raise InputError(
-                f"{table.place}: say which stage the machine is in: {table.flag(position, 'machine:STAGE')}"
+                f"{table.place}: say which stage the machine is in: {table.column_flag(position, 'machine:STAGE')}"
             )
         groups.setdefault(stage, {})[position] = names[position]
     return [_Group(stage, machines) for stage, machines in groups.items()]
@@ -125,9 +130,9 @@ def _groups_under_upper_headers(table: Table, names: dict[int, str], upper_heade
         if upper_headers[position] and not kind_of_time(upper_headers[position]):
             by_upper.setdefault(parsed(upper_headers[position]).name, {})[position] = name
     groups = [_Group(stage, machines) for stage, machines in by_upper.items()]
-    wide = [group for group in groups if len(group.machines) > 1]
+    with_several = [group for group in groups if len(group.machines) > 1]
     is_caption = len(groups) == 1 and len(groups[0].machines) == len(names) and not names_a_process(groups[0].stage)
-    if is_caption or not any(_are_machines_under(table, group) for group in wide):
+    if is_caption or not any(_are_machines_under(table, group) for group in with_several):
         return []
     return [group for group in groups if len(group.machines) == 1 or _are_machines_under(table, group)]
 
@@ -170,20 +175,23 @@ def _are_parallel(table: Table, group: _Group, columns_of_times: int) -> bool:
     """Tell whether columns that differ only in their numbers are parallel machines, and not stages in turn."""
     noun = _noun_of(group.stage)
     is_whole_route = len(group.machines) == columns_of_times
-    is_plain_numbering = len(noun) <= 2 or noun in ("machine", "station") or not _without_kind(group.stage)
-    if noun in STEP_NOUNS or (is_plain_numbering and (is_whole_route or noun != "machine")):
-        return False
     has_empty_cells = any("" in table.column(position) for position in group.machines)
-    if has_empty_cells or (noun in MACHINE_NOUNS and not is_whole_route and not is_plain_numbering):
-        return True
-    if is_whole_route and noun not in MACHINE_NOUNS:
+    if noun in STEP_NOUNS or not _without_kind(group.stage):  # "Coat 1" and "Coat 2", or "Time 1" and "Time 2"
         return False
-    raise _parallel_or_in_turn(table, group)
+    if len(noun) <= 2 or noun == "station" or (noun == "machine" and is_whole_route):  # "M1" and "M2"
+        return False
+    if has_empty_cells:  # no stage may have those
+        return True
+    if noun in MACHINE_NOUNS - {"machine"} and not is_whole_route:  # "Lathe 1", "Lathe 2" and "Pack"
+        return True
+    if noun not in MACHINE_NOUNS and is_whole_route:  # "Zone 1", "Zone 2" and nothing else
+        return False
+    raise _parallel_or_in_turn(table, group)  # "Paint 1", "Paint 2" and "Pack"
 
 
 def _parallel_or_in_turn(table: Table, group: _Group) -> InputError:
     parallel, in_turn = (
-        " ".join(table.flag(column, role) for column in group.machines) for role in ("machine", "stage")
+        " ".join(table.column_flag(column, role) for column in group.machines) for role in ("machine", "stage")
     )
     return InputError(
         f"{table.place}: the columns {table.labels(group.machines)} may be parallel machines, of which a job needs "
@@ -191,7 +199,7 @@ def _parallel_or_in_turn(table: Table, group: _Group) -> InputError:
     )
 
 
-def _comparable(name: str) -> tuple[str, ...]:
+def _words_in(name: str) -> tuple[str, ...]:
     return tuple(words_of(_unbracketed(name)))
 
 
@@ -200,9 +208,14 @@ def _owners_of_setups(table: Table, setups: Sequence[int], names: dict[int, str]
     role_by_name: dict[tuple[str, ...], Role] = {}
     for position, name in names.items():
         role = table.roles[position]
-        role_by_name[_comparable(name)] = role
-        role_by_name[_comparable(role.stage)] = role._replace(machine="")
-    owners = {position: role_by_name.get(_comparable(_owner_named(table, position))) for position in setups}
+        role_by_name[_words_in(name)] = role
+        role_by_name[_words_in(role.stage)] = role._replace(machine="")
+    # "Setup M1" may name a machine alone, if only one stage has such a machine.
+    machines = [table.roles[position] for position in names if table.roles[position].machine]
+    for role in machines:
+        if sum(other.machine == role.machine for other in machines) == 1:
+            role_by_name.setdefault(_words_in(role.machine), role)
+    owners = {position: role_by_name.get(_words_in(_owner_named(table, position))) for position in setups}
     are_nameless = not any(owners.values()) and not any(_has_own_name(table, position) for position in setups)
     if are_nameless and len(setups) == len(names):
         return dict(zip(setups, (table.roles[position] for position in names), strict=True))
@@ -221,9 +234,9 @@ def _assign_setups(table: Table, setups: Sequence[int], names: dict[int, str]) -
                 f'{table.place}: a setup is given for the stage "{role.stage}", but the stages are {stages}'
             )
         elif role.basis is not Basis.CHOICE:
-            if any(owners.values()) or not _has_own_name(table, position):
+            if any(owners.values()) or len(setups) > 1 or not _has_own_name(table, position):
                 cause = "this may be a stage of its own, the setup at one stage, or the setup at every stage"
-                raise table.doubt(position, cause, "stage", "setup:STAGE", "setup")
+                raise table.unclear_role_error(position, cause, "stage", "setup:STAGE", "setup")
             table.assign(position, role._replace(stage=parsed(table.header[position]).name))  # as "Mould setup"
 
 

@@ -1,4 +1,4 @@
-"""The words by which columns are recognised. No reader has a list of its own.
+"""The words by which columns get their roles. The spellings of units are in `measures.py`.
 
 All words are in lower case. A *phrase* is a whole header, without its unit.
 """
@@ -18,6 +18,7 @@ def _phrases(text: str) -> tuple[str, ...]:
 NAME_ROLES = _words(
     "job order task product_type factory line stage machine previous next resource setting value solution weekday item"
 )
+NUMBER_WORDS = _words("no nr num number")  # as in "Order no."
 # Spellings that are as good as the role's own name.
 SPELLINGS = {"qty": "quantity", "due": "due_date", "day of week": "weekday"}
 
@@ -81,6 +82,7 @@ WIDE_JOB_HEADERS = _phrases("job, jobs, task, name, part, item, lot, product, or
 STAGE_ROWS = dict.fromkeys(("machines", *SYNONYMS["machines"]), "machines") | {"sequence": "sequence"}
 OPERATORS = _phrases("operator, worker, employee, person, mitarbeiter")
 LABOUR_WORDS = _words("labor labour personal personnel") | frozenset(OPERATORS)
+SKIPS = ("-", "–", "—", "−", "skip", "skipped")  # what stands in place of a time where a job skips a stage
 # The labels of a wide table's rows that are no jobs.
 STATISTICS = _words("average avg mean median max maximum min minimum all")
 UNREAD_ROWS = _phrases("capacity, setup, setup time, changeover, utilisation, utilization, available hours")
@@ -103,33 +105,37 @@ VARIANT_WORDS = (
     | LABOUR_WORDS
 )
 RATE_WORDS = _words("rate speed output throughput")
-PER_PIECE_WORDS = _words("cycle takt unit piece stückzeit te 单件工时")  # as in "Cycle time" and "Unit time"
+PER_PIECE_WORDS = _words("cycle takt unit piece")  # before "time", as in "Cycle time"
+TIMES_PER_PIECE = _words("takt stückzeit te 单件工时")  # these are whole headers
+# These are units only in brackets or after a number. At the end of a header, they are English words.
+UNITS_IN_BRACKETS_ONLY = _words("tag std")
 # What may stand beside the words above without naming a stage, as in "Planned machine time".
 TIME_QUALIFIERS = _words(
     "expected planned plan standard std estimated est target operation op process production machine work unit piece "
     "prod in of at for de"
 )
 
-# Headers of wide tables
+# Headers of wide tables. A *fact* is a column of numbers that says something about the job, and holds no stage's times.
 
 # A header with one of these words is never a stage's.
 NEVER_STAGE = _words("total totals sum average mean due deadline") | QUANTITY_WORDS
-# A header that ends in one of these words gives a fact about the job, as "Sheet size" does.
-FACTS = NEVER_STAGE | _words(
+# A header that ends in one of these words is likely a fact's, as "Sheet size" is.
+FACT_ENDINGS = NEVER_STAGE | _words(
     "pcs pieces amount demand size date release arrival available ready weight priority penalty price cost value "
     "customer id no nr number code note notes comment length width height thickness diameter volume revision"
 )
-# A header that ends in one of these words is surely a fact's, as is one that begins with one and names no work.
-SURE_FACTS = _words("no nr number id code cost price penalty priority customer")
+# These make a fact at either end of a header: "Serial no", "Cost centre". Only work after them, as in "Price tagging",
+# still makes a stage.
+CODES_AND_PRICES = _words("no nr number id code cost price penalty priority customer")
 # These say so only if the header has no unknown word: "End" is no stage, but "Front end" may be one.
-WEAK_FACTS = _words(
+FACTS_IF_ALONE = _words(
     "order po wo mo lot batch item part product material article sku position sequence seq rank status "
     "year week month start end lead slack shelf terms warranty units parts plant factory line gesamt summe "
     "prio rev all gewicht poids peso preis kunde termin auftrag auftragsnummer fertigungsauftrag "
     "stückzahl 合计 订单 订单号 工单 工单号"
 )
 # Facts that may have a unit of time.
-TIMELY_FACTS = NEVER_STAGE | _words(
+FACTS_WITH_TIMES = _words(
     "date release arrival available ready start end lead slack shelf terms warranty week month year gesamt summe termin"
 )
 FACT_QUALIFIERS = (RUN_WORDS | TIME_QUALIFIERS) | _words(
@@ -137,6 +143,8 @@ FACT_QUALIFIERS = (RUN_WORDS | TIME_QUALIFIERS) | _words(
     "drawing model type name ref reference ordered open remaining outstanding required delivery life payment "
     "factor rating eur usd"
 )
+FACT_WORDS = FACT_ENDINGS | FACTS_IF_ALONE
+BEFORE_A_GOAL = _words("to by")  # as in "Cut to size", which is a stage
 # Words for work. A word that ends in "ing" counts as one too.
 PROCESSES = _words(
     "cut saw weld paint drill bend turn mill grind sand polish assemble assembly pack test check inspect inspection "
@@ -149,6 +157,8 @@ STEP_NOUNS = _words("coat pass step stage op operation phase layer process side"
 # "M1" and "Stage 2" name places in a plant, and "J1" and "Part 2" name jobs.
 PLACE_NOUNS = _words("m mc machine mach stage station op operation wc")
 JOB_NOUNS = _words("j job order part item product lot")
+MACHINE_PREFIXES = ("machine", "mc", "m")  # what stands before the number in a machine's label
+AXES = _words("stage machine operation process")  # what the corner of a header with two rows may say
 PLACE_HEADERS = _words("stage stages machine machines station")
 
 # Amounts

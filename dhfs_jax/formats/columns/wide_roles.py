@@ -12,27 +12,29 @@ import numpy as np
 from dhfs_jax.errors import InputError
 from dhfs_jax.formats.columns.contents import Contents
 from dhfs_jax.formats.columns.headers import column_key, note_marked_in, parsed, words_of
-from dhfs_jax.formats.columns.line_headers import is_measure
+from dhfs_jax.formats.columns.line_headers import reads_as_ratio
 from dhfs_jax.formats.columns.measures import PIECE
-from dhfs_jax.formats.columns.roles import NO_ROLE, Basis, Role, ranks, synonyms_among
+from dhfs_jax.formats.columns.roles import Basis, Role, is_one_of, synonyms_among
 from dhfs_jax.formats.columns.vocabulary import (
+    BEFORE_A_GOAL,
+    CODES_AND_PRICES,
+    FACT_ENDINGS,
     FACT_QUALIFIERS,
-    FACTS,
+    FACT_WORDS,
+    FACTS_IF_ALONE,
+    FACTS_WITH_TIMES,
     NEVER_STAGE,
+    NUMBER_WORDS,
     PROCESSES,
     RATE_WORDS,
-    SURE_FACTS,
     SYNONYMS,
-    TIMELY_FACTS,
-    WEAK_FACTS,
     WIDE_JOB_HEADERS,
 )
 from dhfs_jax.formats.tables.quantities import columns_counting
 from dhfs_jax.formats.tables.table import Table
 
-# The roles that a header can have and still be a stage's, as "Setup" or "Time" may be.
-_ROLES_OF_TIMES = ("stage", "time", "setup", "machine")
-# Whole numbers are taken for codes, and not for times, if they are this many times as large as the stages' times.
+# The next three are judgements, and were not tuned. Whole numbers may be codes, and not times, if they are this many
+# times as large as the stages' times.
 _FAR_LARGER = 20
 _DIGITS_OF_A_SURE_CODE = 6
 _SPREAD_OF_CODES = 0.05  # shorter codes lie within this share of one another
@@ -47,9 +49,17 @@ class _Verdict(Enum):
     UNCLEAR = auto()  # its header has a fact's word elsewhere, as "Release agent" has
 
 
+class _Codes(Enum):
+    """Whether a column's numbers are codes, such as the numbers of orders."""
+
+    NO = auto()
+    PERHAPS = auto()
+    SURELY = auto()
+
+
 def is_process(word: str) -> bool:
     """Tell whether the word names some work."""
-    return word in PROCESSES or (word.endswith("ing") and word not in FACT_QUALIFIERS | WEAK_FACTS)
+    return word in PROCESSES or (word.endswith("ing") and word not in FACT_QUALIFIERS | FACTS_IF_ALONE)
 
 
 def names_a_process(header: str) -> bool:
@@ -73,21 +83,17 @@ def assign_wide_roles(table: Table) -> None:
     stages = [position for position in stages if not _is_sum_of_the_others(table, position, stages, contents)]
     for position in candidates:
         if _is_in_doubt(position, verdicts[position], stages, contents):
-            raise table.doubt(position, "this may be a stage, or only a fact about the jobs", "stage", "note")
-    for position in _open_columns(table):
-        table.assign(position, Role("time", Basis.VALUES) if position in stages else _role_of_a_fact(table, position))
-
-
-def _role_of_a_fact(table: Table, position: int) -> Role:
-    return NO_ROLE if table.keys[position] in _ROLES_OF_TIMES else table.roles[position]
+            raise table.unclear_role_error(
+                position, "this may be a stage, or only a fact about the jobs", "stage", "note"
+            )
+    for position in stages:
+        table.assign(position, Role("time", Basis.VALUES))
 
 
 def _open_columns(table: Table) -> list[int]:
     """Return the columns that may still hold times."""
-    by_header = [position for position, role in enumerate(table.roles) if role.basis is Basis.HEADER]
-    like_times = [position for position in by_header if table.keys[position] in _ROLES_OF_TIMES]
-    found = sorted({*table.free_columns(), *like_times})
-    return [position for position in found if table.header[position] and not note_marked_in(table.header[position])]
+    headed = [position for position in table.free_columns() if table.header[position]]
+    return [position for position in headed if not note_marked_in(table.header[position])]
 
 
 def _assign_job(table: Table, contents: Sequence[Contents]) -> None:
@@ -98,47 +104,48 @@ def _assign_job(table: Table, contents: Sequence[Contents]) -> None:
     distinct = (position for position in candidates if contents[position].are_distinct)
     position = next(distinct, next(iter(candidates), None))
     if position is not None:
-        is_known = table.keys[position] in ranks((*WIDE_JOB_HEADERS, *SYNONYMS["job"]))
+        is_known = is_one_of(table.keys[position], (*WIDE_JOB_HEADERS, *SYNONYMS["job"]))
         table.assign(position, Role("job", Basis.SYNONYM if is_known else Basis.VALUES))
 
 
 def _job_candidates(table: Table, contents: Sequence[Contents]) -> Iterator[int]:
     """Yield the columns that may name the jobs, the likeliest first."""
-    groups = [position for role in ("order", "product_type", "item") for position in table.positions(role)]
-    free = sorted({*table.free_columns(), *(p for p in groups if table.roles[p].basis is Basis.HEADER)})
+    groups = [position for position, role in enumerate(table.roles) if role in (Role("order"), Role("product_type"))]
+    free = sorted(table.free_columns() + groups)
     for header in WIDE_JOB_HEADERS:
         yield from (position for position in free if table.keys[position] == header)
 
     first = next((position for position in range(len(contents)) if not table.is_empty_column(position)), 0)
     header = table.header[first]
+    is_first_free = first in free and not note_marked_in(header)
     holds_names = contents[first].are_mostly_text or not column_key(header) or "job" in column_key(header)
-    may_be_first = first in free or table.keys[first] in _ROLES_OF_TIMES
-    may_be_first &= table.roles[first].basis is Basis.HEADER and not note_marked_in(header)
-    if may_be_first and holds_names and not FACTS.intersection(parsed(header).words):
+    # A first column of names goes before a work order, unless it is headed like "Customer".
+    if is_first_free and holds_names and FACT_ENDINGS.isdisjoint(parsed(header).words):
         yield first
     yield from synonyms_among("job", table.header, table.measures, free)
+
     counts_rows = contents[first].count_the_rows and table.row_labels is None  # a frame has its index for that
-    is_numbering = counts_rows or _are_codes(first, range(len(contents)), contents, sure=False)
-    if may_be_first and (holds_names or (is_numbering and not _is_headed_as_work(table, first))):
+    is_numbering = counts_rows or _codes_in(first, range(len(contents)), contents) is not _Codes.NO
+    if is_first_free and (holds_names or (is_numbering and not _is_headed_as_work(table, first))):
         yield first
 
 
 def _holds_times(table: Table, position: int, contents: Contents) -> bool:
-    """A column that is headed as a time counts even if its cells are garbled, so that they are refused."""
+    """Tell whether a column may hold times. Under a unit of time, garbled cells count too, and are refused later."""
     header = parsed(table.header[position])
     measure = table.measures[position]
     if (measure.other and not measure.is_time) or (measure.unit and measure.unit.kind == "power"):
         return False
-    if is_measure(header.name) and not measure.is_time and not is_stage_with_a_slash(header.name):
+    if reads_as_ratio(header.name) and not measure.is_time and not is_stage_with_a_slash(header.name):
         return False
     if contents.has_times:
         return True
-    is_fact = not (FACTS | WEAK_FACTS).isdisjoint(header.words)
+    is_fact = not FACT_WORDS.isdisjoint(header.words)
     if contents.unknown_unit and not is_fact:
         cause = f'the unit "{contents.unknown_unit}" in its cells is not understood, so these may or may not be times'
         raise InputError(
             f'{table.place}, column "{table.header[position]}": {cause}. '
-            f"Use s, min, h or days, or give {table.flag(position, 'note')}"
+            f"Use s, min, h or days, or give {table.column_flag(position, 'note')}"
         )
     has_digits = any(character.isdigit() for cell in contents.filled for character in str(cell))
     return has_digits and measure.is_time and header.name != table.header[position]
@@ -160,32 +167,32 @@ def _verdict_by_header(table: Table, position: int, candidates: Sequence[int]) -
     words = _without_numbering(parsed(table.header[position]).words)
     if words[:1] == ["unnamed"]:  # pandas heads a column so if it had no header
         return _Verdict.FACT
-    facts = {word for word in words if word in FACTS or word in WEAK_FACTS}
+    facts = FACT_WORDS.intersection(words)
     if NEVER_STAGE & facts:
         return _Verdict.FACT
-    if not facts or (table.measures[position].is_surely_time and not TIMELY_FACTS & facts):
+    if not facts or (table.measures[position].is_surely_time and not FACTS_WITH_TIMES & facts):
         return _Verdict.STAGE
     unknown = {word for word in words if word not in facts | FACT_QUALIFIERS and not word.isdigit()}
-    if not FACTS & facts:  # "End" is a fact, but "Front end" and "Line 2" are stages
+    if not FACT_ENDINGS & facts:  # "End" is a fact, but "Front end" and "Line 2" are stages
         return _Verdict.STAGE if unknown or words[-1].isdigit() else _Verdict.FACT
     others = (set(parsed(table.header[other]).words) for other in candidates if other != position)
-    if not unknown or any(unknown <= other and not FACTS & other for other in others):  # "Cut cost" beside "Cut"
+    if not unknown or any(unknown <= other and not FACT_ENDINGS & other for other in others):  # "Cut cost" beside "Cut"
         return _Verdict.FACT
     return _verdict_by_word_order(words)
 
 
 def _verdict_by_word_order(words: Sequence[str]) -> _Verdict:
     """Judge a header that has both a fact's word and an unknown one."""
-    if words[-2] in ("to", "by") or is_process(words[-1]):  # as in "Cut to size" and "Weight check"
+    if words[-2] in BEFORE_A_GOAL or is_process(words[-1]):  # as in "Cut to size" and "Weight check"
         return _Verdict.STAGE
-    if words[-1] in SURE_FACTS or words[0] in SURE_FACTS:
+    if words[-1] in CODES_AND_PRICES or words[0] in CODES_AND_PRICES:
         return _Verdict.FACT
-    return _Verdict.LIKELY_FACT if words[-1] in FACTS else _Verdict.UNCLEAR
+    return _Verdict.LIKELY_FACT if words[-1] in FACT_ENDINGS else _Verdict.UNCLEAR
 
 
 def _without_numbering(words: Sequence[str]) -> list[str]:
     """Drop the "No." of "Press no. 2"."""
-    is_numbered = len(words) > 1 and words[-1].isdigit() and words[-2] in ("no", "nr", "number")
+    is_numbered = len(words) > 1 and words[-1].isdigit() and words[-2] in NUMBER_WORDS
     return [*words[:-2], words[-1]] if is_numbered else list(words)
 
 
@@ -201,11 +208,12 @@ def _is_fact_by_values(table: Table, position: int, stages: Sequence[int], conte
     # Beside stages with numbers, a column of clock times is more likely a start or an end.
     if contents[position].are_clock_times and not all(contents[other].are_clock_times for other in others):
         return True
-    if _are_codes(position, stages, contents, sure=True):
-        return True
-    if _are_codes(position, stages, contents, sure=False):
-        raise table.doubt(position, "these may be times, or numbers of orders or parts", "stage", "job", "note")
-    return False
+    codes = _codes_in(position, stages, contents)
+    if codes is _Codes.PERHAPS:
+        raise table.unclear_role_error(
+            position, "these may be times, or numbers of orders or parts", "stage", "job", "note"
+        )
+    return codes is _Codes.SURELY
 
 
 def _is_sum_of_the_others(table: Table, position: int, stages: Sequence[int], contents: Sequence[Contents]) -> bool:
@@ -218,17 +226,19 @@ def _is_sum_of_the_others(table: Table, position: int, stages: Sequence[int], co
     return bool(np.allclose(contents[position].numbers, sums) and sums.all())
 
 
-def _are_codes(position: int, among: Sequence[int], contents: Sequence[Contents], *, sure: bool) -> bool:
-    """Tell whether the column's numbers look like codes beside the others. Short codes are never `sure`."""
+def _codes_in(position: int, among: Sequence[int], contents: Sequence[Contents]) -> _Codes:
+    """Judge a column's numbers beside those of the other columns `among`."""
     own = contents[position]
     if not own.code_digits or len(own.filled) < 2:
-        return False
+        return _Codes.NO
     others = [contents[other].typical for other in among if other != position]
     others = [typical for typical in others if np.isfinite(typical)]
     if not others or own.typical < _FAR_LARGER * np.median(others):
-        return False
+        return _Codes.NO
+    if own.code_digits >= _DIGITS_OF_A_SURE_CODE:
+        return _Codes.SURELY
     are_close = np.nanmax(own.numbers) - np.nanmin(own.numbers) <= _SPREAD_OF_CODES * own.typical
-    return own.code_digits >= _DIGITS_OF_A_SURE_CODE or (not sure and bool(are_close))
+    return _Codes.PERHAPS if are_close else _Codes.NO
 
 
 def _is_in_doubt(position: int, verdict: _Verdict, stages: Sequence[int], contents: Sequence[Contents]) -> bool:

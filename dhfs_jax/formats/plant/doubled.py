@@ -4,14 +4,13 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from string import ascii_lowercase
 
-from dhfs_jax.errors import notify
-from dhfs_jax.formats.columns.roles import ranks
-from dhfs_jax.formats.columns.vocabulary import OPERATORS
+from dhfs_jax.errors import first_few, notify
+from dhfs_jax.formats.columns.roles import is_one_of
+from dhfs_jax.formats.columns.vocabulary import MACHINE_PREFIXES, OPERATORS
 from dhfs_jax.formats.tables.cells import as_text, is_blank
 from dhfs_jax.formats.tables.table import Table
 
-_NAMES_SHOWN = 5
-_PREFIX_OF_A_NUMBER = re.compile(r"^(m|mc|machine)?[ _#.-]*0*", re.IGNORECASE)
+_PREFIX_OF_A_NUMBER = re.compile(rf"^({'|'.join(MACHINE_PREFIXES)})?[ _#.-]*0*", re.IGNORECASE)
 
 StagesByName = dict[str, list[str]]
 
@@ -28,17 +27,18 @@ def in_several_stages(names_by_stage: Mapping[str, Iterable[str]]) -> StagesByNa
 
 def doubled_machines(machines_by_stage: Mapping[str, Collection[str]]) -> StagesByName:
     """Return the machines that several stages name. Names that only count a stage's machines are left out."""
-    named = {stage: names for stage, names in machines_by_stage.items() if not _are_counted(names, plain=True)}
-    return {} if all(_are_counted(names, plain=False) for names in named.values()) else in_several_stages(named)
+    named = {stage: names for stage, names in machines_by_stage.items() if set(names) != _numbers_for(names)}
+    return {} if all(map(_are_counting_labels, named.values())) else in_several_stages(named)
 
 
-def _are_counted(names: Collection[str], *, plain: bool) -> bool:
-    """Tell whether the names are 1, 2, 3 or, unless they must be `plain`, M1, M2, M3 or A, B, C."""
-    numbers = {str(number) for number in range(1, len(names) + 1)}
-    if plain:
-        return set(names) == numbers
+def _numbers_for(names: Collection[str]) -> set[str]:
+    return {str(number) for number in range(1, len(names) + 1)}
+
+
+def _are_counting_labels(names: Collection[str]) -> bool:
+    """Tell whether the names are M1, M2, M3 or A, B, C."""
     short = {_PREFIX_OF_A_NUMBER.sub("", name).lower() for name in names}
-    return short in (numbers, set(ascii_lowercase[: len(names)]))
+    return short in (_numbers_for(names), set(ascii_lowercase[: len(names)]))
 
 
 def notify_of_doubled_machines(place: str, machines_by_stage: Mapping[str, Collection[str]]) -> None:
@@ -51,7 +51,7 @@ def notify_of_doubled_machines(place: str, machines_by_stage: Mapping[str, Colle
 def notify_of_doubled_operators(table: Table, stage_of_row: Sequence[str]) -> None:
     """Look at a column such as "Operator", which is not read."""
     for position in table.free_columns():
-        if table.keys[position] in ranks(OPERATORS):
+        if is_one_of(table.keys[position], OPERATORS):
             by_stage: dict[str, list[str]] = {}
             for stage, cell in zip(stage_of_row, table.column(position), strict=True):
                 by_stage.setdefault(stage, []).extend([] if is_blank(cell) else [as_text(cell)])
@@ -62,10 +62,8 @@ def notify_of_doubled_operators(table: Table, stage_of_row: Sequence[str]) -> No
 def notify_of_doubled(place: str, kind: str, doubled: StagesByName, cure: str) -> None:
     if not doubled:
         return
-    shown = [f'"{name}" at {" and ".join(stages)}' for name, stages in list(doubled.items())[:_NAMES_SHOWN]]
-    if len(doubled) > _NAMES_SHOWN:
-        shown.append(f"and {len(doubled) - _NAMES_SHOWN} more")
+    entries = [f'"{name}" at {" and ".join(stages)}' for name, stages in doubled.items()]
     notify(
-        f"{place}: one {kind} is named in several stages: {'; '.join(shown)}. Each stage is planned as if it had its "
+        f"{place}: one {kind} is named in several stages: {first_few(entries)}. Each stage is planned as if it had its "
         f"own, so the plan may use that {kind} twice at once. {cure}"
     )

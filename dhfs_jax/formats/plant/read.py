@@ -23,7 +23,7 @@ from dhfs_jax.formats.plant.time_table import listing_of_quantities, read_times
 from dhfs_jax.formats.tables.cells import Grid
 from dhfs_jax.formats.tables.finding import find_table, require_choices_used
 from dhfs_jax.formats.tables.grids import grids_of
-from dhfs_jax.formats.tables.quantities import allow_quantities, take_unit_columns
+from dhfs_jax.formats.tables.quantities import prepare_time_columns, take_unit_columns
 from dhfs_jax.formats.tables.reporting import report_columns
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.formats.tables.units import filled_columns, settle_units
@@ -156,7 +156,7 @@ def _settle_dates_and_units(tables: dict[str, Table], settings: Settings) -> Fie
     machines = tables["machines"]
     times = tables["times"]
     positions = [times.find(name) for name in TIME_FIELDS if name in times]
-    allow_quantities(times, positions, listing_of_quantities(times, tables["jobs"]))
+    prepare_time_columns(times, positions, listing_of_quantities(times, tables["jobs"]))
     if "setups" in tables:
         take_unit_columns(tables["setups"], [tables["setups"].find("time")])
     fields = settle_times(
@@ -193,7 +193,12 @@ def _read_rule_tables(tables: dict[str, Table], plant: Plant, known: Fields) -> 
 
 def _require_no_other_limits(*tables: Table | None) -> None:
     """Whether hard deadlines can be met cannot be told from a plan that leaves out a limit of the plant."""
-    limits = list(filled_columns((table, name) for table in tables for name in ("buffer", "capacity")))
+    limits = filled_columns(
+        (table, position)
+        for table in filter(None, tables)
+        for position in table.free_columns()
+        if table.keys[position] in ("buffer", "capacity")
+    )
     if limits:
         table, position = limits[0]
         raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from dhfs_jax.errors import InputError, notify
 from dhfs_jax.formats.columns.contents import Contents, count_in_steps
-from dhfs_jax.formats.columns.roles import Basis, Role, ranks, synonyms_among
+from dhfs_jax.formats.columns.roles import Basis, Role, is_one_of, synonyms_among
 from dhfs_jax.formats.columns.vocabulary import STAGE_NUMBERS
 from dhfs_jax.formats.routes import CrossingRoutes, common_route
 from dhfs_jax.formats.tables.names import indexed
@@ -130,21 +130,22 @@ def _infer_sequence(table: Table) -> None:
         candidates = synonyms_among("sequence", table.header, table.measures, table.free_columns())
         if table.layout.name == "stages":
             candidates += [
-                position for position in table.free_columns() if table.keys[position] in ranks(STAGE_NUMBERS)
+                position for position in table.free_columns() if is_one_of(table.keys[position], STAGE_NUMBERS)
             ]
-        for position in [position for position in candidates if Contents(table.column(position)).are_numbers][:1]:
-            table.assign(position, Role("sequence", Basis.SYNONYM))
+        with_numbers = [position for position in candidates if Contents(table.column(position)).are_numbers]
+        if with_numbers:
+            table.assign(with_numbers[0], Role("sequence", Basis.SYNONYM))
 
 
 def _chains(table: Table, job: np.ndarray, stage: np.ndarray, steps: np.ndarray) -> list[list[int]]:
     """Return each job's stages in the order of their numbers. A number and a stage must go only with each other."""
     rows_by_job: dict[int, dict[int, int]] = {}
     row_of_step: dict[tuple[int, float], int] = {}
-    for row in np.argsort(steps, kind="stable")[: np.isfinite(steps).sum()].tolist():
+    for row in sorted(np.flatnonzero(~np.isnan(steps)).tolist(), key=steps.__getitem__):
         same_stage = rows_by_job.setdefault(job[row], {}).setdefault(int(stage[row]), row)
         same_step = row_of_step.setdefault((job[row], steps[row]), row)
         for other in (same_stage, same_step):
             if (stage[other], steps[other]) != (stage[row], steps[row]):
-                cure = f"Give each stage one number of its own, or give {table.flag(table.find('sequence'), 'ignore')}"
+                cure = f"Give each stage one number of its own, or give {table.column_flag(table.find('sequence'), 'ignore')}"
                 raise table.error(row, "sequence", f"this does not fit row {table.row_numbers[other]}. {cure}")
     return [list(rows) for rows in rows_by_job.values()]

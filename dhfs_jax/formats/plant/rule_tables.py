@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.errors import InputError, first_few, located, notify
 from dhfs_jax.formats.plant.doubled import in_several_stages, notify_of_doubled
 from dhfs_jax.formats.plant.job_table import notify_of_meaning
 from dhfs_jax.formats.plant.layout import STAGE_COLUMNS
@@ -12,8 +12,6 @@ from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.limits import require_within
 from dhfs_jax.model.rules.common.rule import Kind
 from dhfs_jax.model.rules.common.windows import PLACE, WEEK, Place, rows_for
-
-_ROWS_SHOWN = 10
 
 
 def read_stages(table: Table, plant: Plant) -> Fields:
@@ -68,11 +66,10 @@ def _notify_of_covered_shifts(table: Table, plant: Plant, hours_by_row: list[np.
     needed: set[int] = set()
     for rows_of_a_machine in set(map(tuple, rows_by_machine.values())):
         needed.update(_needed_rows(sorted(rows_of_a_machine), hours_by_row))
-    idle = [str(number) for row, number in enumerate(table.row_numbers) if row not in needed]
+    idle = [f"row {number}" for row, number in enumerate(table.row_numbers) if row not in needed]
     if idle:
-        more = f" and {len(idle) - _ROWS_SHOWN} more" if len(idle) > _ROWS_SHOWN else ""
         notify(
-            f"{table.place}, row {', '.join(idle[:_ROWS_SHOWN])}{more}: "
+            f"{table.place}, {first_few(idle)}: "
             "this has no effect, as its machines already work then. A row only adds hours. "
             "To give some machines fewer, list the longer shift for the other machines alone"
         )
@@ -80,9 +77,8 @@ def _notify_of_covered_shifts(table: Table, plant: Plant, hours_by_row: list[np.
 
 def _needed_rows(rows: list[int], hours_by_row: list[np.ndarray]) -> list[int]:
     """Return the rows that are left if each one that the others cover is dropped, from the last one back."""
-    spans = {
-        row: np.r_[hours_by_row[row], hours_by_row[row] - WEEK].clip(0, WEEK) for row in rows
-    }  # Sunday night wraps
+    # Each shift is listed again a week earlier, so that what runs past Sunday counts for Monday.
+    spans = {row: np.r_[hours_by_row[row], hours_by_row[row] - WEEK].clip(0, WEEK) for row in rows}
     edges = np.unique(np.concatenate(list(spans.values())))
     parts = {row: [slice(*np.searchsorted(edges, span)) for span in spans[row]] for row in rows}
     cover = np.zeros(len(edges), int)  # how many shifts cover the time from each edge to the next

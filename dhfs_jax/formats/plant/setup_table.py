@@ -69,13 +69,13 @@ def infer_product_types(jobs: Table, setups: Table) -> None:
     found_as_jobs = len(_found_among(jobs.text("job"), names))
     if found[best[0]] > found_as_jobs:
         if any(jobs.column(position) != jobs.column(best[0]) for position in best):
-            raise jobs.rivalry("product_type", best)
+            raise jobs.rivals_error("product_type", best)
         jobs.assign(best[0], Role("product_type", Basis.VALUES))
     elif found[best[0]] == len(names) < len(jobs):
         notify(
             f"{setups.place}: previous and next were read as jobs, but they also fit the column "
             f'"{jobs.header[best[0]]}". '
-            f'If they mean that, give {jobs.flag(best[0], "product_type")} and the setting "setup_by"'
+            f'If they mean that, give {jobs.column_flag(best[0], "product_type")} and the setting "setup_by"'
         )
 
 

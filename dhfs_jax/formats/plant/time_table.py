@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import located, notify
-from dhfs_jax.formats.columns.contents import SKIPS
+from dhfs_jax.formats.columns.vocabulary import SKIPS
 from dhfs_jax.formats.plant.layout import TIME_FIELDS
 from dhfs_jax.formats.plant.places import Line
 from dhfs_jax.formats.plant.plant_tables import Fields, Plant

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhfs_jax.errors import InputError, notify
+from dhfs_jax.errors import InputError, first_few, notify
 from dhfs_jax.formats.results.basis import NAME_COLUMNS, plan_digest
 from dhfs_jax.formats.results.saved_plan import SavedPlan, notify_of_unread_dispatch
 from dhfs_jax.formats.results.time_columns import (
@@ -31,7 +31,6 @@ from dhfs_jax.model.limits import LARGEST_NUMBER
 _PLACE_COLUMNS = ("factory", "line", "machine")
 _NO_ROW = -1
 _NUMBER_PRECISION = 1e-3  # a spreadsheet may round the numbers of a dispatch list
-_MOST_ENTRIES_SHOWN = 10
 
 HasStandardLength = Callable[[int, float, float], bool]  # of a row, if it had this start and this end
 
@@ -250,7 +249,7 @@ class Corrections:
         if edits:
             message = f"{self._table.place}: these corrections were taken: {_described(edits)}"
             if is_guess.any():
-                rows = listed([f"row {self._table.row_numbers[row]}" for row in np.flatnonzero(is_guess.any(0))])
+                rows = first_few([f"row {self._table.row_numbers[row]}" for row in np.flatnonzero(is_guess.any(0))])
                 message += f". In {rows}, nothing shows whether the date or the number was edited, so the date counts"
             notify(message)
 
@@ -262,11 +261,4 @@ def _cells(table: Table, columns: Sequence[str]) -> list[tuple[str, ...]]:
 
 
 def _described(edits: list[_Edit]) -> str:
-    return listed([f"row {number}, {text}" for number, text in sorted(edits)])
-
-
-def listed(entries: Sequence[str]) -> str:
-    """Join the first few entries of a message's list, and count the others."""
-    text = "; ".join(entries[:_MOST_ENTRIES_SHOWN])
-    others = len(entries) - _MOST_ENTRIES_SHOWN
-    return f"{text}; and {others} more" if others > 0 else text
+    return first_few([f"row {number}, {text}" for number, text in sorted(edits)])

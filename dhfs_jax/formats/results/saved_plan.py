@@ -23,7 +23,9 @@ RESULT_FORMAT = "dhfs-result"
 # Version 1 has no dates, no dispatch list and no count of moved operations. Version 2 has no basis and no digests.
 RESULT_VERSION = 3
 
-SCHEDULES = Layout(required=("job", "start", "end"))
+SCHEDULES = Layout(
+    required=("job", "start", "end"), optional=("solution", "factory", "line", "stage", "machine", "start_at", "end_at")
+)
 
 
 class Record(BaseModel):

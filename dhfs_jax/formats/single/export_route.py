@@ -76,23 +76,29 @@ def route_of(
     continued_row = _continued_rows(table, rows_by_job, operation, places)
     visits = [[row for row in rows if continued_row[row] < 0] for rows in rows_by_job]
     order = _common_order(table, visits, stage, stage_names, [job_names[index] for index in job.tolist()])
-    stage = np.argsort(order)[stage]
+    place_in_route = np.argsort(order)  # the inverse of that order
+    stage = place_in_route[stage]
     machine, machine_names = _machines(table, line, stage, places.machine)
     _notify_of_limited_choice(table, operation, machine, machine_names, line, stage)
     return Route(stage, machine, continued_row, [stage_names[index] for index in order], machine_names, steps.origin)
 
 
+def _rows_of_its_operation(operation: np.ndarray) -> np.ndarray:
+    """Return, for each row, how many rows its operation has."""
+    return np.bincount(operation)[operation]
+
+
 def _check_alternatives(table: Table, operation: np.ndarray) -> None:
     """Say that the rows of one operation are alternatives. A row for its operator is none, and is refused."""
-    rows = np.flatnonzero(np.bincount(operation)[operation] > 1).tolist()
+    rows = np.flatnonzero(_rows_of_its_operation(operation) > 1).tolist()
     for position in table.free_columns():
         for row in rows:
             if str(table.rows[row][position]).lower() in LABOUR_WORDS:
                 message = "an operation cannot need an operator beside its machine. Delete the operators' rows"
                 raise table.error(row, position, message)
-    for row in rows[:1]:
+    if rows:
         notify(
-            f"{table.place}, row {table.row_numbers[row]}: this operation has several rows, which were read as "
+            f"{table.place}, row {table.row_numbers[rows[0]]}: this operation has several rows, which were read as "
             "alternatives. It runs on only one of their machines"
         )
 
@@ -108,7 +114,7 @@ def _steps(table: Table, operation: np.ndarray) -> _Steps:
 
 
 def _places(table: Table, job: np.ndarray, line: np.ndarray, operation: np.ndarray) -> _Places:
-    """The column of the stages counts if it fits the machines. Otherwise the machines make the stages."""
+    """Return each row's stage and machine. If the column of stages does not fit the machines, these make the stages."""
     if "stage" not in table:
         return _stages_of_machines(table, operation)
     stages = table.names("stage")
@@ -126,7 +132,7 @@ def _places(table: Table, job: np.ndarray, line: np.ndarray, operation: np.ndarr
     comes_back = len(visits) < len(set(operation.tolist()))
     if not doubled_machines(by_stage) and not comes_back:
         return _Places(stages, machines)
-    table.assign(position, Role("operation name", Basis.VALUES))
+    table.assign(position, Role("operation_name", Basis.VALUES))
     return _stages_of_machines(table, operation)
 
 
@@ -172,14 +178,15 @@ def _continued_rows(
     table: Table, rows_by_job: Sequence[Sequence[int]], operation: np.ndarray, places: _Places
 ) -> np.ndarray:
     """Find the operations that follow one another on one machine. They are planned as one."""
-    has_alternatives = np.bincount(operation)[operation] > 1
+    has_alternatives = _rows_of_its_operation(operation) > 1
     continued_row = np.full(len(table), -1)
     for rows in rows_by_job:
         for before, row in pairwise(rows):
             is_same_place = all(names[before] == names[row] for names in places)
             if is_same_place and not has_alternatives[[before, row]].any():
                 continued_row[row] = before if continued_row[before] < 0 else continued_row[before]
-    for row in np.flatnonzero(continued_row >= 0)[:1].tolist():
+    if (continued_row >= 0).any():
+        row = int((continued_row >= 0).argmax())
         notify(
             f"{table.place}, row {table.row_numbers[row]}: this operation follows another of its job "
             f'on "{places.stage[row]}". '
@@ -254,7 +261,7 @@ def _machine_counts(
             require_within("machines in a stage", count)
         names = named[places[row]]
         if count and (counts.setdefault(places[row], count) != count or len(names) not in (0, 1, count)):
-            cure = f"Make them agree, or give {table.flag(table.find('machines'), 'ignore')}"
+            cure = f"Make them agree, or give {table.column_flag(table.find('machines'), 'ignore')}"
             raise table.error(row, "machines", f"other rows give this stage another number of machines. {cure}")
     return {place: count for place, count in counts.items() if count > 1 and len(named[place]) <= 1}
 
@@ -268,7 +275,7 @@ def _notify_of_limited_choice(
     stage: np.ndarray,
 ) -> None:
     counts = np.array([list(map(len, stages)) for stages in names])
-    is_limited = (machine >= 0) & (np.bincount(operation)[operation] < counts[line, stage])
+    is_limited = (machine >= 0) & (_rows_of_its_operation(operation) < counts[line, stage])
     if is_limited.any():
         notify(
             f"{table.at(int(is_limited.argmax()), 'machine')}: an operation may run only on the machines that its rows "

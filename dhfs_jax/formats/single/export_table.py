@@ -7,7 +7,7 @@ import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.columns.contents import Contents
-from dhfs_jax.formats.columns.export_roles import assign_export_roles
+from dhfs_jax.formats.columns.export_roles import assign_export_roles, place_columns
 from dhfs_jax.formats.columns.roles import NO_ROLE, Basis, Layout
 from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.plant.doubled import notify_of_doubled_operators
@@ -15,14 +15,14 @@ from dhfs_jax.formats.plant.job_table import JOB_DATA, JOB_DATES, job_fields
 from dhfs_jax.formats.plant.places import line_fields
 from dhfs_jax.formats.plant.time_table import TimedPlaces, require_the_same_stages_on_all_lines, times_in
 from dhfs_jax.formats.single.export_route import Route, route_of
-from dhfs_jax.formats.single.operations import setup_fields, time_fields
-from dhfs_jax.formats.tables.cells import as_text, is_blank
+from dhfs_jax.formats.single.operations import setup_fields, setups_in, time_fields
+from dhfs_jax.formats.tables.cells import Cell, as_text, is_blank, readings
 from dhfs_jax.formats.tables.margins import says_total
 from dhfs_jax.formats.tables.names import indexed
 from dhfs_jax.formats.tables.notes import take_notes
 from dhfs_jax.formats.tables.quantities import (
-    allow_quantities,
     notify_of_unused_quantity,
+    prepare_time_columns,
     quantity_columns,
     times_of_jobs,
 )
@@ -42,15 +42,15 @@ def export_fields(table: Table) -> dict[str, Any]:
     _drop_rows_without_work(table)
     _set_aside_dates_without_time_zero(table)
     time = table.find("time")
-    lengths = [time, *table.positions("setup")]
-    allow_quantities(table, lengths, table)
-    fields = settle_times([(table, position) for position in lengths], [(table, name) for name in JOB_DATES])
+    time_columns = [time, *table.positions("setup")]
+    prepare_time_columns(table, time_columns)
+    fields = settle_times([(table, position) for position in time_columns], [(table, name) for name in JOB_DATES])
 
     job, job_names = indexed(_job_names(table))
     line, lines = indexed(list(zip(_names_or_one(table, "factory"), _names_or_one(table, "line"), strict=True)))
     with located(table.place):
         require_shop_within(len(job_names), len(lines), 1)
-    times = times_of_jobs(table, time, times_in(table, time), table)
+    times = times_of_jobs(table, time, times_in(table, time))
     route = route_of(table, job, job_names, line, is_skipped=np.isnan(times))
     places = TimedPlaces(job=job, line=line, stage=route.stage, machine=route.machine)
     fields |= _operation_fields(table, places, times, route)
@@ -61,7 +61,7 @@ def export_fields(table: Table) -> dict[str, Any]:
     fields["job_names"] = job_names
 
     notify_of_doubled_operators(table, [route.stage_names[stage] for stage in route.stage])
-    notify_of_unused_quantity(table, [time], table)
+    notify_of_unused_quantity(table, [time])
     stages = ", ".join(route.stage_names)
     report_columns(table, summary=f"read as a row per operation, with the stages {stages}, {route.origin}")
     return fields
@@ -69,10 +69,6 @@ def export_fields(table: Table) -> dict[str, Any]:
 
 def _names_or_one(table: Table, role: str) -> list[str]:
     return table.names(role) if role in table else ["1"] * len(table)
-
-
-def _place_columns(table: Table) -> list[int]:
-    return table.positions("stage") + table.positions("machine")
 
 
 def _fill_in_groups(table: Table) -> None:
@@ -90,16 +86,17 @@ def _fill_in_groups(table: Table) -> None:
 
 def _drop_rows_without_work(table: Table) -> None:
     """Drop each job's heading and its subtotal. Such a row names no place, and has no time or says "Total"."""
-    places = _place_columns(table)
+    places = place_columns(table)
     time = table.find("time")
     job = table.find("job")
-    is_work = []
-    for cells in table.rows:
-        names_place = any(cells[position] != "" and not says_total(cells[position]) for position in places)
-        is_subtotal = (
-            any(says_total(word) for cell in cells for word in as_text(cell).split()) if not names_place else False
-        )
-        is_work.append(names_place or not (cells[time] == "" or is_subtotal))
+
+    def is_operation(cells: Sequence[Cell]) -> bool:
+        if any(cells[position] != "" and not says_total(cells[position]) for position in places):
+            return True
+        is_subtotal = any(says_total(word) for cell in cells for word in as_text(cell).split())
+        return cells[time] != "" and not is_subtotal  # It lacks its place, which is refused when that is read.
+
+    is_work = list(map(is_operation, table.rows))
     if all(is_work):
         return
     _hand_down_headings(table, is_work, job)
@@ -144,7 +141,7 @@ def _job_names(table: Table) -> list[str]:
         return names
     position = table.find("item")
     items = list(map(as_text, table.column(position)))
-    step_columns = table.positions("sequence") or _place_columns(table)[:1]
+    step_columns = table.positions("sequence") or place_columns(table)[:1]
     steps = list(zip(names, *map(table.column, step_columns), strict=True))
     is_split = len(set(zip(steps, items, strict=True))) > len(set(steps))
     if not is_split and table.roles[position].basis is not Basis.CHOICE:
@@ -155,9 +152,7 @@ def _job_names(table: Table) -> list[str]:
 
 def _operation_fields(table: Table, places: TimedPlaces, times: np.ndarray, route: Route) -> dict[str, Any]:
     """Where a row only continues the operation of another, its setup and its time are added to that one's time."""
-    setups = np.zeros(len(table))
-    if "setup" in table:
-        setups = times_of_jobs(table, table.find("setup"), table.numbers("setup", blank=0), table)
+    setups = setups_in(table, table.find("setup")) if "setup" in table else np.zeros(len(table))
     continues = route.continued_row >= 0
     times = times.copy()
     np.add.at(times, route.continued_row[continues], (setups + times)[continues])
@@ -206,20 +201,26 @@ def _source_rows(table: Table, job: np.ndarray, position: int) -> tuple[dict[int
     cells = table.column(position)
     first_rows: dict[int, int] = {}
     for row, index in enumerate(job.tolist()):
-        if not is_blank(cells[row]) and cells[first_rows.setdefault(index, row)] != cells[row]:
+        if not is_blank(cells[row]) and not _agree(cells[first_rows.setdefault(index, row)], cells[row]):
             return first_rows, row
     return first_rows, None
+
+
+def _agree(first: Cell, second: Cell) -> bool:
+    """Tell whether two cells are the same text or the same number, as "2" and "2.0" are."""
+    return first == second or not set(readings(first).values()).isdisjoint(readings(second).values())
 
 
 def _deciding_rows(table: Table, job: np.ndarray, position: int, disagreeing_row: int) -> dict[int, int]:
     """Operations may have dates of their own. The job is released with its first, and is due with its last."""
     if position not in table.positions("release") + table.positions("due_date"):
-        cure = f"Make them equal, or give {table.flag(position, 'ignore')}"
+        cure = f"Make them equal, or give {table.column_flag(position, 'ignore')}"
         raise table.error(disagreeing_row, position, f"an earlier row gives this job another value. {cure}")
     is_release = position in table.positions("release")
     values = table.numbers(position, blank=np.nan)
     extreme = "earliest" if is_release else "latest"
     notify(f"{table.at(disagreeing_row, position)}: a job's rows differ here, so the {extreme} counts for each job")
     rows = np.flatnonzero(~np.isnan(values))
+    # The deciding rows are sorted last, so that each overwrites its job's other rows in the dict.
     deciding_last = rows[np.argsort(-values[rows] if is_release else values[rows])]
     return dict(zip(job[deciding_last].tolist(), deciding_last.tolist(), strict=True))

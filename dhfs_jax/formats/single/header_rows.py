@@ -8,13 +8,11 @@ from dhfs_jax.formats.columns.contents import is_number, may_be_time
 from dhfs_jax.formats.columns.headers import column_key, parsed
 from dhfs_jax.formats.columns.measures import measure_in
 from dhfs_jax.formats.columns.roles import kind_of_time
-from dhfs_jax.formats.columns.vocabulary import VARIANT_WORDS, WIDE_JOB_HEADERS
+from dhfs_jax.formats.columns.vocabulary import AXES, VARIANT_WORDS, WIDE_JOB_HEADERS
 from dhfs_jax.formats.dates.moments import moments_in
 from dhfs_jax.formats.tables.cells import MERGED, Cell, Grid, Unusable, as_text, header_texts, is_blank
 from dhfs_jax.formats.tables.header_search import SEARCHED_COLUMNS, TITLE_ROWS, NumberedRows
 from dhfs_jax.formats.tables.margins import is_unit
-
-_AXES = ("stage", "machine", "operation", "process")  # what the corner of an upper header may say
 
 
 class FoundHeader(NamedTuple):
@@ -46,7 +44,7 @@ def find_headers(grids: Sequence[Grid]) -> list[FoundHeader]:
 
 
 def _header_in(grid: Grid) -> FoundHeader | None:
-    """A table may begin to the right of some empty columns."""
+    """Return the grid's header, or None. The table may begin to the right of some empty columns."""
     first_rows = [row[:SEARCHED_COLUMNS] for row in islice(grid.rows, TITLE_ROWS + 2)]
     filled_columns = (column for row in first_rows for column, cell in enumerate(row) if cell != "")
     margin = min(filled_columns, default=0)
@@ -62,11 +60,19 @@ def _is_filled(row: Sequence[Cell]) -> bool:
 
 def _row_above(rows: Sequence[list[Cell]], index: int) -> list[Cell]:
     """Return the row above, or the one above that in a file in which every other line is empty."""
+    if index == 0:
+        return []
     is_double_spaced = index > 1 and not _is_filled(rows[index - 1]) and not _is_filled(rows[index + 1])
-    return rows[index - 2] if is_double_spaced else rows[index - 1] if index else []
+    return rows[index - 2] if is_double_spaced else rows[index - 1]
 
 
 def _header_among(grid: Grid, first_rows: Sequence[list[Cell]]) -> FoundHeader | None:
+    """Return the first row that stands over times. Of a header with two rows, that is the lower one:
+
+    Job, Turning,   , Due date
+       , M1,      M2,
+    A,   12,      15, 40
+    """
     indices = [index for index, row in enumerate(first_rows) if not _is_empty_or_units(row)]
     rows = [first_rows[index] for index in indices]
     rows.append([])  # so that the last pair of rows has a third below it
@@ -158,7 +164,7 @@ def _with_both_rows(grid: Grid, rows: Sequence[list[Cell]], index: int) -> Found
         upper[column] = ""
     # pandas writes the name of a frame's index in a row of its own, under a header of two rows.
     following = rows[index + 1]
-    if any(upper) and _labelled(following) == [0] and (cells[0] == "" or column_key(cells[0]) in _AXES):
+    if any(upper) and _labelled(following) == [0] and (cells[0] == "" or column_key(cells[0]) in AXES):
         cells[0] = following[0]
         index += 1
     return FoundHeader(grid=grid, last_row=index, cells=cells, upper=upper)
@@ -167,17 +173,18 @@ def _with_both_rows(grid: Grid, rows: Sequence[list[Cell]], index: int) -> Found
 def _upper_labels(row: list[Cell], lower: list[Cell]) -> list[str]:
     """Return the label that stands above each of the header's columns, or nothing if the row above is a mere title."""
     labels = header_texts(row)
-    corner_fits = bool(row) and (row[0] in ("", lower[0]) or lower[0] == "" or column_key(row[0]) in _AXES)
+    corner_fits = bool(row) and (row[0] in ("", lower[0]) or lower[0] == "" or column_key(row[0]) in AXES)
     is_title = any(label.endswith(":") or moments_in(label) for label in labels)
     if not corner_fits or is_title or not any(labels[1:]):
         return []
-    is_merged = MERGED in row
+    has_merged_cells = MERGED in row
     labels += [""] * (len(lower) - len(labels))
     for column in range(2, len(labels)):
         # Where no cells are merged, a label holds for the empty cells on its right.
-        goes_on = column < len(row) and row[column] is MERGED if is_merged else not labels[column]
+        is_merged_cell = column < len(row) and row[column] is MERGED
+        goes_on = is_merged_cell or not (has_merged_cells or labels[column])
         if goes_on and column < len(lower) and as_text(lower[column]):
             labels[column] = labels[column - 1]
-    if lower[0] != "" or column_key(labels[0]) in _AXES or parsed(labels[0]).measure.is_time:
+    if lower[0] != "" or column_key(labels[0]) in AXES or parsed(labels[0]).measure.is_time:
         labels[0] = ""
     return labels

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dhfs_jax.errors import InputError
 from dhfs_jax.formats.columns.headers import key_without_unit, parsed, words_of
 from dhfs_jax.formats.columns.line_headers import line_in
-from dhfs_jax.formats.columns.roles import Basis, ranks
+from dhfs_jax.formats.columns.roles import Basis, is_one_of
 from dhfs_jax.formats.columns.vocabulary import JOB_NOUNS, PLACE_HEADERS, PLACE_NOUNS, WORK_CENTRES
 from dhfs_jax.formats.columns.wide_roles import is_process, is_stage_with_a_slash, names_a_process
 from dhfs_jax.formats.tables.cells import as_text
@@ -16,17 +16,17 @@ _NUMBERED = re.compile(r"([^\W\d_]+)[\s_.#-]*\d+")
 
 
 def refuse_other_layouts(table: Table, stage_columns: Sequence[int]) -> None:
-    """What the user chose with --column is never doubted."""
+    """Refuse a table whose rows or columns seem to be something else, unless the user chose its jobs or its stages."""
     headers = [table.header[position] for position in stage_columns]
     if any(table.roles[position].basis is Basis.CHOICE for position in (*stage_columns, *table.positions("job"))):
         return
-    swap = f"If the rows are stages and the columns are jobs, give {table.flag(0, 'stage')}"
+    swap = f"If the rows are stages and the columns are jobs, give {table.column_flag(0, 'stage')}"
     place_columns = [position for position in range(len(table.header)) if _is_headed_as_places(table, position)]
     if place_columns and place_columns[0] > 0:
         cause = "its rows seem to be machines or operations"
         cure = (
             "If they are operations, name the column of their times with --column HEADER=time. "
-            f"If they are jobs, give {table.flag(place_columns[0], 'note')}"
+            f"If they are jobs, give {table.column_flag(place_columns[0], 'note')}"
         )
     elif place_columns or _are_rows_stages(table, headers):
         cause, cure = "its rows seem to be machines or stages", swap
@@ -47,7 +47,7 @@ def _is_headed_as_places(table: Table, position: int) -> bool:
     is_stage = table.roles[position].name == "time" and table.measures[position].is_time
     key = key_without_unit(table.header[position])
     names_the_jobs = table.roles[position].name == "job"
-    return is_open and not is_stage and (key in PLACE_HEADERS or (names_the_jobs and key in ranks(WORK_CENTRES)))
+    return is_open and not is_stage and (key in PLACE_HEADERS or (names_the_jobs and is_one_of(key, WORK_CENTRES)))
 
 
 def _may_be_line(header: str) -> bool:

@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from dhfs_jax.formats.columns.vocabulary import SKIPS
 from dhfs_jax.formats.plant.time_table import TimedPlaces, time_array
+from dhfs_jax.formats.tables.quantities import times_of_jobs
+from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.limits import require_shop_within
 
 
@@ -12,6 +15,13 @@ def time_fields(places: TimedPlaces, times: np.ndarray, jobs: int, machines: np.
     """Return the processing times. A job skips a stage where it has no time. `machines` has [line, stage] counts."""
     array = time_array(times, places, _shape(places, jobs, machines))
     return {"processing_time": array, "machines": machines, "skipped": np.isnan(array).all(3)}
+
+
+def setups_in(table: Table, position: int) -> np.ndarray:
+    """Return a column's setups for whole jobs. An empty cell means none, and so does one that skips the stage."""
+    skips = {cell: 0.0 for cell in table.first_rows(position) if str(cell).lower() in SKIPS}
+    table.values.setdefault(position, {}).update(skips)
+    return times_of_jobs(table, position, table.numbers(position, blank=0))
 
 
 def setup_fields(places: TimedPlaces, setups: np.ndarray, jobs: int, machines: np.ndarray) -> dict[str, Any]:

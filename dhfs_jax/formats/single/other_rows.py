@@ -5,13 +5,12 @@ import numpy as np
 from dhfs_jax.errors import InputError, notify
 from dhfs_jax.formats.columns.contents import Contents
 from dhfs_jax.formats.columns.headers import column_key
-from dhfs_jax.formats.columns.roles import ranks
-from dhfs_jax.formats.columns.vocabulary import ITEMS, STAGE_ROWS, STATISTICS, UNREAD_ROWS, WORK_ORDERS
+from dhfs_jax.formats.columns.roles import is_one_of
+from dhfs_jax.formats.columns.vocabulary import STAGE_ROWS, STATISTICS, SYNONYMS, UNREAD_ROWS
 from dhfs_jax.formats.tables.margins import says_total
 from dhfs_jax.formats.tables.table import Table
 
 _MEANING_BY_KEY = {column_key(label): meaning for label, meaning in STAGE_ROWS.items()}
-_HEADERS_OF_LABELS = ranks(("job", "name", "order", "task", *ITEMS, *WORK_ORDERS))
 _STATISTICS = (np.nanmean, np.nanmedian, np.nanmax, np.nanmin, np.nansum)
 _ROUNDING = 0.5  # by how much a statistic may be off, as it is often shown without decimals
 
@@ -26,7 +25,7 @@ def take_rows_that_are_no_jobs(table: Table) -> dict[str, Table]:
         is_job.append(meaning is None or meaning in stage_rows)
         if meaning and not is_job[-1]:
             stage_rows[meaning] = table.with_rows([table.rows[row]], [table.row_numbers[row]])
-        elif column_key(label) in ranks(UNREAD_ROWS):
+        elif is_one_of(label, UNREAD_ROWS):
             raise InputError(
                 f'{table.place}, row {table.row_numbers[row]}: "{label}" seems to be no job, and such a row cannot be '
                 "read. Delete it, or rename it if it is a job. Setups go into a column for each stage"
@@ -40,7 +39,9 @@ def take_rows_that_are_no_jobs(table: Table) -> dict[str, Table]:
 def _labels(table: Table) -> list[str]:
     """Return each row's first word, if it stands in the first column or in one that may name the jobs."""
     filled = [position for position in range(len(table.header)) if not table.is_empty_column(position)]
-    columns = filled[:1] + [position for position in filled if table.keys[position] in _HEADERS_OF_LABELS]
+    columns = filled[:1] + [
+        position for position in filled if is_one_of(table.keys[position], ("job", *SYNONYMS["job"]))
+    ]
     words = (
         (str(cells[position]) for position in columns if str(cells[position])[:1].isalpha()) for cells in table.rows
     )

@@ -12,9 +12,9 @@ import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.columns.headers import may_name, parsed
-from dhfs_jax.formats.columns.line_headers import header_of, is_measure, line_in, stands_out, without_unit
+from dhfs_jax.formats.columns.line_headers import header_of, line_in, reads_as_ratio, stands_out, without_unit
 from dhfs_jax.formats.columns.measures import Measure
-from dhfs_jax.formats.columns.roles import Basis, Choices, Layout, Role, kind_of_time
+from dhfs_jax.formats.columns.roles import NO_ROLE, Choices, Layout, Role, kind_of_time
 from dhfs_jax.formats.columns.vocabulary import SYNONYMS
 from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.files import PathLike
@@ -25,7 +25,7 @@ from dhfs_jax.formats.tables.finding import find_table, notify_of_other_sheets, 
 from dhfs_jax.formats.tables.header_search import header_candidates
 from dhfs_jax.formats.tables.names import natural_key, notify_of_look_alikes
 from dhfs_jax.formats.tables.notes import take_notes, with_notes
-from dhfs_jax.formats.tables.quantities import allow_quantities, times_of_jobs
+from dhfs_jax.formats.tables.quantities import notify_of_unused_quantity, prepare_time_columns, times_of_jobs
 from dhfs_jax.formats.tables.reporting import report_columns
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.features import features_of
@@ -93,7 +93,7 @@ def _order_due_dates(table: Table, due_by_row: np.ndarray, order: np.ndarray, or
     return latest
 
 
-def natural_order(line: Line) -> list[list[Any]]:
+def line_sort_key(line: Line) -> list[list[Any]]:
     """Return a key that sorts L2 before L10. Lines are sorted so that a table's order does not change an instance."""
     return [natural_key(name) for name in line]
 
@@ -107,7 +107,7 @@ def _sorted_groups(values: list[Any], sort_key: Callable[[Any], Any]) -> tuple[n
 def line_groups(table: Table) -> tuple[np.ndarray, list[Line]]:
     """Return each row's index among the table's lines, and those lines in natural order."""
     lines = list(zip(table.names("factory"), table.names("line"), strict=True))
-    return _sorted_groups(lines, natural_order)
+    return _sorted_groups(lines, line_sort_key)
 
 
 def type_groups(table: Table) -> tuple[np.ndarray, list[str]]:
@@ -125,11 +125,7 @@ def _line_header(header: str) -> _LineHeader | None:
 def _line_headers(table: Table) -> dict[int, _LineHeader]:
     """Return the headers that have the form of a line's, by position."""
     headers = {position: _line_header(table.header[position]) for position in range(len(table.header))}
-    return {
-        position: header
-        for position, header in headers.items()
-        if header and table.roles[position].basis is Basis.HEADER
-    }
+    return {position: header for position, header in headers.items() if header and table.roles[position] == NO_ROLE}
 
 
 def _holds_only_text(table: Table, position: int) -> bool:
@@ -152,14 +148,13 @@ def _line_columns(table: Table) -> _LineColumns:
     possible_lines = [header.line for header in headers.values()]
     columns = _LineColumns(times={}, deviations={})
     for position, header in headers.items():
-        if _holds_only_text(table, position) or is_measure(header.label, possible_lines):
+        if _holds_only_text(table, position) or reads_as_ratio(header.label, possible_lines):
             continue
         positions = columns.deviations if header.is_deviation else columns.times
         if header.line in positions:
             raise InputError(f'{table.place}: two columns are headed "{table.header[position]}"')
         positions[header.line] = position
-        factory, line = header.line
-        table.assign(position, Role(f'{"deviation" if header.is_deviation else "time"} on line "{factory}/{line}"'))
+        table.assign(position, Role("deviation" if header.is_deviation else "time", line="/".join(header.line)))
         if _unit_is_line_name(table, position):
             table.measures[position] = Measure()
     return columns
@@ -191,7 +186,7 @@ def _require_lines(table: Table, columns: _LineColumns) -> None:
 
 def _numbers_by_line(table: Table, positions: list[int]) -> np.ndarray:
     """Return the columns as [job, line, stage], with one stage, and with NaN for a blank cell."""
-    columns = [times_of_jobs(table, position, table.numbers(position, blank=np.nan), table) for position in positions]
+    columns = [times_of_jobs(table, position, table.numbers(position, blank=np.nan)) for position in positions]
     return np.stack(columns, axis=1)[..., None]
 
 
@@ -201,7 +196,7 @@ def holds_pct_table(grids: Sequence[Grid], choices: Choices) -> bool:
     headers = next((header_texts(candidate.cells) for candidate in candidates if not candidate.missing), None)
     if headers is None:
         return False
-    has_lines = any(_line_header(header) and not is_measure(header) for header in headers)
+    has_lines = any(_line_header(header) and not reads_as_ratio(header) for header in headers)
     return has_lines or not any(kind_of_time(header) == "time" for header in headers)
 
 
@@ -214,12 +209,12 @@ def read_pct(grids: Sequence[Grid], path: PathLike, choices: Choices) -> Instanc
     _notify_of_doubtful_lines(table, columns.times)
     _require_lines(table, columns)
 
-    lines = sorted(columns.times, key=natural_order)
+    lines = sorted(columns.times, key=line_sort_key)
     time_positions = [columns.times[line] for line in lines]
-    lengths = [*time_positions, *columns.deviations.values()]
-    allow_quantities(table, lengths, table)
+    time_columns = [*time_positions, *columns.deviations.values()]
+    prepare_time_columns(table, time_columns)
     fields = settle_times(
-        lengths=[(table, position) for position in lengths],
+        lengths=[(table, position) for position in time_columns],
         points=[(table, name) for name in DATE_COLUMNS],
     )
     fields |= task_fields(table)
@@ -236,6 +231,7 @@ def read_pct(grids: Sequence[Grid], path: PathLike, choices: Choices) -> Instanc
     if is_missing.any():
         notify(f"{table.place}: {is_missing.sum()} empty times were read as lines that cannot make the task")
     fields["job_notes"] = take_notes(table)
+    notify_of_unused_quantity(table, time_positions)
     report_columns(table)
     with located(table.place):
         return Instance(times, name=Path(path).stem, **fields)

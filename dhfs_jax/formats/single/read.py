@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from dhfs_jax.errors import located
-from dhfs_jax.formats.columns.export_roles import is_export
+from dhfs_jax.formats.columns.export_roles import assign_jobs_and_places, rows_are_operations
 from dhfs_jax.formats.columns.roles import Choices
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.single.export_table import EXPORT, export_fields
@@ -36,7 +36,8 @@ def read_single(grids: Sequence[Grid], path: PathLike, format: str | None, choic
 
 
 def _fields_in(table: Table, header: FoundHeader, format: str | None, choices: Choices) -> dict[str, Any]:
-    if format != "wide" and is_export(table, is_chosen=format == "operations"):
+    may_be_export = format != "wide" and assign_jobs_and_places(table)
+    if may_be_export and (format == "operations" or rows_are_operations(table)):
         require_choices_used(choices, [table])
         return export_fields(table)
     if format != "operations":

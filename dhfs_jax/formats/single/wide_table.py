@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
-from dhfs_jax.formats.columns.headers import column_key, joined, parsed
-from dhfs_jax.formats.columns.roles import Basis, Choices, Layout, ranks
+from dhfs_jax.formats.columns.headers import joined, parsed
+from dhfs_jax.formats.columns.roles import Basis, Choices, Layout, is_one_of
 from dhfs_jax.formats.columns.stage_roles import assign_stages
 from dhfs_jax.formats.columns.vocabulary import ITEMS, WORK_ORDERS
 from dhfs_jax.formats.columns.wide_roles import assign_wide_roles
@@ -18,17 +18,17 @@ from dhfs_jax.formats.plant.job_table import JOB_DATA, JOB_DATES, job_fields
 from dhfs_jax.formats.plant.route import numbers_in_names
 from dhfs_jax.formats.plant.time_table import TimedPlaces, times_in
 from dhfs_jax.formats.single.look_alikes import refuse_other_layouts
-from dhfs_jax.formats.single.operations import setup_fields, time_fields
+from dhfs_jax.formats.single.operations import setup_fields, setups_in, time_fields
 from dhfs_jax.formats.single.other_rows import take_rows_that_are_no_jobs
 from dhfs_jax.formats.tables.cells import Cell, Grid
 from dhfs_jax.formats.tables.finding import require_choices_used
 from dhfs_jax.formats.tables.notes import take_notes
-from dhfs_jax.formats.tables.quantities import allow_quantities, notify_of_unused_quantity, times_of_jobs
+from dhfs_jax.formats.tables.quantities import notify_of_unused_quantity, prepare_time_columns, times_of_jobs
 from dhfs_jax.formats.tables.reporting import report_columns
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.limits import require_shop_within, require_within
 
-WIDE = Layout(required=(), optional=("job", "stage", "time", "setup", "machine", "quantity", *JOB_DATA))
+WIDE = Layout(required=(), optional=("job", "quantity", *JOB_DATA), by_choice=("stage", "time", "setup", "machine"))
 _CURE_FOR_REPEATS = (
     "If another column tells the jobs apart, give --column HEADER=job. If the rows are operations, name their columns "
     "with --column HEADER=stage and --column HEADER=time"
@@ -64,16 +64,16 @@ def wide_fields(table: Table, upper_headers: Sequence[str], choices: Choices, *,
     runs = [position for stage in stages for position in stage.columns]
     with located(table.place):
         require_shop_within(len(table), 1, len(stages))
-    lengths = runs + table.positions("setup")
-    allow_quantities(table, lengths, table)
-    fields = settle_times([(table, position) for position in lengths], [(table, name) for name in JOB_DATES])
+    time_columns = runs + table.positions("setup")
+    prepare_time_columns(table, time_columns)
+    fields = settle_times([(table, position) for position in time_columns], [(table, name) for name in JOB_DATES])
     fields |= job_fields(table, None, {})
     fields["job_names"] = _job_names(table)
     fields |= _shop_fields(table, stages, stage_rows)
 
     fields["job_notes"] = take_notes(table)
     route = ", ".join(stage.name for stage in stages)
-    notify_of_unused_quantity(table, runs, table)
+    notify_of_unused_quantity(table, runs)
     report_columns(table, summary=f"read as a flow shop with a row per job, and the stages {route}")
     return fields
 
@@ -152,11 +152,13 @@ def _job_names(table: Table) -> Sequence[str]:
         return ()
     position = table.find("job")
     items = table.text(position)
-    is_item = column_key(table.header[position]) in ranks(ITEMS) and table.roles[position].basis is not Basis.CHOICE
+    is_item = is_one_of(table.header[position], ITEMS) and table.roles[position].basis is not Basis.CHOICE
     if not is_item or len(set(items)) == len(items):
         table.require_unique(position, items, _CURE_FOR_REPEATS)
         return table.listed(position)
-    orders = table.positions("order") or [p for p in table.free_columns() if table.keys[p] in ranks(WORK_ORDERS)]
+    orders = table.positions("order") or [
+        free for free in table.free_columns() if is_one_of(table.keys[free], WORK_ORDERS)
+    ]
     if orders:
         items = [f"{order}/{item}" for order, item in zip(table.text(orders[0]), items, strict=True)]
     seen: Counter[str] = Counter()
@@ -165,19 +167,25 @@ def _job_names(table: Table) -> Sequence[str]:
         seen[item] += 1
         names.append(item if seen[item] == 1 else f"{item} ({seen[item]})")
     table.require_unique(position, names)
-    notify(f'{table.place}: "{table.header[position]}" repeats, so each row is a job with a name like "{names[-1]}"')
+    example = next(name for name, cell in zip(names, table.text(position), strict=True) if name != cell)
+    notify(f'{table.place}: "{table.header[position]}" repeats, so each row is a job with a name like "{example}"')
     return names
 
 
 def _machine_count(table: Table, stage: _Stage, stage_rows: dict[str, Table]) -> int:
     """Return a stage's number of machines: that of its columns, or the one in a row "Machines" or in its header."""
     position = stage.columns[0]
-    if len(stage.columns) > 1:
-        return len(stage.columns)
-    if "machines" in stage_rows:
-        return int(stage_rows["machines"].number_at(0, position, whole=True, least=1))
     count = parsed(table.header[position]).machines
-    return 1 if count is None else count
+    if "machines" in stage_rows and not (len(stage.columns) > 1 and stage_rows["machines"].rows[0][position] == ""):
+        count = int(stage_rows["machines"].number_at(0, position, whole=True, least=1))
+    if len(stage.columns) == 1:
+        return 1 if count is None else count
+    if count not in (None, 1, len(stage.columns)):  # a 1 under each machine's column agrees too
+        raise InputError(
+            f'{table.place}: the stage "{stage.name}" has columns for {len(stage.columns)} machines, but is said to '
+            f"have {count}. Give each machine a column, or the stage only one"
+        )
+    return len(stage.columns)
 
 
 def _shop_fields(table: Table, stages: Sequence[_Stage], stage_rows: dict[str, Table]) -> dict[str, Any]:
@@ -197,19 +205,21 @@ def _shop_fields(table: Table, stages: Sequence[_Stage], stage_rows: dict[str, T
         fields |= time_fields(_places(table, stages, runs), times.ravel(), len(table), machines)
     fields |= _setup_fields(table, stages, machines)
     if any(len(stage.columns) > 1 for stage in stages):
-        names = [
-            stage.machines if len(stage.columns) == count and stage.machines[0] else list(map(str, range(1, count + 1)))
-            for stage, count in zip(stages, counts, strict=True)
-        ]
+        names = [_machine_names(stage, count) for stage, count in zip(stages, counts, strict=True)]
         notify_of_doubled_machines(table.place, dict(zip(fields["stage_names"], names, strict=True)))
         fields["machine_names"] = [names]
     return fields
 
 
+def _machine_names(stage: _Stage, count: int) -> list[str]:
+    has_names = len(stage.columns) == count and all(stage.machines)
+    return stage.machines if has_names else [str(number) for number in range(1, count + 1)]
+
+
 def _times_at(table: Table, stage: _Stage) -> np.ndarray:
     """Return a stage's times as [column, job]. Among parallel machines, an empty cell rules one out."""
     if len(stage.columns) == 1:
-        return times_of_jobs(table, stage.columns[0], times_in(table, stage.columns[0]), table)[None]
+        return times_of_jobs(table, stage.columns[0], times_in(table, stage.columns[0]))[None]
     numbers = np.array([times_in(table, position, blanks=True) for position in stage.columns])
     for row, cells in enumerate(table.rows):
         if all(cells[position] == "" for position in stage.columns):
@@ -219,7 +229,7 @@ def _times_at(table: Table, stage: _Stage) -> np.ndarray:
         column, row = np.argwhere(is_doubtful_zero)[0].tolist()
         message = 'a time of 0 would draw the job to this machine. If the machine cannot make it, write "-"'
         raise table.error(row, stage.columns[column], message)
-    return np.array([times_of_jobs(table, *column, table) for column in zip(stage.columns, numbers, strict=True)])
+    return np.array([times_of_jobs(table, *column) for column in zip(stage.columns, numbers, strict=True)])
 
 
 def _places(table: Table, stages: Sequence[_Stage], columns: Sequence[int], names: Sequence[str] = ()) -> TimedPlaces:
@@ -245,12 +255,12 @@ def _setup_fields(table: Table, stages: Sequence[_Stage], machines: np.ndarray) 
             if first != position:
                 raise InputError(
                     f'{table.place}: the columns {table.labels([first, position])} both give the setup at "{stage}". '
-                    f"Keep one, or give {table.flag(position, 'ignore')}"
+                    f"Keep one, or give {table.column_flag(position, 'ignore')}"
                 )
     if not column_of:
         return {}
     columns = list(column_of.values())
-    setups = [times_of_jobs(table, position, table.numbers(position, blank=0), table) for position in columns]
+    setups = [setups_in(table, position) for position in columns]
     places = _places(table, stages, columns, names=[stage for stage, _ in column_of])
     with located(table.place):
         return setup_fields(places, np.concatenate(setups), len(table), machines)

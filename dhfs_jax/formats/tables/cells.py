@@ -55,6 +55,10 @@ class Grid(NamedTuple):
     row_labels: Mapping[int, Any] | None = None
     time_zone: str | None = None
 
+    def place_in(self, path: object) -> str:
+        """Return the file and the sheet, for messages."""
+        return f'{path}, sheet "{self.sheet}"' if self.sheet else str(path)
+
 
 def as_text(value: Any) -> str:
     """Write whole numbers without a decimal point, other numbers in full, and nothing for NaN or None."""

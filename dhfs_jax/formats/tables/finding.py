@@ -35,7 +35,7 @@ def _only_header(path: PathLike, grids: Sequence[Grid], layout: Layout, choices:
         if headers:
             return headers[0]
     missing = min((candidate.missing for candidate in candidates), key=len, default=layout.required)
-    place = f'{path}, sheet "{grids[0].sheet}"' if len(grids) == 1 and grids[0].sheet else path
+    place = grids[0].place_in(path) if len(grids) == 1 else path
     raise InputError(f"{place}: no header row has the columns {required}. Missing: {', '.join(missing)}")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from dhfs_jax.formats.columns.headers import column_key, parsed
+from dhfs_jax.formats.columns.headers import parsed
 from dhfs_jax.formats.columns.roles import Basis, Choices, Layout, roles_by_header, with_chosen_measure
 from dhfs_jax.formats.tables.cells import Cell, Grid, header_texts
 
@@ -41,9 +41,9 @@ def header_candidates(
 def _missing_in(headers: Sequence[str], layout: Layout, choices: Choices, synonyms: bool) -> list[str]:
     measures = [parsed(header).measure for header in headers]
     roles = roles_by_header(headers, measures, layout, choices.for_table(headers, layout))
-    keys = {
-        column_key(with_chosen_measure(role, measure)[0].name)
+    found = {
+        with_chosen_measure(role, measure)[0].name
         for role, measure in zip(roles, measures, strict=True)
         if synonyms or role.basis is not Basis.SYNONYM
     }
-    return [name for name in layout.required if column_key(name) not in keys]
+    return [name for name in layout.required if name not in found]

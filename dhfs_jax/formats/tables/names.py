@@ -6,9 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dhfs_jax.errors import notify
+from dhfs_jax.errors import first_few, notify
 
-_GROUPS_SHOWN = 10
 _NAMES_SHOWN_PER_GROUP = 5
 
 
@@ -43,9 +42,7 @@ def notify_of_look_alikes(place: str, names: Iterable[str]) -> None:
     groups = [group for group in spellings.values() if len(group) > 1]
     if not groups:
         return
-    listed = "; ".join(_quoted(group) for group in groups[:_GROUPS_SHOWN])
-    if len(groups) > _GROUPS_SHOWN:
-        listed += f"; and {len(groups) - _GROUPS_SHOWN} more"
+    listed = first_few(list(map(_quoted, groups)))
     notify(f"{place}: {listed} differ only in case, spacing or a final stop, and were read as different names")
 
 

@@ -10,7 +10,7 @@ from dhfs_jax.formats.columns.contents import Contents
 from dhfs_jax.formats.columns.headers import parsed
 from dhfs_jax.formats.columns.measures import PIECE, Amount, measure_in, singular, terms_in
 from dhfs_jax.formats.columns.roles import Basis, Role, synonyms_among
-from dhfs_jax.formats.columns.vocabulary import PER_PIECE_WORDS, RATE_WORDS, UNIT_WORDS
+from dhfs_jax.formats.columns.vocabulary import PER_PIECE_WORDS, RATE_WORDS, TIMES_PER_PIECE, UNIT_WORDS
 from dhfs_jax.formats.tables.cells import as_text, is_blank, readings, unambiguous
 from dhfs_jax.formats.tables.margins import is_unit
 from dhfs_jax.formats.tables.table import Table
@@ -50,11 +50,13 @@ def quantity_columns(table: Table) -> list[int]:
     return table.positions("quantity") or synonyms_among("quantity", table.header, table.measures, table.free_columns())
 
 
-def allow_quantities(table: Table, positions: Sequence[int], listing: Table) -> None:
-    """Let these columns of times be per piece, or rates. `listing` is the table with the quantities.
+def prepare_time_columns(table: Table, positions: Sequence[int], listing: Table | None = None) -> None:
+    """Prepare the columns of operations' times, before their units are settled. They may be per piece, or rates.
 
-    Call it before the units are settled. Beside a quantity, a "Cycle time" or a "Unit time" is per piece too.
+    Beside a quantity, a "Cycle time" or a "Unit time" is per piece too. The quantities are in the same table, unless
+    `listing` is another one, such as that of the jobs.
     """
+    listing = listing or table
     take_unit_columns(table, positions)
     _write_out_clock_lengths(table, positions)
     quantities = [Contents(listing.column(position)).typical for position in quantity_columns(listing)]
@@ -69,7 +71,7 @@ def allow_quantities(table: Table, positions: Sequence[int], listing: Table) -> 
         has_no_unit = not any(map(terms_in, set(table.column(position))))
         if words[-1] in RATE_WORDS and has_no_unit and role.basis is not Basis.CHOICE:
             cause = 'this may be a rate, but it has no unit such as "(pcs/h)"'
-            raise table.doubt(position, cause, "rate", "time", "ignore")
+            raise table.unclear_role_error(position, cause, "rate", "time", "ignore")
         if has_quantity and (_says_per_piece(words) or "base_quantity" in table):
             table.measures[position] = measure._replace(per=PIECE)
             table.assign(position, role if role.basis is Basis.CHOICE else role._replace(basis=Basis.SYNONYM))
@@ -88,17 +90,22 @@ def _write_out_clock_lengths(table: Table, positions: Sequence[int]) -> None:
 
 def _says_per_piece(words: Sequence[str]) -> bool:
     """The header "Cycle time" says so, and so does "Cut cycle time". But "Wash cycle" may be a stage's name."""
-    is_followed_by_time = len(words) > 1 and words[-1] == "time" and not PER_PIECE_WORDS.isdisjoint(words[-3:-1])
-    return is_followed_by_time or set(words) <= PER_PIECE_WORDS
+    is_followed_by_time = words[-1] == "time" and not PER_PIECE_WORDS.isdisjoint(words[-3:-1])
+    return is_followed_by_time or set(words) <= TIMES_PER_PIECE
 
 
 def times_of_jobs(
-    table: Table, position: int, numbers: np.ndarray, listing: Table, listed_rows: np.ndarray | None = None
+    table: Table,
+    position: int,
+    numbers: np.ndarray,
+    listing: Table | None = None,
+    listed_rows: np.ndarray | None = None,
 ) -> np.ndarray:
     """Turn a column's `numbers` into the times of whole jobs.
 
-    The quantities are in `listing`. If that is another table, `listed_rows` gives the row there for each row here.
+    If the quantities are in another table, that is `listing`, and `listed_rows` gives each row's row there.
     """
+    listing = listing or table
     measure = table.measures[position]
     if measure.per is None:
         return numbers
@@ -148,7 +155,7 @@ def _quantity_column(table: Table, position: int, per: Amount, listing: Table) -
     if not fitting:
         raise _lacks_quantity(table, position, listing, candidates)
     if any(listing.column(column) != listing.column(fitting[0]) for column in fitting[1:]):
-        raise listing.rivalry("quantity", fitting)
+        raise listing.rivals_error("quantity", fitting)
     role = listing.roles[fitting[0]]
     listing.assign(fitting[0], Role("quantity", role.basis if role.name == "quantity" else Basis.SYNONYM))
     return fitting[0]
@@ -185,7 +192,7 @@ def _lacks_quantity(table: Table, position: int, listing: Table, candidates: Seq
         cause = "but no column gives the quantity" if listing is table else f"but {listing.place} gives no quantity"
         cure = 'Add a column "quantity", or name it with --column HEADER=quantity'
     if not measure.is_rate:
-        cure += f". If these are the times of whole jobs, give {table.flag(position, 'time_per_job')}"
+        cure += f". If these are the times of whole jobs, give {table.column_flag(position, 'time_per_job')}"
     return InputError(f'{table.place}, column "{table.header[position]}": its unit is "{measure}", {cause}. {cure}')
 
 
@@ -199,8 +206,9 @@ def _quantities(table: Table, position: int) -> np.ndarray:
     return table.numbers(position)
 
 
-def notify_of_unused_quantity(table: Table, positions: Sequence[int], listing: Table) -> None:
+def notify_of_unused_quantity(table: Table, positions: Sequence[int], listing: Table | None = None) -> None:
     """Beside a quantity, say which of these columns of times were not multiplied by it."""
+    listing = listing or table
     quantity = quantity_columns(listing)
     plain = [
         position
@@ -211,5 +219,5 @@ def notify_of_unused_quantity(table: Table, positions: Sequence[int], listing: T
         notify(
             f"{table.place}: the times in {table.labels(plain)} are read as those of whole jobs, and are not "
             f'multiplied by "{listing.header[quantity[0]]}". If they are per piece, head them as in "(min/pc)", '
-            f"or give {table.flag(plain[0], 'time_per_piece')}"
+            f"or give {table.column_flag(plain[0], 'time_per_piece')}"
         )

@@ -42,7 +42,7 @@ def _hints(table: Table, unread: set[int]) -> str:
         may_be_missed = role in ("due_date", "release", "machine") and role not in table
         candidates = synonyms_among(role, table.header, table.measures, sorted(unread)) if may_be_missed else []
         if candidates:
-            hints += f'. If "{table.header[candidates[0]]}" should count, give {table.flag(candidates[0], role)}'
+            hints += f'. If "{table.header[candidates[0]]}" should count, give {table.column_flag(candidates[0], role)}'
     return hints
 
 
@@ -53,6 +53,8 @@ def _shown(table: Table, position: int) -> ShownColumn:
         meaning = "a note" if position in table.carried else "not read"
         return ShownColumn(header, meaning, unit="", basis=role.basis if role.basis is Basis.CHOICE else None)
     meaning = role.name
+    if role.line:
+        meaning += f' on line "{role.line}"'
     if role.stage:
         meaning += f' at stage "{role.stage}"'
     if role.machine:

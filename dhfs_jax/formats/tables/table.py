@@ -13,7 +13,17 @@ from dhfs_jax.errors import InputError, located, notify, require_known
 from dhfs_jax.formats.columns.contents import Contents
 from dhfs_jax.formats.columns.headers import column_key, joined, note_marked_in, parsed
 from dhfs_jax.formats.columns.measures import Measure, is_time_with_unit, measure_in, terms_in
-from dhfs_jax.formats.columns.roles import IGNORE, Basis, Choices, Layout, Role, roles_by_header, with_chosen_measure
+from dhfs_jax.formats.columns.roles import (
+    IGNORE,
+    NO_ROLE,
+    Basis,
+    Choices,
+    Layout,
+    Role,
+    header_keys,
+    roles_by_header,
+    with_chosen_measure,
+)
 from dhfs_jax.formats.columns.vocabulary import UNIT_WORDS
 from dhfs_jax.formats.tables.cells import Cell, Grid, Unusable, as_text, header_texts, is_blank, readings
 from dhfs_jax.formats.tables.header_search import NumberedRows
@@ -35,7 +45,7 @@ class Table:
         layout: the roles that its reader looks for.
         header: each column's header, as it was written.
         roles: each column's role.
-        keys: the key of each column's role, by which it is matched.
+        keys: the key of each column's role or, if it has none, of its header.
         measures: what each column's numbers count, from its header, from a row of units, or from its cells.
         rows: the cells, without empty rows, repeated headers and a row of units.
         row_numbers: each row's number in the file, from 1.
@@ -53,7 +63,7 @@ class Table:
     def __init__(
         self, path: object, grid: Grid, header: list[Cell], rows: NumberedRows, layout: Layout, choices: Choices
     ) -> None:
-        self.place = f'{path}, sheet "{grid.sheet}"' if grid.sheet else str(path)
+        self.place = grid.place_in(path)
         self.sheet = grid.sheet
         self.separator = grid.separator
         self.row_labels = grid.row_labels
@@ -84,24 +94,21 @@ class Table:
     def give_roles(self, layout: Layout, choices: Choices) -> None:
         """Give all columns their roles afresh, by the user's choices and by their headers."""
         self.layout = layout
+        self._header_keys = header_keys(self.header)
+        self.keys = list(self._header_keys)
         self.roles = roles_by_header(self.header, self.measures, layout, choices.for_table(self.header, layout))
         for position, role in enumerate(self.roles):
-            self.roles[position], self.measures[position] = with_chosen_measure(role, self.measures[position])
-        self.keys = [column_key(role.name) for role in self.roles]
+            role, self.measures[position] = with_chosen_measure(role, self.measures[position])
+            self.assign(position, role)
 
     def assign(self, position: int, role: Role) -> None:
         """Give one column another role."""
         self.roles[position] = role
-        self.keys[position] = column_key(role.name)
+        self.keys[position] = column_key(role.name) or self._header_keys[position]
 
     def free_columns(self) -> list[int]:
-        """Return the positions of the columns that have none of the layout's roles, and no role by choice."""
-        taken = set(map(column_key, self.layout.choosable)) - {"note", IGNORE, "rate"}
-        return [
-            position
-            for position, role in enumerate(self.roles)
-            if role.basis is Basis.HEADER and self.keys[position] not in taken
-        ]
+        """Return the positions of the columns that have no role."""
+        return [position for position, role in enumerate(self.roles) if role == NO_ROLE]
 
     def _take_rows(self, header: list[Cell], rows: NumberedRows) -> None:
         width = len(self.header)
@@ -175,12 +182,11 @@ class Table:
         return len(self.rows)
 
     def __contains__(self, role: str) -> bool:
-        return column_key(role) in self.keys
+        return bool(self.positions(role))
 
     def positions(self, role: str) -> list[int]:
         """Return the positions of all columns with this role."""
-        wanted = column_key(role)
-        return [position for position, key in enumerate(self.keys) if key == wanted]
+        return [position for position, own in enumerate(self.roles) if own.name == role]
 
     def find(self, column: str | int) -> int:
         """Return the column's position. It is an error if it is absent, or there twice."""
@@ -188,34 +194,33 @@ class Table:
             return column
         matches = self.positions(column)
         if len(matches) > 1:
-            raise self.rivalry(column, matches)
+            raise self.rivals_error(column, matches)
         if not matches:
             raise InputError(
                 f'{self.place}: expected one column "{column}", found 0. '
                 f"Add it, or name it with --column HEADER={column}"
             )
-        self.roles[matches[0]] = self.roles[matches[0]]._replace(name=column)  # as it is spelt in the manual
         return matches[0]
 
-    def flag(self, position: int, role: str) -> str:
+    def column_flag(self, position: int, role: str) -> str:
         """Return the flag that gives a column this role."""
         header = " ".join(self.header[position].split())
         is_plain = header and self.header.count(self.header[position]) == 1 and not set(header) & set('"$`\\!')
         table = f"{self.layout.name}:" if self.layout.name else ""
         return f'--column "{table}{header if is_plain else f"#{position + 1}"}={role}"'
 
-    def rivalry(self, role: str, positions: Sequence[int]) -> InputError:
+    def rivals_error(self, role: str, positions: Sequence[int]) -> InputError:
         """Return the error for several columns that may have one role, for the caller to raise."""
         are_chosen = self.roles[positions[0]].basis is Basis.CHOICE
-        flags = " or ".join(self.flag(position, role) for position in positions)
+        flags = " or ".join(self.column_flag(position, role) for position in positions)
         cure = f"Keep only one of {flags}" if are_chosen else f"Say which one counts: {flags}"
         return InputError(
             f'{self.place}: expected one column "{role}", found {len(positions)}: {self.labels(positions)}. {cure}'
         )
 
-    def doubt(self, position: int, cause: str, *roles: str) -> InputError:
+    def unclear_role_error(self, position: int, cause: str, *roles: str) -> InputError:
         """Return the error for a column that may have each of the roles, for the caller to raise."""
-        flags = " or ".join(self.flag(position, role) for role in roles)
+        flags = " or ".join(self.column_flag(position, role) for role in roles)
         return InputError(f"{self.place}, column {self._label(position)}: {cause}. Say what it is: {flags}")
 
     def rewrite(self, row: int, position: int, cell: Cell) -> None:
@@ -229,7 +234,8 @@ class Table:
     def at(self, row: int, column: str | int) -> str:
         """Return a cell's place, for messages."""
         number = self.row_numbers[row]
-        label = f" (index {self.row_labels[number]!r})" if self.row_labels and number in self.row_labels else ""
+        labels = self.row_labels or {}
+        label = f" (index {labels[number]!r})" if number in labels else ""
         return f"{self.place}, row {number}{label}, column {self._label(column)}"
 
     def _label(self, column: str | int) -> str:
@@ -244,6 +250,13 @@ class Table:
     def is_empty_column(self, position: int) -> bool:
         """Tell whether the column has neither a header nor a filled cell."""
         return not self.header[position] and all(row[position] == "" for row in self.rows)
+
+    def first_rows(self, position: int) -> dict[Cell, int]:
+        """Return a column's distinct cells, each with the first row in which it stands."""
+        found: dict[Cell, int] = {}
+        for row, cell in enumerate(self.column(position)):
+            found.setdefault(cell, row)
+        return found
 
     def unread_columns(self) -> list[int]:
         """Return the positions of the columns that have not been read so far, and that the user did not rule out."""

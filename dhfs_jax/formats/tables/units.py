@@ -44,6 +44,11 @@ class FilledColumn(NamedTuple):
         return "min" if has_clocks and not self.needs_unit else None
 
     @property
+    def may_be_per_piece(self) -> bool:
+        """Whether the reader takes these as the times of operations, which alone may depend on a quantity."""
+        return self.position in self.table.typical_quantity
+
+    @property
     def measure(self) -> Measure:
         return self.table.measures[self.position]
 
@@ -100,12 +105,13 @@ def settle_units(
     first = next((column for column in present if units[column]), None)
     without_unit = [column for column in present if column not in stated and column.needs_unit]
     if first is None:
-        return default if without_unit else next(filter(None, (column.unit_of_clocks for column in present)), default)
+        of_clocks = [column.unit_of_clocks for column in present if column.unit_of_clocks]
+        return of_clocks[0] if of_clocks and not without_unit else default
     target = units[first][0]
     _require_convertible(units, first, without_unit)
     if without_unit and not stated:
-        _require_lendable(cells, without_unit, target)
-    _notify_of_lent_unit(without_unit, target)
+        _require_assumable(cells, without_unit, target)
+    _notify_of_assumed_unit(without_unit, target)
     for column in present:
         is_inverse = column in rate_columns or column.measure.is_rate
         _convert(column, stated.get(column, target), cells[column], target, is_inverse=is_inverse)
@@ -113,11 +119,8 @@ def settle_units(
 
 
 def _cells_with_units(column: FilledColumn, kind: str) -> list[_CellWithUnit]:
-    first_rows: dict[Cell, int] = {}
-    for row, cell in enumerate(column.table.column(column.position)):
-        first_rows.setdefault(cell, row)
     found = []
-    for cell, row in first_rows.items():
+    for cell, row in column.table.first_rows(column.position).items():
         terms = terms_in(cell)
         units = [term.measure.unit for term in terms if term.measure.unit and term.measure.unit.kind == kind]
         if terms and len(units) == len(terms):
@@ -145,7 +148,7 @@ def _require_understood(column: FilledColumn, kind: str, *, is_frequency: bool) 
     measure = column.measure
     if measure.is_garbled or (measure.other and not measure.unit and not is_frequency):
         raise _not_understood(column, kind)
-    may_be_ratio = column.position in column.table.typical_quantity or (is_frequency and measure.is_rate)
+    may_be_ratio = column.may_be_per_piece or (is_frequency and measure.is_rate)
     if measure.per and not may_be_ratio:
         raise InputError(
             f'{column.place}: its unit is "{measure}", but this column does not depend on a quantity. '
@@ -202,15 +205,16 @@ def _require_convertible(
             raise InputError(f"{mix}, but {without_unit[0].place} has no unit. Add one, as in ({target.name})")
 
 
-def _require_lendable(
+def _require_assumable(
     cells: Mapping[FilledColumn, Sequence[_CellWithUnit]], without_unit: Sequence[FilledColumn], unit: Unit
 ) -> None:
-    """Someone who types "2 h" among plain times means that the others are not hours. With "14 min" they are alike.
+    """Refuse to read plain numbers in a unit that only other cells have, unless that is safe.
 
+    Someone who types "2 h" among plain times means that the others are not hours. With "14 min" they are alike.
     The unit of a data frame's timedeltas is not the user's choice at all, so it holds for no other number.
     """
     is_frame = without_unit[0].table.row_labels is not None
-    without_unit = [column for column in without_unit if is_frame or column.position in column.table.typical_quantity]
+    without_unit = [column for column in without_unit if is_frame or column.may_be_per_piece]
     if not without_unit or (unit.name == "min" and not is_frame):
         return
     column, cell = next((column, found[0]) for column, found in cells.items() if found)
@@ -222,7 +226,7 @@ def _require_lendable(
     )
 
 
-def _notify_of_lent_unit(without_unit: Sequence[FilledColumn], target: Unit) -> None:
+def _notify_of_assumed_unit(without_unit: Sequence[FilledColumn], target: Unit) -> None:
     for column in without_unit:
         if column.measure.unknown:
             raise _not_understood(column, target.kind)

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhfs_jax.errors import notify
+from dhfs_jax.errors import first_few, notify
 from dhfs_jax.formats.results.basis import as_seen_at
 from dhfs_jax.formats.results.begun_work import unfinished_by_row
-from dhfs_jax.formats.results.corrections import listed
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.calendars import WorkingHours
@@ -44,7 +43,7 @@ def actual_times(instance: Instance, plan: RunningPlan, now: float) -> Actual:
     if doubtful:
         notify(
             f"start: these running operations keep their ends, though they then take less than their standard times: "
-            f"{listed(doubtful)}. If the times have grown, give the old result itself, or correct the ends"
+            f"{first_few(doubtful)}. If the times have grown, give the old result itself, or correct the ends"
         )
     return actual
 
@@ -301,4 +300,4 @@ def _notify(instance: Instance, plan: RunningPlan, actual: Actual, now: float) -
             change = f"ends at {time_text(instance, end[row])}, not {time_text(instance, plan.operations.end[row])}"
         entries.append(f"{_named(instance, plan, row)} {change}")
     if entries:
-        notify(f"start: it follows from the downtime, the times and the corrections that {listed(entries)}")
+        notify(f"start: it follows from the downtime, the times and the corrections that {first_few(entries)}")

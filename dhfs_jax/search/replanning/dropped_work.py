@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from dhfs_jax.errors import notify
-from dhfs_jax.formats.results.corrections import listed
+from dhfs_jax.errors import first_few, notify
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.common.routes import visits
@@ -41,4 +40,4 @@ def _notify_of_skipped_stages(instance: Instance, skipped: RunningPlan) -> None:
     stages = [instance.stage_names[stage] for stage in skipped.operations.stage]
     entries = [f'job "{name}" at stage {stage}' for name, stage in zip(skipped.rows.job_name, stages, strict=True)]
     if entries:
-        notify(f"start: these operations are left out, as their jobs now skip the stage: {listed(entries)}")
+        notify(f"start: these operations are left out, as their jobs now skip the stage: {first_few(entries)}")

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhfs_jax.errors import notify
+from dhfs_jax.errors import first_few, notify
 from dhfs_jax.formats.results.begun_work import unfinished_by_row
-from dhfs_jax.formats.results.corrections import listed
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.common.facts import NO_ROW
@@ -94,11 +93,11 @@ def _notify_of_overrides(instance: Instance, fixed: Schedule) -> None:
         for row in range(len(fixed.job))
     ]
     if entries:
-        notify(f"fixed: these rows differ from the old plan, and count in its place: {listed(entries)}")
+        notify(f"fixed: these rows differ from the old plan, and count in its place: {first_few(entries)}")
 
 
 def _notify_of_outdated(instance: Instance, plan: RunningPlan, rows: np.ndarray) -> None:
     stages = [instance.stage_names[stage] for stage in plan.operations.stage[rows]]
     entries = [f'job "{name}" at stage {stage}' for name, stage in zip(plan.rows.job_name[rows], stages, strict=True)]
     if entries:
-        notify(f"fixed: these rows have no effect, as {plan.place} corrects them. Delete them: {listed(entries)}")
+        notify(f"fixed: these rows have no effect, as {plan.place} corrects them. Delete them: {first_few(entries)}")

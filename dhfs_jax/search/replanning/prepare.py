@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dhfs_jax.errors import InputError, located, notify
+from dhfs_jax.errors import InputError, first_few, located, notify
 from dhfs_jax.formats.dates.settling import time_in
 from dhfs_jax.formats.results.basis import plant_digest
 from dhfs_jax.formats.results.begun_work import as_replanned
-from dhfs_jax.formats.results.corrections import listed
 from dhfs_jax.model.checker import check, require_no_contradictions
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.schedule import Schedule, has_machine
@@ -106,7 +105,7 @@ def _notify_of_missing_machines(instance: Instance, plan: RunningPlan) -> None:
         jobs = example if len(rows) == 1 else f"{example} and {len(rows) - 1} more"
         entries.append(f"{jobs} at stage {instance.stage_names[stage]}")
     if entries:
-        notify(f"start: work that was planned on a machine that the instance lacks gets another: {listed(entries)}")
+        notify(f"start: work that was planned on a machine that the instance lacks gets another: {first_few(entries)}")
 
 
 def _rows_of_old_plan(instance: Instance, open_operations: Schedule) -> np.ndarray:

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import InputError, Notice, notify, require_count
-from dhfs_jax.formats.columns.roles import Layout
 from dhfs_jax.formats.results.basis import Basis, basis_of
 from dhfs_jax.formats.results.begun_work import time_of_replanning
-from dhfs_jax.formats.results.saved_plan import Record, SavedPlan, read_saved_plan
+from dhfs_jax.formats.results.saved_plan import SCHEDULES, Record, SavedPlan, read_saved_plan
 from dhfs_jax.formats.results.schedule_table import read_operations, rows_by_solution, schedules_of
 from dhfs_jax.formats.tables.finding import find_table
 from dhfs_jax.formats.tables.grids import csv_text, text_grids
@@ -143,7 +142,7 @@ def _from_result(instance: Instance, result: Result, solution: int | None) -> Ru
     """Write the running schedule as a table, so that it is matched to the instance just as a saved one would be."""
     schedule = result.schedules[_running_index(len(result), solution, balanced=result.balanced + 1)]
     text = csv_text(schedule.named(result.instance))
-    table = find_table("start", text_grids(text, "start", limited=False), Layout(("job", "start", "end")))
+    table = find_table("start", text_grids(text, "start", limited=False), SCHEDULES)
     plan = _matched_by_names(instance, SavedPlan(table, Record(basis=basis_of(result.instance))))
     plan.rows.origin[:] = ""
     _compare_with_old_plant(plan, result.instance, schedule)

@@ -170,7 +170,11 @@ def test_stages_whose_setups_never_come_between_jobs_get_a_notice(tmp_path, rows
 
 def test_the_names_in_the_table_leave_out_blanks_and_wildcards(tmp_path):
     (tmp_path / "setups.csv").write_text("stage,previous,next,time\nMix,,Red,1\nMix,*,Blue,1\nMix,Green,Any,1\n")
-    assert names_in_setups(read_table(tmp_path / "setups.csv", Layout(["next"]))) == {"Red", "Blue", "Green"}
+    assert names_in_setups(read_table(tmp_path / "setups.csv", Layout(["previous", "next"]))) == {
+        "Red",
+        "Blue",
+        "Green",
+    }
 
 
 def test_setups_by_type_can_be_typed_into_a_template(tmp_path):

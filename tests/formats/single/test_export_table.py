@@ -201,3 +201,9 @@ def test_numbers_under_machine_may_be_its_time_for_a_base_quantity(read):
 def test_jobs_of_one_operation_stay_on_their_own_work_centres(read):
     instance, _ = read("Order,Work centre,Run time,Due date (s)|A,Saw,80,46800|B,Mill,15,50400")
     assert (instance.stage_names, instance.due_date.tolist()) == (("Saw", "Mill"), [46800, 50400])
+
+
+@pytest.mark.parametrize(("role", "cells", "weights"), [("Priority", "1,,3", [2.5, 1]), ("Weight", "2,2.0,3", [2, 3])])
+def test_a_jobs_weight_may_stand_in_one_of_its_rows_or_in_all(read, role, cells, weights):
+    instance, _ = read("Order,Work centre,Time,{}|A,Saw,5,{}|A,Drill,3,{}|B,Saw,2,{}".format(role, *cells.split(",")))
+    assert instance.weight.tolist() == weights

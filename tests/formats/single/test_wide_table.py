@@ -358,3 +358,28 @@ def test_day_numbers_beside_cells_with_their_own_units(read, times):
     first, second = times.split("|")
     instance, _ = read(f"Job,Cut,Weld,Release,Due date|A,{first},46511,46518|{second},46512,46520")
     assert (instance.time_unit, instance.due_date.tolist()) == ("min", [7 * 1440, 9 * 1440])
+
+
+@pytest.mark.parametrize("stage", ["Hang tag", "Weld std", "Cycle", "Unit"])
+def test_a_stages_name_is_no_unit(read, stage):
+    assert times_of(read(f"Job,Qty,Cut (min),{stage}|A,10,2,3")[0]) == [[2, 3]]
+
+
+def test_a_chosen_kind_of_time_keeps_the_amount_in_the_header(read):
+    assert times_of(read("Job,Qty,Cut (min/100 pcs)|A,200,3", Cut="time_per_piece")[0]) == [[6]]
+
+
+def test_setups_may_name_their_machines_alone_and_be_skipped(read):
+    instance, _ = read("Job,Setup M1,Setup M2,Cut M1,Cut M2,Pack|A,1,2,3,4,5|B,skip,7,skip,8,9")
+    assert instance.initial_setup[0, 0].tolist() == [[1, 0], [2, 7]]
+
+
+def test_a_count_of_machines_must_agree_with_their_columns(read):
+    assert read("Job,Cut M1,Cut M2,Weld|Machines,2,,3|A,1,2,3")[0].machines.tolist() == [[2, 3]]
+    with pytest.raises(dhfs.InputError, match="columns for 2 machines, but is said to have 3"):
+        read("Job,Cut M1,Cut M2,Weld|Machines,3,3,1|A,1,2,3")
+
+
+def test_the_items_of_an_order_are_no_operations(read):
+    instance, _ = read("Order,Item,Resource,Cut,Weld|S1,Gate,Ann,1,2|S1,Rail,Bo,3,4")
+    assert (instance.job_names, times_of(instance)) == (("Gate", "Rail"), [[1, 2], [3, 4]])
