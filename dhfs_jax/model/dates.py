@@ -3,7 +3,7 @@
 The start may be a bare clock time, such as "06:00". Times are then shown as clock times, without days.
 
 Times are always elapsed time. Dates are what the wall clock of the field `time_zone` shows, so the two drift apart by
-an hour where that clock changes.
+an hour where that clock changes. The *lead* is by how much the clock is then ahead of the elapsed time.
 """
 
 import re
@@ -17,15 +17,17 @@ import numpy as np
 from dhfs_jax.errors import InputError, require_known
 from dhfs_jax.model.fields import InstanceFields
 from dhfs_jax.model.limits import LARGEST_NUMBER
-from dhfs_jax.model.timing.zones import EPOCH, clock_changes, is_offset, offset_at, offset_text, offsets_of
+from dhfs_jax.model.timing.zones import clock_changes, is_offset, offset_at, offset_text, offsets_of, utc_seconds_of
 
 MILLISECONDS = {"ms": 1, "s": 1000, "min": 60_000, "h": 3_600_000, "days": 86_400_000, "weeks": 604_800_000}
-MOST_SECONDS_AS_A_DATE = 3e9  # about a century. Tables get a later time as a number.
-NO_DAY = date(1, 1, 1)  # stands in where only a clock time is known
-_LONG_NAMES = {"second": "s", "minute": "min", "hour": "h", "d": "days", "day": "days", "week": "weeks"}
-_MOST_MILLISECONDS = 1e18  # a 64-bit time stamp still holds this many
+MOST_SECONDS_AS_A_DATE = 3e9  # This is about a century. Tables get a later time as a number.
+NO_DAY = date(1, 1, 1)  # This day stands in where only a clock time is known.
+_FIRST_YEAR_OF_DATES = 1000  # Any earlier moment is a clock time, on `NO_DAY` or on a later day.
+_SHORT_NAME_OF_UNIT = {"second": "s", "minute": "min", "hour": "h", "d": "days", "day": "days", "week": "weeks"}
+_MOST_MILLISECONDS = 1e18  # A 64-bit time stamp still holds this many.
 _MILLISECOND = timedelta(milliseconds=1)
-_LARGEST_CHANGE = MILLISECONDS["days"]  # no clock has ever jumped further
+_ZERO_SECONDS = re.compile(r"(?<=:\d\d):00(?=$|[+-])")
+_LARGEST_CHANGE = MILLISECONDS["days"]  # No clock has ever jumped further.
 
 
 def moment_of(given: Any) -> datetime:
@@ -42,7 +44,7 @@ def moment_of(given: Any) -> datetime:
 
 def is_clock_time(moment: datetime) -> bool:
     """Tell whether the moment was given without a date."""
-    return moment.year < 1000
+    return moment.year < _FIRST_YEAR_OF_DATES
 
 
 def text_of(moment: datetime) -> str:
@@ -61,7 +63,7 @@ def checked_unit(unit: str | None, has_dates: bool) -> str | None:
     if unit is None and has_dates:
         raise InputError(f"time_unit: dates need the unit of the other times, one of {', '.join(MILLISECONDS)}")
     if unit is not None:
-        unit = _LONG_NAMES.get(str(unit).removesuffix("s"), str(unit))
+        unit = _SHORT_NAME_OF_UNIT.get(str(unit).removesuffix("s"), str(unit))
     if has_dates:
         require_known("time_unit", unit, MILLISECONDS)
     return unit
@@ -73,6 +75,7 @@ def earliest_date(instance: InstanceFields) -> float:
 
 
 def time_since(start: datetime, moment: datetime, unit: str) -> float:
+    """How many units `moment` lies after `start`, to the millisecond. Unlike `Clock.time_of`, it knows no zone."""
     return round(1000 * (moment - start).total_seconds()) / MILLISECONDS[unit]
 
 
@@ -90,7 +93,7 @@ def on_wall_clock(moment: datetime, zone: str | None) -> datetime:
         return moment.replace(tzinfo=None)
     given_offset = _offset_for(moment, zone)
     wall_time = moment.replace(tzinfo=None)
-    offset = offset_at(zone, (wall_time - EPOCH - given_offset).total_seconds())
+    offset = offset_at(zone, utc_seconds_of(wall_time, given_offset))
     if is_clock_time(moment):
         since_midnight = (wall_time - datetime.min + offset - given_offset) % timedelta(days=1)
         return datetime.min + since_midnight
@@ -124,7 +127,8 @@ def _offset_for(moment: datetime, zone: str) -> timedelta:
     if offsets:
         return offsets[0]
     if moment.time() == time():  # A day still begins if the clock skips its midnight.
-        return offset_at(zone, (moment - EPOCH - timedelta(days=1)).total_seconds())
+        day_before = utc_seconds_of(moment) - timedelta(days=1).total_seconds()
+        return offset_at(zone, day_before)
     raise InputError(
         f"{text_of(moment)} does not exist in {zone}, as the clocks go forward over it. Give an earlier or a later time"
     )
@@ -171,15 +175,17 @@ class Clock:
 
     @property
     def can_change(self) -> bool:
+        """Whether the zone has a name, and so may have summer time."""
         return self.zone is not None and not is_offset(self.zone)
 
     @property
     def wall_zero(self) -> datetime:
+        """Time 0 without any offset."""
         return self.zero.replace(tzinfo=None)
 
     @cached_property
     def offset(self) -> timedelta:
-        """From UTC, at time 0. Without a zone it is 0."""
+        """The offset from UTC at time 0. Without a zone it is 0."""
         return timedelta() if self.zone is None else _offset_for(self.zero, self.zone)
 
     def time_of(self, moment: datetime) -> float:
@@ -204,15 +210,17 @@ class Clock:
         until += _LARGEST_CHANGE
         if self.zone is None:
             return ClockChanges(at=np.zeros(0), lead=np.zeros(1))
-        changes = clock_changes(self.zone, self._utc_zero + since / 1000, self._utc_zero + until / 1000)
+        utc_since = self._utc_zero + since / 1000
+        utc_until = self._utc_zero + until / 1000
+        changes = clock_changes(self.zone, utc_since, utc_until)
         at = np.rint([1000 * (change.at - self._utc_zero) for change in changes])
-        first_offset = offset_at(self.zone, self._utc_zero + since / 1000).total_seconds()
+        first_offset = offset_at(self.zone, utc_since).total_seconds()
         offsets = np.array([first_offset, *(change.offset_after for change in changes)])
         return ClockChanges(at=at, lead=1000 * (offsets - self.offset.total_seconds()))
 
     @cached_property
     def _utc_zero(self) -> float:
-        return (self.wall_zero - EPOCH - self.offset).total_seconds()
+        return utc_seconds_of(self.zero, self.offset)
 
 
 def stamps(instance: InstanceFields, times: Any) -> np.ndarray:
@@ -224,7 +232,7 @@ def stamps(instance: InstanceFields, times: Any) -> np.ndarray:
     clock = Clock.of(instance)
     times = np.asarray(times, float)
     is_finite = np.isfinite(times)
-    half_a_second = 500  # so that cutting the milliseconds off rounds to the nearest second
+    half_a_second = 500  # With this added, cutting the milliseconds off rounds to the nearest second.
     elapsed = np.where(is_finite, times, 0) * MILLISECONDS[clock.unit] + half_a_second
     elapsed = elapsed.clip(-_MOST_MILLISECONDS, _MOST_MILLISECONDS).astype(np.int64)
     lead = clock.lead_at(elapsed).astype(np.int64)
@@ -234,7 +242,7 @@ def stamps(instance: InstanceFields, times: Any) -> np.ndarray:
         days = (moments.astype("datetime64[D]") - np.datetime64(NO_DAY)).astype(int).tolist()
         texts = list(map(_without_date, texts, days))
     elif clock.can_change:
-        for index, moment in enumerate(moments.tolist()):  # a year past 9999 gives a number
+        for index, moment in enumerate(moments.tolist()):  # A year past 9999 gives a number.
             if isinstance(moment, datetime) and occurs_twice(moment, clock.zone):
                 texts[index] += offset_text(clock.offset + int(lead[index]) * _MILLISECOND)
     return np.where(is_finite, np.array(texts, object), "")
@@ -249,4 +257,4 @@ def time_text(instance: InstanceFields, value: float) -> str:
     """A point in time as a message shows it."""
     if instance.start is None:
         return f"{value:.15g}"
-    return re.sub(r"(?<=:\d\d):00(?=$|[+-])", "", stamps(instance, [value])[0])  # without seconds that are 0
+    return _ZERO_SECONDS.sub("", stamps(instance, [value])[0])

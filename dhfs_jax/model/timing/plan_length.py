@@ -1,6 +1,8 @@
 """How long a plan with shifts must be, worked out without laying out its calendars.
 
 Shifts are laid out for a limited number of weeks. A plant that surely needs more is refused before the search.
+
+A *stop* is a time until which a machine cannot work: the end of its downtime, or its `available_from`.
 """
 
 from collections.abc import Iterator
@@ -21,10 +23,10 @@ from dhfs_jax.model.rules.setups import setup_kinds, setup_table
 from dhfs_jax.model.rules.transport import transport_times
 from dhfs_jax.model.schedule import fixed_operations
 
-WEEKS_AFTER_THE_LAST_STOP = 1.5  # that the kernels' tables cover
+WEEKS_AFTER_THE_LAST_STOP = 1.5  # The kernels' tables cover this many.
 _FEW_WEEKLY_HOURS = 8  # With less than a day's work in a week, the shifts are suspected before the times.
 _USUAL_WEEKLY_HOURS = 40
-_ALLOWANCE_FOR_WAITS = 2  # a margin for blocking, resources and unlike machines. No plan's validity depends on it.
+_ALLOWANCE_FOR_WAITS = 2  # This allows for blocking, resources and unlike machines. No plan's validity depends on it.
 
 
 class Overrun(NamedTuple):
@@ -64,12 +66,14 @@ class _Part(NamedTuple):
 def require_within_weeks(instance: InstanceFields) -> None:
     """Refuse an instance whose plan surely runs past the end of its calendars."""
     fixed = fixed_operations(instance)
-    _refuse(instance, overrun_of(instance, instance.now or 0, stages_left(instance, fixed.job, fixed.stage)))
+    is_left = stages_left(instance, fixed.job, fixed.stage)
+    _refuse_if_overrun(instance, overrun_of(instance, instance.now or 0, is_left))
 
 
 def require_before_the_limit(instance: InstanceFields, now: float) -> None:
     """Refuse a time of replanning, or a stop, that lies past the end of the calendars. Any job may have begun."""
-    _refuse(instance, overrun_of(instance, now, is_left=np.zeros((instance.jobs, instance.stages), bool)))
+    nothing_left = np.zeros((instance.jobs, instance.stages), bool)
+    _refuse_if_overrun(instance, overrun_of(instance, now, nothing_left))
 
 
 def stages_left(instance: InstanceFields, job: np.ndarray, stage: np.ndarray) -> Bool[np.ndarray, "job stage"]:
@@ -79,7 +83,7 @@ def stages_left(instance: InstanceFields, job: np.ndarray, stage: np.ndarray) ->
     return np.arange(instance.stages) > last_fixed[:, None]
 
 
-def _refuse(instance: InstanceFields, overrun: Overrun | None) -> None:
+def _refuse_if_overrun(instance: InstanceFields, overrun: Overrun | None) -> None:
     if overrun is not None:
         job = "" if overrun.job is None else f', job "{instance.job_names[overrun.job]}"'
         stage = "" if overrun.stage is None else f", stage {instance.stage_names[overrun.stage]}"
@@ -105,9 +109,10 @@ def overrun_of(instance: InstanceFields, now: float, is_left: Bool[np.ndarray, "
 
 def likely_end(instance: InstanceFields) -> float:
     """A generous guess at when a good plan ends: once all is ready, the busiest stage and the longest job follow."""
-    work = _Work(instance, np.ones((instance.jobs, instance.stages), bool), 0)
+    work = _Work(instance, is_left=np.ones((instance.jobs, instance.stages), bool), now=0)
     all_ready = max(rule.latest_start(instance) for rule in rules_in_force(instance))
-    longest_job = sum(part.length for part in work.longest_job()[1:])
+    _wait, *operations_and_transports = work.longest_job()
+    longest_job = sum(part.length for part in operations_and_transports)
     busiest_stage = max(map(work.usual_load, range(instance.stages)))
     return all_ready + _ALLOWANCE_FOR_WAITS * (longest_job + busiest_stage)
 
@@ -124,11 +129,12 @@ class _Work:
 
     def __init__(self, instance: InstanceFields, is_left: Bool[np.ndarray, "job stage"], now: float) -> None:
         self._instance = instance
-        self._is_untouched = is_left[:, 0]  # [job]. Fixed work overrules the others' releases and transports.
+        # [job] whether none of its work is fixed. Fixed work overrules a job's release and transports.
+        self._is_untouched = is_left[:, 0]
         self._now = now
         self._week = week_of(instance)
-        self._share = _weekly_shares(instance)
-        self._time = instance.processing_time * is_left[:, None, :, None]
+        self._share = _weekly_shares(instance)  # [line, stage, machine]
+        self._time = instance.processing_time * is_left[:, None, :, None]  # [job, line, stage, machine]
         self._release = self._is_untouched * (0 if instance.release is None else instance.release)
 
     def overrun(self) -> Overrun | None:
@@ -143,17 +149,18 @@ class _Work:
         share = self._share if is_timed_by_machine else np.nanmax(self._share, 2, keepdims=True)
         elapsed = np.fmin.reduce(self._elapsed(self._time, share), 3)  # [job, line, stage]
         transport = transport_times(self._instance) * self._is_untouched[:, None, None]
-        on_line = np.nan_to_num((elapsed + transport).sum(2), nan=np.inf)
-        row = int((np.maximum(self._release, self._now) + on_line.min(1)).argmax())
-        line = int(on_line[row].argmin())
+        time_on_line = np.nan_to_num((elapsed + transport).sum(2), nan=np.inf)  # [job, line]
+        earliest_end = np.maximum(self._release, self._now) + time_on_line.min(1)  # [job]
+        job = int(earliest_end.argmax())
+        line = int(time_on_line[job].argmin())
 
-        parts = [self._wait(row)]
+        parts = [self._wait(job)]
         for stage in range(self._instance.stages):
-            time = float(np.nanmin(self._time[row, line, stage]))
-            entry = Overrun("processing_time", time, row, stage)
+            time = float(np.nanmin(self._time[job, line, stage]))
+            entry = Overrun("processing_time", time, job, stage)
             best_share = float(np.nanmax(self._share[line, stage]))
-            parts.append(_Part(elapsed[row, line, stage], self._cause(entry, time, best_share)))
-            parts.append(_Part(transport[row, line, stage], Overrun("transport", transport[row, line, stage])))
+            parts.append(_Part(elapsed[job, line, stage], self._cause(entry, time, best_share)))
+            parts.append(_Part(transport[job, line, stage], Overrun("transport", transport[job, line, stage])))
         return parts
 
     def at_stage(self, stage: int) -> list[_Part]:
@@ -169,7 +176,8 @@ class _Work:
         share = float(np.nansum(self._share[:, stage]))
         # A setup may be done before its job is released, so the wait for a release counts only without setups.
         wait = _Part(0, entry) if has_setups else self._wait(int(self._release.argmin()))
-        return [wait, _Part(max(0, work / share - self._week), self._cause(entry, work, share))]
+        least_elapsed = max(0, work / share - self._week)
+        return [wait, _Part(least_elapsed, self._cause(entry, work, share))]
 
     def usual_load(self, stage: int) -> float:
         """How long the stage is busy if each job has a middling setup."""
@@ -182,13 +190,16 @@ class _Work:
         return np.fmin.reduce(self._time[:, :, stage], (1, 2))
 
     def _elapsed(self, time: np.ndarray, share: np.ndarray) -> np.ndarray:
-        """Work that begins at the best moment is at most a week ahead of the machine's mean pace."""
+        """The least time that passes while a machine does the work.
+
+        Work that begins at the best moment is at most a week ahead of the machine's mean pace.
+        """
         return np.maximum(time, time / share - self._week)
 
-    def _wait(self, row: int) -> _Part:
-        if self._now > self._release[row]:
+    def _wait(self, job: int) -> _Part:
+        if self._now > self._release[job]:
             return _Part(self._now, Overrun("now", self._now))
-        return _Part(self._release[row], Overrun("release", self._release[row], row))
+        return _Part(self._release[job], Overrun("release", self._release[job], job))
 
     def _least_setups(self, stage: int) -> _Part:
         """Some machine must be set up for each kind of job: after another kind, or as the machine's first."""
@@ -197,8 +208,8 @@ class _Work:
         kinds = np.unique(setup_kinds(instance)[surely_visits])
         on_best_machine = setup_table(instance)[:, stage].min((0, 1))
         table = on_best_machine[:, kinds]  # [previous, kind]
-        table[kinds, np.arange(len(kinds))] = np.inf
-        as_first = table[-1]
+        table[kinds, np.arange(len(kinds))] = np.inf  # A kind's first job cannot follow its own kind.
+        as_first = table[-1]  # The last row is for a machine that has had no job.
         after_another = table[:-1].min(0)
         # Each machine has one first job. These go to the kinds that gain most by it.
         most_gaining = np.argsort(as_first - after_another)[: instance.machines[:, stage].sum()]
@@ -222,4 +233,5 @@ def _weekly_shares(instance: InstanceFields) -> Float[np.ndarray, "line stage ma
     hours = np.zeros(exists.shape)
     places = tuple(instance.shifts[:, PLACE].astype(int).T)
     np.add.at(hours, places, instance.shifts[:, END] - instance.shifts[:, START])
-    return np.where(exists, np.where(hours > 0, hours / WEEK, 1), np.nan)
+    share = np.where(hours > 0, hours / WEEK, 1)  # A machine without shifts works around the clock.
+    return np.where(exists, share, np.nan)

@@ -1,6 +1,7 @@
 """Time zones: their names, and what their wall clocks show.
 
 A zone is an IANA name such as "Europe/Berlin", whose clock may change, or a fixed *offset* from UTC, such as "+02:00".
+A *wall time* is what a zone's clock shows. An *instant* is the same everywhere, and is given in seconds of UTC.
 """
 
 import difflib
@@ -12,15 +13,15 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from dhfs_jax.errors import InputError
 
-EPOCH = datetime(1970, 1, 1)  # seconds of UTC count from here
-_DAY = 86_400  # seconds
+EPOCH = datetime(1970, 1, 1)  # Seconds of UTC count from here.
+_SECONDS_PER_DAY = 86_400
 # Python cannot convert the first and the last days of its calendar, so the offsets of these moments stand in for them.
 _EARLIEST = (datetime(1, 1, 3) - EPOCH).total_seconds()
 _LATEST = (datetime(9999, 12, 29) - EPOCH).total_seconds()
-_DAYS_SEARCHED_AT_ONCE = 366
+_DAYS_PER_BLOCK = 366  # A zone's changes are sought and cached for one such block at a time.
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 _LARGEST_OFFSET = timedelta(hours=14)
-_OWN_ZONE_OF_A_COMPUTER = "localtime"  # with it, a plan would depend on where it is made
+_OWN_ZONE_OF_A_COMPUTER = "localtime"  # With it, a plan would depend on where it is made.
 
 
 class ClockChange(NamedTuple):
@@ -62,6 +63,11 @@ def offset_text(offset: timedelta) -> str:
     return f"{sign}{hours:02}:{minutes:02}"
 
 
+def utc_seconds_of(wall_time: datetime, offset: timedelta = timedelta()) -> float:
+    """The instant at which a clock that is `offset` ahead of UTC shows this time. The time's own zone is ignored."""
+    return (wall_time.replace(tzinfo=None) - EPOCH - offset).total_seconds()
+
+
 def offset_at(zone: str, utc_seconds: float) -> timedelta:
     """By how much the zone's clock is ahead of UTC at an instant."""
     instant = EPOCH + timedelta(seconds=min(max(utc_seconds, _EARLIEST), _LATEST))
@@ -73,17 +79,19 @@ def offsets_of(zone: str, wall_time: datetime) -> list[timedelta]:
 
     There is none for a time that the clock skips, and there are two for one that it repeats.
     """
-    first, second = (wall_time.replace(tzinfo=rules_of(zone), fold=fold).utcoffset() or timedelta() for fold in (0, 1))
-    if first == second:
-        return [first]
-    return [first, second] if first > second else []
+    # Around a change, Python's `fold` chooses between the offsets before and after it.
+    before, after = (wall_time.replace(tzinfo=rules_of(zone), fold=fold).utcoffset() or timedelta() for fold in (0, 1))
+    if before == after:
+        return [before]
+    is_put_back = before > after
+    return [before, after] if is_put_back else []
 
 
 def clock_changes(zone: str, since: float, until: float) -> list[ClockChange]:
     """The zone's changes between two instants, which are seconds of UTC."""
     if is_offset(zone):
         return []
-    block_length = _DAY * _DAYS_SEARCHED_AT_ONCE
+    block_length = _SECONDS_PER_DAY * _DAYS_PER_BLOCK
     first = int(max(since, _EARLIEST) // block_length)
     last = int(min(until, _LATEST) // block_length)
     changes = (change for block in range(first, last + 1) for change in _changes_in_block(zone, block))
@@ -93,17 +101,17 @@ def clock_changes(zone: str, since: float, until: float) -> list[ClockChange]:
 @lru_cache(2**10)
 def _changes_in_block(zone: str, block: int) -> list[ClockChange]:
     """zoneinfo does not list a zone's changes, so each day's offset is compared with the next one's."""
-    first_day = block * _DAYS_SEARCHED_AT_ONCE
-    midnights = [_DAY * day for day in range(first_day, first_day + _DAYS_SEARCHED_AT_ONCE + 1)]
+    first_day = block * _DAYS_PER_BLOCK
+    midnights = [_SECONDS_PER_DAY * day for day in range(first_day, first_day + _DAYS_PER_BLOCK + 1)]
     offsets = [offset_at(zone, midnight) for midnight in midnights]
-    days = [day for day in range(_DAYS_SEARCHED_AT_ONCE) if offsets[day] != offsets[day + 1]]
+    days = [day for day in range(_DAYS_PER_BLOCK) if offsets[day] != offsets[day + 1]]
     return [_change_on(zone, midnights[day]) for day in days]
 
 
 def _change_on(zone: str, midnight: int) -> ClockChange:
     """Find the second of a day's change by bisection."""
     before = midnight
-    after = midnight + _DAY
+    after = midnight + _SECONDS_PER_DAY
     old_offset = offset_at(zone, before)
     while after - before > 1:
         middle = (before + after) // 2
