@@ -1,4 +1,7 @@
-"""Settles whether 03/04/2027 has the day or the month first."""
+"""Settles whether 03/04/2027 has the day or the month first.
+
+An *order* is `DAY_FIRST` or `MONTH_FIRST`. Its *witness* is the first date that allows no other, such as 30/03/2027.
+"""
 
 from collections.abc import Callable, Mapping
 from datetime import datetime
@@ -6,6 +9,8 @@ from datetime import datetime
 from dhfs_jax.errors import InputError, notify
 from dhfs_jax.formats.dates.cells import TableCell
 from dhfs_jax.formats.dates.moments import ANY_ORDER, DAY_FIRST, MONTH_FIRST, Meanings
+
+_SETTING_SAYS = 'the setting "date_order" says'
 
 
 def settled_moments(
@@ -16,32 +21,33 @@ def settled_moments(
     The order is the given one, or else that of the first date which allows only one. Dates with dots have the day
     first, unless the given order or another date with dots says otherwise. An order left open is an error.
 
-    `likelier_order` is for tables whose times are known roughly. With it, such a table is never refused for its order.
+    `likelier_order` is for tables whose times are known roughly. It chooses where no order or both have a witness, so
+    that such a table is never refused for its order.
     """
     witnesses = _witnesses(meanings)
     ambiguous = [cell for cell, meaning in meanings.items() if len(meaning.by_order) > 1]
-    with_dots = next((cell for cell in ambiguous if meanings[cell].has_dots), None)
-    without_dots = next((cell for cell in ambiguous if not meanings[cell].has_dots), None)
-    dots_show = _witnesses({cell: meaning for cell, meaning in meanings.items() if meaning.has_dots})
-    dots_show_month_first = MONTH_FIRST in dots_show and DAY_FIRST not in dots_show
+    ambiguous_with_dots = next((cell for cell in ambiguous if meanings[cell].has_dots), None)
+    ambiguous_without_dots = next((cell for cell in ambiguous if not meanings[cell].has_dots), None)
+    dotted_witnesses = _witnesses({cell: meaning for cell, meaning in meanings.items() if meaning.has_dots})
+    dots_show_month_first = MONTH_FIRST in dotted_witnesses and DAY_FIRST not in dotted_witnesses
     order_with_dots = order or (MONTH_FIRST if dots_show_month_first else DAY_FIRST)
 
     if likelier_order is not None:
         order = next(iter(witnesses)) if len(witnesses) == 1 else likelier_order()
     else:
-        order = _order_of_all(meanings, witnesses, without_dots, order)
-    if with_dots and order_with_dots == MONTH_FIRST:
-        reason = f'"{dots_show[MONTH_FIRST].text}" shows' if dots_show_month_first else 'the setting "date_order" says'
-        notify(f"{with_dots.place}: {month_first_text(with_dots.text, reason)}")
+        order = _order_of_all(meanings, witnesses, ambiguous_without_dots, order)
+    if ambiguous_with_dots and order_with_dots == MONTH_FIRST:
+        reason = f'"{dotted_witnesses[MONTH_FIRST].text}" shows' if dots_show_month_first else _SETTING_SAYS
+        notify(f"{ambiguous_with_dots.place}: {_month_first_text(ambiguous_with_dots.text, reason)}")
     return {
-        cell: moment_in_order(meaning, order_with_dots if meaning.has_dots else order)
+        cell: _moment_in_order(meaning, order_with_dots if meaning.has_dots else order)
         for cell, meaning in meanings.items()
     }
 
 
-def moment_in_order(meanings: Meanings, order: str) -> datetime:
-    """A text that has only one meaning keeps it."""
-    return meanings.by_order.get(order) or next(iter(meanings.by_order.values()))
+def _moment_in_order(meanings: Meanings, order: str) -> datetime:
+    """Return the moment in this order. A text that has only one meaning keeps it."""
+    return meanings.by_order.get(order) or meanings.first_moment
 
 
 def lone_moment(text: str, meanings: Meanings, order: str | None) -> datetime:
@@ -50,11 +56,11 @@ def lone_moment(text: str, meanings: Meanings, order: str | None) -> datetime:
         if order is None and not meanings.has_dots:
             raise InputError(_ambiguity_text(text, meanings))
         if order == MONTH_FIRST and meanings.has_dots:
-            notify(month_first_text(text, 'the setting "date_order" says'))
-    return moment_in_order(meanings, order or DAY_FIRST)
+            notify(_month_first_text(text, _SETTING_SAYS))
+    return _moment_in_order(meanings, order or DAY_FIRST)
 
 
-def month_first_text(text: str, reason: str) -> str:
+def _month_first_text(text: str, reason: str) -> str:
     return f'a date with dots usually has the day first, but "{text}" is read month first, as {reason}'
 
 
@@ -73,8 +79,11 @@ def _order_of_all(
     ambiguous: TableCell | None,
     order: str | None,
 ) -> str:
-    """Return the given order, or else the first witness's. No date may contradict it."""
-    source = 'the setting "date_order" says'
+    """Return the given order, or else the first witness's. No date may contradict it.
+
+    `ambiguous` is the first date that needs the order, if any does.
+    """
+    source = _SETTING_SAYS
     if order is None:
         if not witnesses:
             if ambiguous:

@@ -26,7 +26,7 @@ _LATER_DAY = re.compile(r"(.*) \+(\d{1,5})d")
 _ISO_DATE = re.compile(
     r"[1-9]\d{3}-\d\d-\d\d( \d\d:\d\d|(T\d\d:\d\d|[ T]\d\d:\d\d:\d\d)(Z|[+-](0\d|1[0-2]):[0-5]\d)?)?"
 )
-_LONGEST_DATE = 60  # characters
+_MOST_CHARACTERS = 60  # A longer text is no date. It may have twice as many before it is respelled.
 # dateutil fills in what a text lacks from a default. These two differ in year, month and day, so any gap shows.
 _DEFAULTS = (datetime(2004, 1, 1), datetime(2008, 3, 3))
 
@@ -56,14 +56,15 @@ _YEAR_FIRST = re.compile(r"(?<![\d+-])(\d{4}\W{1,2}\d\d?\W{1,2}\d\d?(?![\d:])|\d
 _CLOCK = r"(?<![\d:])\d\d?(?::\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\b\.?)?| ?[ap]\.?m\b\.?|h(?:\d\d)?\b)"
 _CLOCKS = re.compile(_CLOCK, re.IGNORECASE)
 _WITH_OFFSET = re.compile(rf"(?P<clock>{_CLOCK})(?P<gap> *)(?P<sign>[+-])(?P<hours>\d\d?)(:?\d\d)?$", re.IGNORECASE)
+# An offset that more text follows, as in "06:00 +02:00 2027".
 _INNER_OFFSET = re.compile(r"(\+|(?<= )-|(?<=:\d\d:\d\d)-)\d\d:\d\d(?= )")
 _NAME_BEFORE_OFFSET = re.compile(rf"{_CLOCK} *(?![ap]m)[a-z]+[+-]\d", re.IGNORECASE)
 # A range of which one end is a bare hour, such as "8-10am".
 _RANGE_OF_HOURS = re.compile(rf"{_CLOCK} *- +\d\d?(?![\d./-])|(?<![\d./-])\d\d?-{_CLOCK}$", re.IGNORECASE)
 _RANGE_OF_DAYS = re.compile(r"\d\d?\.? ?- ?\d\d?\.? [a-z]{3,}|[a-z]{3,} \d\d? ?- ?\d\d?", re.IGNORECASE)
 _END_OF_DAY = re.compile(r"(?<![\d:+-])24:00(?=(:00)?(?![\d:.,]))")
-_FURTHEST_WEST = 12  # hours behind UTC
-_LONGEST_NIGHT_SHIFT = 12  # hours
+_MOST_HOURS_BEHIND_UTC = 12
+_MOST_HOURS_OF_A_SHIFT = 12
 
 _RANGE_FAULT = "is a range of times. Give one point in time"
 
@@ -83,6 +84,18 @@ class Meanings(NamedTuple):
     may_be_range: bool = False
     fault: str = ""
 
+    @property
+    def first_moment(self) -> datetime:
+        """The moments differ only in day and month, so this one stands for all in any other respect."""
+        return next(iter(self.by_order.values()))
+
+    @property
+    def customary(self) -> dict[str, datetime]:
+        """The moments of `by_order`, without the month-first one of a date with dots that may have the day first."""
+        if self.has_dots and DAY_FIRST in self.by_order:
+            return {DAY_FIRST: self.by_order[DAY_FIRST]}
+        return dict(self.by_order)
+
 
 def length_in(text: str) -> timedelta | None:
     """Read a length of time: "1:30", which is hours and minutes, "1:30:00", or a spreadsheet's "1 day, 2:00:00"."""
@@ -99,16 +112,13 @@ def moments_in(text: str) -> dict[str, datetime]:
     "2027-04-03" has one, under `ANY_ORDER`. "30/03/2027" and "03.04.2027" have one, under `DAY_FIRST`. "03/04/2027" has
     one under `DAY_FIRST` and another under `MONTH_FIRST`. A text that is no date or clock time has none.
     """
-    meanings = meanings_of(text)
-    if meanings.has_dots and DAY_FIRST in meanings.by_order:
-        return {DAY_FIRST: meanings.by_order[DAY_FIRST]}
-    return dict(meanings.by_order)
+    return meanings_of(text).customary
 
 
 @lru_cache(2**15)
 def meanings_of(text: str) -> Meanings:
     """Read a text as a date or a clock time, in every way that it allows."""
-    if len(text) > 2 * _LONGEST_DATE or not re.search(r"\d", text):
+    if len(text) > 2 * _MOST_CHARACTERS or not re.search(r"\d", text):
         return Meanings()
     moment = _iso_date(text)
     if moment:
@@ -116,7 +126,7 @@ def meanings_of(text: str) -> Meanings:
     text = unicodedata.normalize("NFKC", text)
     for pattern, replacement in _RESPELLINGS:
         text = pattern.sub(replacement, text)
-    if len(text) > _LONGEST_DATE:
+    if len(text) > _MOST_CHARACTERS:
         return Meanings()
     moment = _clock_time(text)
     return Meanings({ANY_ORDER: moment}) if moment else _free_form(text.strip())
@@ -141,24 +151,25 @@ def _clock_time(text: str) -> datetime | None:
 
 
 def _free_form(text: str) -> Meanings:
+    """Read any other spelling. A weekday and "24:00" are taken out before dateutil sees it, and applied afterwards."""
     if _is_range(text):
         return Meanings(fault=_RANGE_FAULT)
     if _NAME_BEFORE_OFFSET.search(text):
         return Meanings(fault="has an offset after a zone's name, which programs read in two ways. Write it as +02:00")
     weekdays = {_weekday_in(word) for word in _WORD.finditer(text)} - {None}
     text = _WORD.sub(lambda word: word[0] if _weekday_in(word) is None else " ", text).strip()
-    text, ends_of_day = _END_OF_DAY.subn("00:00", text)
+    text, days_to_add = _END_OF_DAY.subn("00:00", text)
     meanings = _in_each_order(text)
     if not meanings.by_order:
         return meanings
 
-    has_date = not is_clock_time(next(iter(meanings.by_order.values())))
+    has_date = not is_clock_time(meanings.first_moment)
     if _may_be_range(text):
         meanings = meanings._replace(may_be_range=True) if has_date else Meanings(fault=_RANGE_FAULT)
     for weekday in weekdays:
         meanings = _on_weekday(meanings, weekday) if has_date else Meanings()
     try:
-        later = {order: moment + timedelta(days=ends_of_day) for order, moment in meanings.by_order.items()}
+        later = {order: moment + timedelta(days=days_to_add) for order, moment in meanings.by_order.items()}
     except OverflowError:
         return Meanings()
     return meanings._replace(by_order=later)
@@ -171,7 +182,7 @@ def _weekday_in(word: re.Match[str]) -> int | None:
 def _is_range(text: str) -> bool:
     """Whether the text has two clock times or two days, of which the second cannot be an offset."""
     offset = _WITH_OFFSET.search(text)
-    if offset and offset["sign"] == "-" and int(offset["hours"]) > _FURTHEST_WEST:
+    if offset and offset["sign"] == "-" and int(offset["hours"]) > _MOST_HOURS_BEHIND_UTC:
         return True
     without_offset = text[: offset.end("clock")] if offset else text
     without_offset = _INNER_OFFSET.sub("", without_offset)
@@ -187,14 +198,15 @@ def _may_be_range(text: str) -> bool:
     if text[: match.start()].endswith("T"):
         return False
     start_hour = int(re.split(r"\D", match["clock"])[0])
-    return (int(match["hours"]) - start_hour) % 24 <= _LONGEST_NIGHT_SHIFT
+    return (int(match["hours"]) - start_hour) % 24 <= _MOST_HOURS_OF_A_SHIFT
 
 
 def _in_each_order(text: str) -> Meanings:
+    """Read the text with the day first and with the month first, unless its form settles the order."""
     year_first = _YEAR_FIRST.search(text)
-    numbers = _YEAR_LAST.search(text)
-    if numbers and not (year_first and year_first.start() <= numbers.start()):
-        return Meanings(_moments_by_order(text, numbers), has_dots="." in numbers["mark"])
+    year_last = _YEAR_LAST.search(text)
+    if year_last and not (year_first and year_first.start() <= year_last.start()):
+        return Meanings(_moments_by_order(text, year_last), has_dots="." in year_last["mark"])
     month_first = _parsed(text, day_first=False)
     if month_first is None:
         return Meanings()
@@ -213,20 +225,21 @@ def _moments_by_order(text: str, numbers: re.Match[str]) -> dict[str, datetime]:
     if len(numbers["year"]) == 2:
         year = parser.parserinfo().convertyear(year)
     rest = f"{text[: numbers.start()]} {text[numbers.end() :]}".strip(" ,.-:").removeprefix("T")
+    # The rest is read on an arbitrary date, which is then replaced.
     clock = _parsed(f"2000-01-01 {rest}", day_first=False) if rest else datetime.min
+    if clock is None:
+        return {}
     fitting = {}
     for order, day, month in ((DAY_FIRST, first, second), (MONTH_FIRST, second, first)):
         with suppress(ValueError):
-            if clock is not None and not is_clock_time(datetime(year, month, day)):
+            if not is_clock_time(datetime(year, month, day)):
                 fitting[order] = clock.replace(year, month, day)
     return {ANY_ORDER: fitting[DAY_FIRST]} if fitting and first == second else fitting
 
 
 def _on_weekday(meanings: Meanings, weekday: int | None) -> Meanings:
-    """Keep the moments that fall on the weekday. It cannot overrule the dots."""
-    candidates = meanings.by_order
-    if meanings.has_dots and DAY_FIRST in candidates:
-        candidates = {DAY_FIRST: candidates[DAY_FIRST]}
+    """Keep the moments that fall on the weekday. A date with dots keeps its day first, whatever the weekday."""
+    candidates = meanings.customary
     fitting = {order: moment for order, moment in candidates.items() if moment.weekday() == weekday}
     if fitting or not candidates:
         return meanings._replace(by_order=fitting)

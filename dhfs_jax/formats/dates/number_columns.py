@@ -1,4 +1,7 @@
-"""Finds the date numbers in instances' tables and in schedules. `numbers.py` has the rules for judging them."""
+"""Finds the date numbers in instances' tables and in schedules.
+
+`numbers.py` has the rules for judging them, and defines *date number*, *suspect* and *plain*.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -11,7 +14,7 @@ from dhfs_jax.formats.columns.measures import terms_in
 from dhfs_jax.formats.dates.cells import TableCell, distinct_cells
 from dhfs_jax.formats.dates.moments import length_in
 from dhfs_jax.formats.dates.numbers import (
-    FAR,
+    FAR_FROM_TIME_ZERO,
     SHORT_UNITS,
     Evidence,
     Verdict,
@@ -47,25 +50,27 @@ class NumberCells(NamedTuple):
     how_to_mark: str
 
 
-def numbers_of_column(column: FilledColumn, *, is_written: bool) -> NumberCells:
-    """`is_written` says that the package wrote the table, in which case its numbers are times."""
+def numbers_of_column(column: FilledColumn, *, is_own_output: bool) -> NumberCells:
+    """`is_own_output` says that the package wrote the table, in which case its numbers are times."""
     unit = column.measure.unit
     return NumberCells(
         numbers=_numbers(distinct_cells(column)),
-        are_marked_as_times=is_written or (unit is not None and unit.kind == "time"),
+        are_marked_as_times=is_own_output or (unit is not None and unit.kind == "time"),
         how_to_mark='For times, put their unit in the header, as in "due_date (min)"',
     )
 
 
 def would_be_written_as_dates(column: FilledColumn, unit: str | None) -> bool:
     """Tell whether the package would write these numbers as dates, if they were times from a dated time 0."""
-    seconds = [number * MILLISECONDS.get(str(unit), 1) / 1000 for number in _numbers(distinct_cells(column)).values()]
+    unit_length = MILLISECONDS.get(str(unit), 1)
+    numbers = _numbers(distinct_cells(column)).values()
+    seconds = [number * unit_length / 1000 for number in numbers]
     return all(time % 1 == 0 and abs(time) < MOST_SECONDS_AS_A_DATE for time in seconds)
 
 
-def number_of_setting(cell: TableCell, *, is_written: bool) -> NumberCells:
+def number_of_setting(cell: TableCell, *, is_own_output: bool) -> NumberCells:
     how_to_mark = 'For a time, add its unit, as in "90 min"'
-    return NumberCells(numbers=_numbers([cell]), are_marked_as_times=is_written, how_to_mark=how_to_mark)
+    return NumberCells(numbers=_numbers([cell]), are_marked_as_times=is_own_output, how_to_mark=how_to_mark)
 
 
 class DateNumbers:
@@ -79,23 +84,23 @@ class DateNumbers:
 
     def __init__(self, groups: Sequence[NumberCells], lengths: Sequence[FilledColumn], unit: str | None) -> None:
         self._groups = groups
-        self._judged: list[NumberCells | None] = []  # those that `time_zero_among` has found to be times
-        self._lengths = [column for column in lengths if column.table is lengths[0].table]
-        stated_unit = lengths[0].first_unit if lengths else None
-        self._unit = stated_unit.name if stated_unit and stated_unit.kind == "time" else unit
-        if self._unit is None and lengths:
-            self._unit = lengths[0].unit_of_clocks
+        self._found_to_be_times: list[NumberCells | None] = []  # `time_zero_among` fills this.
+        self._processing_columns = [column for column in lengths if column.table is lengths[0].table]
+        self._unit = _unit_of_times(lengths[0], unit) if lengths else unit
 
     def time_zero_among(
         self, releases: NumberCells, due_dates: NumberCells | None, *, has_dates: bool
     ) -> datetime | None:
-        """The earliest release if the releases are date numbers. With other dates, nothing else could be time 0."""
+        """Return the earliest release if the releases are date numbers, and else None.
+
+        If the instance `has_dates` elsewhere, suspects among the releases are dates, as nothing else could be time 0.
+        """
         suspects = _suspects(releases, None)
         if not suspects or releases.are_marked_as_times:
             return None
         due_suspects = {} if due_dates is None else _suspects(due_dates, None)
         evidence = self._evidence(None, ())
-        verdict = verdict_on_releases(_by_row(suspects), _by_row(due_suspects), evidence)
+        verdict = verdict_on_releases(_with_repeats(suspects), _with_repeats(due_suspects), evidence)
         verdict = self._among_its_column(verdict, releases, suspects)
         if verdict is Verdict.DATES or has_dates:
             return min(_moments(suspects).values())
@@ -103,21 +108,22 @@ class DateNumbers:
             self._refuse(releases, suspects)
         if verdict is Verdict.TIMES_IN_DOUBT:
             self._notify_of_doubt(suspects)
-        self._judged = [releases, due_dates]
+        self._found_to_be_times = [releases, due_dates]
         return None
 
     def dates(
         self, time_zero: datetime | None, known_dates: Sequence[datetime], *, time_zero_is_a_number: bool
     ) -> dict[TableCell, datetime]:
         """Return the moments of the numbers that are dates, and refuse those that may be either."""
-        open_groups = [group for group in self._groups if group not in self._judged]
+        open_groups = [group for group in self._groups if group not in self._found_to_be_times]
         suspected = [(group, suspects) for group in open_groups if (suspects := _suspects(group, time_zero))]
         if not suspected:
             return {}
         evidence = self._evidence(time_zero, known_dates)
         moments: dict[TableCell, datetime] = {}
         for group, suspects in suspected:
-            verdict = self._among_its_column(verdict_on(list(suspects.values()), evidence), group, suspects)
+            verdict = verdict_on(list(suspects.values()), evidence)
+            verdict = self._among_its_column(verdict, group, suspects)
             if group.are_marked_as_times:
                 verdict = Verdict.TIMES_IN_DOUBT if verdict is Verdict.DATES else Verdict.TIMES
             elif verdict is Verdict.UNCLEAR and time_zero_is_a_number:
@@ -153,11 +159,11 @@ class DateNumbers:
             if time_zero is not None and not is_clock_time(time_zero):
                 zero = time_zero.replace(tzinfo=None)
                 times += [time_since(zero, moment.replace(tzinfo=None), self._unit) for moment in known_dates]
-            times = [time for time in times if time * MILLISECONDS[self._unit] <= FAR]
+            times = [time for time in times if time * MILLISECONDS[self._unit] <= FAR_FROM_TIME_ZERO]
         return Evidence(
             time_zero=time_zero,
             unit=self._unit,
-            work=sum(map(self._work_in, self._lengths)),
+            work=sum(map(self._work_in, self._processing_columns)),
             latest_time=max(times, default=0),
             plain_numbers=plain_numbers,
         )
@@ -168,6 +174,7 @@ class DateNumbers:
         return sum(count * self._time_in(column, cell) for cell, count in counts.items())
 
     def _time_in(self, column: FilledColumn, cell: Cell) -> float:
+        """One cell's length of time in the instance's unit. A time per piece counts for a typical quantity."""
         unit_length = MILLISECONDS.get(str(self._unit))
         length = length_in(as_text(cell))
         if length is not None and unit_length:
@@ -178,8 +185,16 @@ class DateNumbers:
         if measure.per and time:
             batches = column.table.typical_quantity.get(column.position, 1) / measure.per.number
             time = batches / time if measure.is_rate else batches * time
-        own_length = measure.unit.size if measure.unit and measure.unit.kind == "time" else None
-        return time * own_length / unit_length if own_length and unit_length else time
+        cell_unit_length = measure.unit.size if measure.unit and measure.unit.kind == "time" else None
+        return time * cell_unit_length / unit_length if cell_unit_length and unit_length else time
+
+
+def _unit_of_times(processing_times: FilledColumn, setting: str | None) -> str | None:
+    """The unit that the column states, or else that of the setting, or else that of cells such as 1:30:00."""
+    stated_unit = processing_times.first_unit
+    if stated_unit and stated_unit.kind == "time":
+        return stated_unit.name
+    return processing_times.unit_of_clocks if setting is None else setting
 
 
 def start_as_number(cell: TableCell) -> datetime:
@@ -193,27 +208,26 @@ def start_as_number(cell: TableCell) -> datetime:
 
 
 def date_numbers_in_schedule(
-    instance: Instance, columns: Sequence[FilledColumn], is_written: bool
+    instance: Instance, columns: Sequence[FilledColumn], is_own_output: bool
 ) -> dict[TableCell, datetime]:
     """A schedule's numbers are dates only if they lie beyond all that its instance's plans could reach."""
     evidence = evidence_of(instance)
-    groups = [numbers_of_column(column, is_written=False) for column in columns]
+    groups = [numbers_of_column(column, is_own_output=False) for column in columns]
     numbers = [number for group in groups for number in group.numbers.values()]
     plain_numbers = [number for number in numbers if not looks_like_date(number, evidence.time_zero)]
-    reach = evidence._replace(latest_time=max([evidence.latest_time, *plain_numbers])).reach
+    latest_time = max([evidence.latest_time, *plain_numbers])
+    reach = evidence._replace(latest_time=latest_time).reach
     moments: dict[TableCell, datetime] = {}
     for group in groups:
-        suspects = {
-            cell: number
-            for cell, number in group.numbers.items()
-            if looks_like_date(number, evidence.time_zero) and not (is_written and is_count_of_days(number))
-        }
+        suspects = _suspects(group, evidence.time_zero)
+        if is_own_output:
+            suspects = {cell: number for cell, number in suspects.items() if not is_count_of_days(number)}
         if not suspects or group.are_marked_as_times:
             continue
         cell, least = min(suspects.items(), key=lambda entry: entry[1])
         if least > reach:
             moments |= _read_as_dates(group, suspects)
-        elif not (is_written or plain_numbers):
+        elif not (is_own_output or plain_numbers):
             notify(f"{cell.place}: {doubt_text(cell.text, least, instance.time_unit)}")
     return moments
 
@@ -240,7 +254,7 @@ def _moments(suspects: Mapping[TableCell, float]) -> dict[TableCell, datetime]:
     return {cell: moment for cell, number in suspects.items() if (moment := moment_of_number(number))}
 
 
-def _by_row(suspects: Mapping[TableCell, float]) -> list[float]:
+def _with_repeats(suspects: Mapping[TableCell, float]) -> list[float]:
     """A column's suspects, each as often as it occurs."""
     if not suspects:
         return []

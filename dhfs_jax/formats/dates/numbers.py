@@ -2,6 +2,9 @@
 
 A *date number* is the digits of a date, such as 20270504 or 202705041430, or a spreadsheet's count of days, such as
 46511.25. Each could be a time too. So both readings are held against what else is known of the plan.
+
+A *suspect* is a number that `looks_like_date`, and any other is *plain*. A plain number of a suspect's size is its
+*peer*, and speaks for its being a time.
 """
 
 from collections.abc import Sequence
@@ -18,27 +21,30 @@ _MIDNIGHT_OF_CLOCK_CELLS = datetime(1899, 12, 31)  # It is a day later, as sprea
 _LONGEST_CLOCK_CELL = timedelta(days=59)
 _SPREADSHEET_DAYS = (20_000, 100_000)  # 1954 to 2173
 _YEARS_OF_DIGITS = range(1950, 2200)
-_NEVER = 99_991_231  # the date by which many programs say that there is none
+_DATE_FOR_NEVER = 99_991_231  # the date by which many programs say that there is none
 _COUNTS_OF_DIGITS = (8, 12, 14)
-SHORT_UNITS = ("ms", "s", "min")  # in which a count of days, read as a time, is at most a few weeks
+SHORT_UNITS = ("ms", "s", "min")  # In these, a count of days that is read as a time is at most ten weeks.
 
 # No benchmark chose the numbers below. They are wide margins around what plans and order books look like.
 _DAY = MILLISECONDS["days"]
-FAR = 3653 * _DAY  # Ten years from time 0, a date is no longer near it, and a time says nothing of a plan's length.
-_ALWAYS_POSSIBLE = 7 * _DAY  # a time that even the shortest plan may mention
+# Ten years from time 0, a date is no longer near it, and a time says nothing of a plan's length.
+FAR_FROM_TIME_ZERO = 3653 * _DAY
+_LEAST_REACH = 7 * _DAY  # Even the shortest plan may mention this time.
 _ALWAYS_IN_VIEW = 366 * _DAY  # A date this near to time 0 may be in any plant's files.
 _STRETCH_OF_WORK = 5  # A plan may last this many times its work, as a week has about 40 working hours.
 _STRETCH_OF_TIMES = 2  # A time may be this many times the latest other one.
 _PEER_RATIO = 10  # Two numbers are of like size if they differ by less than this factor.
-_YEARS_WITHOUT_TIME_ZERO = range(2000, 2060)  # in which a count of days is suspected if no date is near it
-_LONGEST_ORDER_BOOK = 730  # days
+_YEARS_WITHOUT_TIME_ZERO = range(2000, 2060)  # If time 0 has no date, a count of days in these years is a suspect.
+_MOST_DAYS_OF_AN_ORDER_BOOK = 730
 
 
 class Verdict(Enum):
+    """What some suspects are."""
+
     TIMES = auto()
     TIMES_IN_DOUBT = auto()  # They stay times, but the user is told.
     DATES = auto()
-    UNCLEAR = auto()
+    UNCLEAR = auto()  # Both readings fit, so the user must say which is meant.
 
 
 class Evidence(NamedTuple):
@@ -64,14 +70,14 @@ class Evidence(NamedTuple):
 
     @property
     def unit_length(self) -> int | None:
-        """In milliseconds."""
+        """How many milliseconds the unit has, or None if that is not known."""
         return MILLISECONDS.get(str(self.unit))
 
     @property
     def reach(self) -> float:
         """The latest time that the plan could well mention."""
-        always_possible = _ALWAYS_POSSIBLE / self.unit_length if self.unit_length else 0
-        return max(always_possible, _STRETCH_OF_WORK * self.work, _STRETCH_OF_TIMES * self.latest_time)
+        least_reach = _LEAST_REACH / self.unit_length if self.unit_length else 0
+        return max(least_reach, _STRETCH_OF_WORK * self.work, _STRETCH_OF_TIMES * self.latest_time)
 
 
 def number_in(cell: Cell) -> float | None:
@@ -86,7 +92,7 @@ def moment_of_number(number: float) -> datetime | None:
     digits = f"{number:.0f}"
     if number % 1 != 0 or len(digits) not in _COUNTS_OF_DIGITS or not digits.isdigit():
         return None
-    if int(digits[:4]) in _YEARS_OF_DIGITS or int(digits[:8]) == _NEVER:
+    if int(digits[:4]) in _YEARS_OF_DIGITS or int(digits[:8]) == _DATE_FOR_NEVER:
         year = int(digits[:4])
         month, day, hour, minute, second = (int(digits[first : first + 2] or 0) for first in range(4, 14, 2))
         with suppress(ValueError, OverflowError):
@@ -114,11 +120,13 @@ def clock_time_shown_as(moment: datetime) -> datetime | None:
 def looks_like_date(number: float, time_zero: datetime | None) -> bool:
     """Whether the number could be a date of a plan with this time 0."""
     moment = moment_of_number(number)
-    if moment is None or not is_count_of_days(number):
-        return moment is not None
+    if moment is None:
+        return False
+    if not is_count_of_days(number):
+        return True
     if time_zero is None or is_clock_time(time_zero):
         return moment.year in _YEARS_WITHOUT_TIME_ZERO
-    return abs(_milliseconds_after(time_zero, moment)) <= FAR
+    return abs(_milliseconds_after(time_zero, moment)) <= FAR_FROM_TIME_ZERO
 
 
 def are_of_like_size(first: float, second: float) -> bool:
@@ -130,7 +138,8 @@ def verdict_on(numbers: Sequence[float], evidence: Evidence) -> Verdict:
     least = min(numbers)
     peers = sum(are_of_like_size(number, least) for number in evidence.plain_numbers)
     # Few times have the digits of a date by chance. So a few numbers without them, among many with, are mistyped dates.
-    has_peers = peers > (0 if is_count_of_days(least) else len(numbers))
+    most_mistyped = 0 if is_count_of_days(least) else len(numbers)
+    has_peers = peers > most_mistyped
     fits_as_time = least <= evidence.reach
     if not evidence.has_dates:
         return Verdict.TIMES if has_peers else _verdict_without_dates(numbers, evidence)
@@ -179,18 +188,20 @@ def unclear_text(text: str, number: float, unit: str | None) -> str:
 
 
 def _verdict_without_dates(numbers: Sequence[float], evidence: Evidence) -> Verdict:
+    """Judge suspects that have no peers, where time 0 has no date against which to hold them."""
     least = min(numbers)
+    fits_as_time = least <= evidence.reach
     if not is_count_of_days(least):
-        is_never = all(str(number).startswith(str(_NEVER)) for number in numbers)
-        return Verdict.TIMES_IN_DOUBT if least <= evidence.reach or is_never else Verdict.DATES
+        is_never = all(str(number).startswith(str(_DATE_FOR_NEVER)) for number in numbers)
+        return Verdict.TIMES_IN_DOUBT if fits_as_time or is_never else Verdict.DATES
     counts = [number for number in numbers if is_count_of_days(number)]
-    if max(counts) - least > _LONGEST_ORDER_BOOK:
+    if max(counts) - least > _MOST_DAYS_OF_AN_ORDER_BOOK:
         return Verdict.TIMES
     # In days, or in a unit that is not known, counts of days give the right plan as they are.
     if evidence.unit_length in (None, _DAY):
         return Verdict.TIMES_IN_DOUBT
+    # One large number for all jobs, such as 50000, is a common way to say that there is no limit.
     is_one_loose_limit = len(set(numbers)) == 1 and evidence.unit in SHORT_UNITS
-    fits_as_time = least <= evidence.reach
     return Verdict.TIMES_IN_DOUBT if fits_as_time or is_one_loose_limit else Verdict.UNCLEAR
 
 
@@ -199,7 +210,8 @@ def _is_in_view(number: float, evidence: Evidence) -> bool:
     moment = moment_of_number(number)
     assert moment is not None and evidence.time_zero is not None
     after_time_zero = _milliseconds_after(evidence.time_zero, moment)
-    return -_ALWAYS_IN_VIEW <= after_time_zero <= max(_ALWAYS_IN_VIEW, evidence.reach * (evidence.unit_length or 0))
+    reach_in_milliseconds = evidence.reach * (evidence.unit_length or 0)
+    return -_ALWAYS_IN_VIEW <= after_time_zero <= max(_ALWAYS_IN_VIEW, reach_in_milliseconds)
 
 
 def _milliseconds_after(time_zero: datetime, moment: datetime) -> float:

@@ -1,7 +1,7 @@
 """Dates that carry an offset from UTC: whether they do, and whether they fit the plant's shifts."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.dates.cells import TableCell, text_cells
@@ -9,7 +9,7 @@ from dhfs_jax.formats.dates.moments import Meanings, meanings_of
 from dhfs_jax.formats.tables.units import Column
 from dhfs_jax.model.dates import Clock, is_clock_time
 from dhfs_jax.model.instance import Instance
-from dhfs_jax.model.timing.zones import EPOCH, is_offset, offset_at, offset_text, offsets_of
+from dhfs_jax.model.timing.zones import is_offset, offset_at, offset_text, offsets_of, utc_seconds_of
 
 # In these zones, and in those that change with them, the wall clock shows UTC for a part of the year.
 _ZONES_THAT_MEET_UTC = ("Europe/London", "Atlantic/Azores")
@@ -32,15 +32,16 @@ def first_offset(moments: Mapping[TableCell, datetime]) -> str | None:
 
 def require_no_ranges(meanings: Mapping[TableCell, Meanings], zone: str | None) -> None:
     """Refuse a cell such as "2027-03-30 08:00-10:00", unless another date or the plant's zone has that offset."""
-    certain = [_any_moment(meaning) for meaning in meanings.values() if not meaning.may_be_range]
+    certain = [meaning.first_moment for meaning in meanings.values() if not meaning.may_be_range]
     certain_offsets = {moment.utcoffset() for moment in certain}
     for cell, meaning in meanings.items():
-        if meaning.may_be_range and _any_moment(meaning).utcoffset() not in certain_offsets:
+        if meaning.may_be_range and meaning.first_moment.utcoffset() not in certain_offsets:
             with located(cell.place):
                 require_no_range(cell.text, meaning, zone)
 
 
 def require_no_range(text: str, meanings: Meanings, zone: str | None) -> None:
+    """Refuse a text that may be a range, unless the plant's zone has the offset as which its end can be read."""
     if not meanings.may_be_range:
         return
     moments = meanings.by_order.values()
@@ -62,8 +63,8 @@ def require_one_wall_clock(instance: Instance, columns: Sequence[Column], cells:
     zoned = {}
     for cell in (*cells, *text_cells(columns)):
         meanings = meanings_of(cell.text)
-        if meanings.by_order and _any_moment(meanings).tzinfo:
-            zoned[cell] = _any_moment(meanings)
+        if meanings.by_order and meanings.first_moment.tzinfo:
+            zoned[cell] = meanings.first_moment
     for cell, moment in zoned.items():
         if leaves_shifts_open(clock, moment):
             raise cell.error(unclear_shifts_text(cell.text, clock))
@@ -77,11 +78,13 @@ def leaves_shifts_open(clock: Clock, moment: datetime) -> bool:
     Programs often write UTC whatever the plant's zone is. So UTC does no harm, unless it could be the wall clock too.
     """
     offset = moment.utcoffset()
-    if clock.zone is None or not is_offset(clock.zone) or offset in (None, clock.offset) or is_clock_time(moment):
+    has_fixed_offset = clock.zone is not None and is_offset(clock.zone)
+    if not has_fixed_offset or offset in (None, clock.offset) or is_clock_time(moment):
         return False
-    if offset:
+    is_in_utc = offset == timedelta()
+    if not is_in_utc:
         return True
-    utc_seconds = (moment.replace(tzinfo=None) - EPOCH).total_seconds()
+    utc_seconds = utc_seconds_of(moment)
     return any(
         clock.offset in offsets_of(zone, clock.zero) and not offset_at(zone, utc_seconds)
         for zone in _ZONES_THAT_MEET_UTC
@@ -93,7 +96,3 @@ def unclear_shifts_text(text: str, clock: Clock) -> str:
         f'"{text}" has another offset than time 0, {clock.zone}. Shifts follow the wall clock, '
         f"so they depend on whether and when summer time begins or ends. {_CURE}"
     )
-
-
-def _any_moment(meanings: Meanings) -> datetime:
-    return next(iter(meanings.by_order.values()))

@@ -21,9 +21,7 @@ from dhfs_jax.formats.dates.number_columns import (
     start_as_number,
     would_be_written_as_dates,
 )
-from dhfs_jax.formats.dates.numbers import (
-    clock_time_shown_as,
-)
+from dhfs_jax.formats.dates.numbers import clock_time_shown_as
 from dhfs_jax.formats.dates.offsets import first_offset, require_no_ranges
 from dhfs_jax.formats.dates.single_times import remark_on, time_after
 from dhfs_jax.formats.dates.single_times import time_in as time_in
@@ -67,8 +65,7 @@ def settle_times(
         The instance's field `time_unit` and, where they are known, its fields `start` and `time_zone`.
     """
     settings = _setting_cells(start)
-    dated_tables = [cell.table for cell in settings.values()] + [column.table for column in filled_columns(points)]
-    zone = checked_zone(zone) if zone else next((table.time_zone for table in dated_tables if table.time_zone), None)
+    zone = checked_zone(zone) if zone else _zone_of_frames(settings, points)
     start_cell = settings.get("start")
     start_cells = [start_cell] if start_cell else []
     moments = _read_moments(start_cells + text_cells(points), order, zone)
@@ -78,8 +75,8 @@ def settle_times(
     moments |= _date_numbers(lengths, points, unit, settings, moments)
     length_cells = [cell for cell in text_cells(lengths) if length_in(cell.text) is not None]
 
-    counting_columns = _columns_with_times(points, moments)
-    unit = settle_units("time", [*lengths, *counting_columns], rates, default=unit)
+    columns_with_times = _columns_with_times(points, moments)
+    unit = settle_units("time", [*lengths, *columns_with_times], rates, default=unit)
     fields = {"time_unit": unit} if zone is None else {"time_unit": unit, "time_zone": zone}
     if zone is not None and not moments:
         notify('the setting "time_zone" has no effect, as there are no dates. Give the setting "start" too')
@@ -102,7 +99,7 @@ def settle_times(
     _convert_moments(moments, clock)
     if start_cell:
         del moments[start_cell]
-    _notify_of_conventions(moments, points, counting_columns, clock.zero)
+    _notify_of_conventions(moments, points, columns_with_times, clock.zero)
     return fields | {"start": text_of(clock.zero)}
 
 
@@ -133,6 +130,12 @@ def _setting_cells(start: tuple[Table, int | None, int] | None) -> dict[str, Tab
     return {name: cell for name, cell in cells.items() if cell.text}
 
 
+def _zone_of_frames(settings: dict[str, TableCell], points: Sequence[Column]) -> str | None:
+    """The first zone among the tables with points in time. A table has one if a frame's timestamps gave it."""
+    tables = [cell.table for cell in settings.values()] + [column.table for column in filled_columns(points)]
+    return next((table.time_zone for table in tables if table.time_zone), None)
+
+
 def _read_moments(cells: Sequence[TableCell], order: str | None, zone: str | None) -> _Moments:
     """Return the moment of each cell that is a date or a clock time. `order` is the setting "date_order"."""
     meanings = {}
@@ -154,33 +157,37 @@ def _date_numbers(
     moments: _Moments,
 ) -> _Moments:
     """Return the moments of the numbers that are dates. `moments` has those of the texts, and of the start."""
-    is_written = "format_version" in settings  # people do not type that setting
+    is_own_output = "format_version" in settings  # Only the package's writer gives that setting.
     has_dated_start = "start" in settings and not is_clock_time(moments[settings["start"]])
-    by_column = {}
+    group_of_column = {}
     for column in filled_columns(points):
-        was_typed_later = is_written and has_dated_start and would_be_written_as_dates(column, unit)
-        by_column[column] = numbers_of_column(column, is_written=is_written and not was_typed_later)
-    of_settings = [
-        number_of_setting(settings[name], is_written=is_written) for name in _SETTINGS_OF_TIMES if name in settings
+        # Numbers that the writer would have written as dates must come from a later edit.
+        was_typed_later = is_own_output and has_dated_start and would_be_written_as_dates(column, unit)
+        group_of_column[column] = numbers_of_column(column, is_own_output=is_own_output and not was_typed_later)
+    setting_groups = [
+        number_of_setting(settings[name], is_own_output=is_own_output)
+        for name in _SETTINGS_OF_TIMES
+        if name in settings
     ]
-    judge = DateNumbers([*by_column.values(), *of_settings], filled_columns(lengths), unit)
+    judge = DateNumbers([*group_of_column.values(), *setting_groups], filled_columns(lengths), unit)
 
     release_columns = filled_columns(points[:1])
     zero_cells = [settings["start"]] if "start" in settings else _releases_among(moments, release_columns)
     time_zero = min((moments[cell].replace(tzinfo=None) for cell in zero_cells), default=None)
     time_zero_is_a_number = any(readings(cell.content) for cell in zero_cells)
     if time_zero is None and release_columns:
-        due_dates = next((group for column, group in by_column.items() if _key_of(column) in _DUE_KEYS), None)
-        time_zero = judge.time_zero_among(by_column[release_columns[0]], due_dates, has_dates=bool(moments))
+        due_groups = (group for column, group in group_of_column.items() if _key_of(column) in _DUE_KEYS)
+        due_dates = next(due_groups, None)
+        time_zero = judge.time_zero_among(group_of_column[release_columns[0]], due_dates, has_dates=bool(moments))
         time_zero_is_a_number = time_zero is not None
-    found = judge.dates(time_zero, list(moments.values()), time_zero_is_a_number=time_zero_is_a_number)
+    number_moments = judge.dates(time_zero, list(moments.values()), time_zero_is_a_number=time_zero_is_a_number)
 
     # A setting's number has been judged here, among all the others. So it need not be judged again on its own.
-    for group in of_settings:
+    for group in setting_groups:
         for cell, number in group.numbers.items():
-            if cell not in found and len(readings(cell.content)) == 1:
+            if cell not in number_moments and len(readings(cell.content)) == 1:
                 cell.read_as(number)
-    return found
+    return number_moments
 
 
 def _key_of(column: FilledColumn) -> str:
@@ -188,7 +195,7 @@ def _key_of(column: FilledColumn) -> str:
 
 
 def _columns_with_times(points: Sequence[Column], moments: _Moments) -> list[FilledColumn]:
-    """A column of nothing but dates needs no unit. These are the others."""
+    """The columns that need a unit, which are all but those of nothing but dates."""
     dated_columns = {cell.column for cell in moments}
     return [
         column
@@ -206,9 +213,11 @@ def _releases_among(moments: _Moments, release_columns: Sequence[FilledColumn]) 
 
 def _earliest_release(moments: _Moments, release_columns: Sequence[Column], zone: str | None) -> TableCell:
     releases = _releases_among(moments, filled_columns(release_columns))
-    for cell in [] if releases else text_cells(release_columns)[:1]:
-        raise cell.error(f'expected a number or a date such as 2027-03-30 06:00, found "{cell.text[:40]}"')
     if not releases:
+        unread_texts = text_cells(release_columns)
+        if unread_texts:
+            cell = unread_texts[0]
+            raise cell.error(f'expected a number or a date such as 2027-03-30 06:00, found "{cell.text[:40]}"')
         raise next(iter(moments)).error(
             'dates need to know when time 0 is. Give the jobs a column "release" with dates or, in a workbook or a '
             'folder of tables, give the setting "start"'
@@ -234,10 +243,11 @@ def _time_of_cell(cell: TableCell, moment: datetime, clock: Clock) -> float:
 
 
 def _convert_moments(moments: _Moments, clock: Clock) -> None:
-    """Of the remarks on the cells, only the first in each column is given."""
+    """Make each cell read as its time. Of the remarks on the cells, only the first in each column is given."""
     remarked_columns = set()
     for cell, moment in moments.items():
         is_due = _key_of(cell.column) in _DUE_KEYS
+        # A workbook gives a clock time from 24:00 on as a date in 1900. That is undone, unless time 0 is one too.
         if is_due and clock_time_shown_as(clock.zero) is None:
             moment = moments[cell] = clock_time_shown_as(moment) or moment
         value = _time_of_cell(cell, moment, clock)
@@ -253,6 +263,7 @@ def _convert_moments(moments: _Moments, clock: Clock) -> None:
 
 
 def _convert_lengths(cells: Sequence[TableCell], unit: str) -> None:
+    """Make each cell such as 1:30:00 read as its length in the unit."""
     for cell in cells:
         if cell.text.count(":") == 1 and MILLISECONDS[unit] < MILLISECONDS["h"]:
             raise cell.error(f'"{cell.text}" may be hours and minutes, or minutes and seconds. Write it as 1:30:00')
@@ -263,13 +274,13 @@ def _convert_lengths(cells: Sequence[TableCell], unit: str) -> None:
 
 
 def _notify_of_conventions(
-    moments: _Moments, columns: Sequence[Column], counting_columns: Sequence[FilledColumn], time_zero: datetime
+    moments: _Moments, columns: Sequence[Column], columns_with_times: Sequence[FilledColumn], time_zero: datetime
 ) -> None:
     """Say what was assumed for numbers among dates, for clock times without a date, and for dates without a time."""
     for column in filled_columns(columns):
         cells = [cell for cell in moments if cell.column == column]
         dates = [moments[cell] for cell in cells if not is_clock_time(moments[cell])]
-        if moments and column in counting_columns and column.has_numbers:
+        if moments and column in columns_with_times and column.has_numbers:
             notify(
                 f"{column.place}: other times are dates, so the numbers here count from time 0, {text_of(time_zero)}"
             )
@@ -277,6 +288,6 @@ def _notify_of_conventions(
             notify(f"{column.place}: clock times without a date are read as times of {time_zero.date()}")
         # A workbook gives a date without a time as one at midnight.
         all_at_midnight = bool(dates) and all(moment.time() == time() for moment in dates)
-        lacks_time = all_at_midnight or any(":" not in cell.text and moments[cell].time() == time() for cell in cells)
-        if lacks_time and _key_of(column) in _END_KEYS:
+        has_bare_date = any(":" not in cell.text and moments[cell].time() == time() for cell in cells)
+        if (all_at_midnight or has_bare_date) and _key_of(column) in _END_KEYS:
             notify(f"{column.place}: a date without a time means 00:00, when that day begins")

@@ -11,7 +11,7 @@ from dhfs_jax.formats.columns.measures import UNITS, Unit, is_time_with_unit, te
 from dhfs_jax.formats.dates.day_and_month import lone_moment
 from dhfs_jax.formats.dates.moments import meanings_of
 from dhfs_jax.formats.dates.numbers import (
-    FAR,
+    FAR_FROM_TIME_ZERO,
     Evidence,
     Verdict,
     doubt_text,
@@ -89,12 +89,13 @@ def evidence_of(instance: Instance) -> Evidence:
     """What an instance says about the size of its times."""
     unit_length = MILLISECONDS.get(str(instance.time_unit), 0)
     limits = [times for times in (instance.due_date, instance.order_due_date, instance.deadline) if times is not None]
-    latest_limits = [times[times * unit_length <= FAR].max(initial=0) for times in limits]
+    latest_limits = [times[times * unit_length <= FAR_FROM_TIME_ZERO].max(initial=0) for times in limits]
     latest_starts = [rule.latest_start(instance) for rule in rules_in_force(instance)]
+    longest_times = np.fmax.reduce(instance.processing_time, (1, 3))  # [job, stage], on any line and machine
     return Evidence(
         time_zero=None if instance.start is None else moment_of(instance.start),
         unit=instance.time_unit,
-        work=float(np.fmax.reduce(instance.processing_time, (1, 3)).sum()),
+        work=float(longest_times.sum()),
         latest_time=float(max(last_exception(instance), instance.freeze or 0, *latest_limits, *latest_starts)),
     )
 
@@ -116,6 +117,7 @@ def _time_of_text(instance: Instance, text: str, order: str | None) -> float:
 
 
 def _plain_number(text: str) -> float | None:
+    """Read a number without a unit. Where its decimal mark is in doubt, as in "1.234", that is the point."""
     by_mark = readings(text)
     return next(iter(by_mark.values())) if len(by_mark) == 1 else by_mark.get(".")
 

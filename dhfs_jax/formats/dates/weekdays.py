@@ -4,7 +4,7 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 _GERMAN = ("montag", "dienstag", "mittwoch", "donnerstag", "freitag", "samstag", "sonntag")
 _JAPANESE = "月火水木金土日"
 _KOREAN = "월화수목금토일"
-_CHINESE = "一二三四五六日"  # each follows a word for "week"
+_CHINESE = "一二三四五六日"  # Each follows a word for "week".
 _FEWEST_LETTERS = 2
 
 _EAST_ASIAN = {

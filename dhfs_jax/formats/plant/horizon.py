@@ -20,7 +20,7 @@ from dhfs_jax.model.rules.calendars import end_of_calendars
 from dhfs_jax.model.timing.plan_length import Overrun, overrun_of, stages_left
 
 # For each field that can make a plan too long, the table and the column that hold it.
-_SOURCES = {
+_TABLE_AND_COLUMN_OF = {
     "release": ("jobs", "release"),
     "processing_time": ("times", "time"),
     "setup_time": ("setups", "time"),
@@ -36,20 +36,25 @@ def require_usable_shifts(tables: Mapping[str, Table], instance: Instance) -> No
         return
     settings = Settings(tables.get("settings"))
     if settings.text("time_zone") is None:
-        has_start = settings.text("start") is not None
-        start_cells = (
-            [TableCell(settings.table, settings.rows["start"], settings.table.find("value"))] if has_start else []
-        )
-        require_one_wall_clock(instance, [(tables.get(table), column) for table, column in POINTS_IN_TIME], start_cells)
+        points = [(tables.get(table), column) for table, column in POINTS_IN_TIME]
+        require_one_wall_clock(instance, points, _start_cells(settings))
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Notice)  # The readers of these cells give their notices.
         fixed = tables.get("fixed")
         if fixed is not None:
             _require_fixed_work_in_time(fixed, instance)
-        overrun = overrun_of(instance, settings.point_in_time("now", instance) or 0, _stages_left(fixed, instance))
+        now = settings.point_in_time("now", instance) or 0
+        overrun = overrun_of(instance, now, _stages_left(fixed, instance))
         if overrun is not None:
             raise _error_at_its_cell(overrun, tables, settings, instance)
+
+
+def _start_cells(settings: Settings) -> list[TableCell]:
+    """The cell of the setting "start", if that is given."""
+    if settings.text("start") is None:
+        return []
+    return [TableCell(settings.table, settings.rows["start"], settings.table.find("value"))]
 
 
 def _require_fixed_work_in_time(table: Table, instance: Instance) -> None:
@@ -60,7 +65,7 @@ def _require_fixed_work_in_time(table: Table, instance: Instance) -> None:
 
 
 def _stages_left(fixed: Table | None, instance: Instance) -> np.ndarray:
-    """Only a fixed row with an end can overrule a processing time."""
+    """[job, stage] whether the work is left to do. Only a fixed row with an end can overrule a processing time."""
     end = None if fixed is None else fixed.optional("end", np.nan)
     if fixed is None or end is None:
         return np.ones((instance.jobs, instance.stages), bool)
@@ -79,7 +84,7 @@ def _error_at_its_cell(
         table = tables["shifts"]
         hours = np.array([np.diff(shifts).sum() for shifts in weekly_hours(table)])
         return table.error(_nearest_row(table, hours, overrun, instance), "end", overrun.message)
-    name, column = _SOURCES[overrun.field]
+    name, column = _TABLE_AND_COLUMN_OF[overrun.field]
     if name not in tables or column not in tables[name]:
         return InputError(f"{tables['shifts'].place}: {overrun.field}: {overrun.message}")
     table = tables[name]
