@@ -14,13 +14,11 @@ from dhfs_jax.model.labelled.cubes import Cube, cube_of, usual_axes
 from dhfs_jax.model.labelled.detection import holds_labels, is_frame, is_labelled, is_series
 from dhfs_jax.model.labelled.groups import GROUPS, indices_of, member_names, names_in_order
 from dhfs_jax.model.labelled.labels import Labels, label_text, labels_of, numbers_from, quoted
-from dhfs_jax.model.labelled.layouts import LAYOUTS, OPERATION_TIMES, Form
+from dhfs_jax.model.labelled.layouts import LAYOUTS, OPERATION_TIMES, SETUP_AXES, Form
 from dhfs_jax.model.labelled.machine_axis import MachineNames, by_machine, machines_in
-from dhfs_jax.model.labelled.naming import kept_axis, named_axis, names_in
+from dhfs_jax.model.labelled.naming import MAIN_AXES, kept_axis, named_axis, names_in
 from dhfs_jax.model.limits import require_within
 from dhfs_jax.model.machines import checked_machine_names
-
-_SETUP_AXES = ("previous", "next")
 
 
 class Alignment:
@@ -31,6 +29,7 @@ class Alignment:
         fields: all fields as they are so far. Those of numbers begin as arrays in the order in which they were given.
         original: in a copy, the fields of the original.
         kept: in a copy, the fields that keep the original's values.
+        axes: what is known so far about each axis, by its kind.
     """
 
     def __init__(self, given: Mapping[str, Any], numbers: Changes, original: Mapping[str, Any], kept: set[str]) -> None:
@@ -42,7 +41,7 @@ class Alignment:
 
     def aligned_fields(self) -> Changes:
         times = self._cube_of_times()
-        for kind in ("job", "line", "stage"):
+        for kind in MAIN_AXES:
             self.axes[kind] = self._main_axis(kind, times.labels.get(kind) if times else None)
         self._align_machine_names()
         self._align("machines")
@@ -58,7 +57,7 @@ class Alignment:
             if name not in ("processing_time", "machines", *GROUPS):
                 self._align(name)
         self._align_notes()
-        for kind in ("job", "line", "stage", *GROUPS):
+        for kind in (*MAIN_AXES, *GROUPS):
             self.fields[f"{kind}_names"] = self.axes[kind].names
         return self.fields
 
@@ -105,6 +104,7 @@ class Alignment:
         self.fields["processing_time"] = times.values
 
     def _machines(self, shape_of_times: tuple[int, ...]) -> MachineNames:
+        """The machines' names, which are their numbers where none are given."""
         if len(shape_of_times) < 2:
             raise InputError("`processing_time` needs the axes [job, stage]")
         lines, stages = (1, shape_of_times[1]) if len(shape_of_times) == 2 else shape_of_times[1:3]
@@ -119,12 +119,14 @@ class Alignment:
 
     def _align_group(self, group: str) -> None:
         given = self.given[group]
+        given_names = self.given[f"{group}_names"]
         if group == "order" and given is None and self.given["order_due_date"] is not None:
             raise InputError("order_due_date: the jobs have no `order`")
         with located(f"{group}_names"):
-            axis = self.axes[group] = Axis(group, names_in(self.given[f"{group}_names"]))
-        if is_series(self.given[f"{group}_names"]):
-            axis.aliases.append(labels_of(self.given[f"{group}_names"].index))
+            axis = Axis(group, names_in(given_names))
+        self.axes[group] = axis
+        if is_series(given_names):
+            axis.aliases.append(labels_of(given_names.index))
         with located(group):
             members = member_names(group, given)
         if members is None:
@@ -133,7 +135,8 @@ class Alignment:
             return
         with located(group):
             if is_series(given):
-                members = [members[position] for position in self._order(LAYOUTS[group].axes[0], given.index, group)]
+                member_kind = LAYOUTS[group].axes[0]
+                members = [members[position] for position in self._order(member_kind, given.index, group)]
             if self._needs_new_names(axis, members):
                 self._name_groups(axis, names_in_order(given, members))
             self.fields[group] = indices_of(group, members, axis.names)
@@ -148,8 +151,9 @@ class Alignment:
     def _needs_new_names(self, axis: Axis, members: list[str]) -> bool:
         if f"{axis.kind}_names" not in self.kept:
             return not axis.names
-        may_have_unused_names = axis.kind == "product_type"
-        return not (set(members) <= set(axis.names) if may_have_unused_names else set(members) == set(axis.names))
+        if axis.kind == "product_type":  # Only product types may have names that no member uses.
+            return not set(members) <= set(axis.names)
+        return set(members) != set(axis.names)
 
     def _name_groups(self, axis: Axis, names: tuple[str, ...]) -> None:
         """Arrays without labels go by the groups' order, so they are at risk when the groups get a new one."""
@@ -163,13 +167,13 @@ class Alignment:
         axis.may_grow = axis.kind == "product_type" and not by_position
 
     def _fields_along(self, kind: str) -> list[str]:
-        axes = {kind, *_SETUP_AXES} if kind == self.given["setup_by"] else {kind}
+        axes = {kind, *SETUP_AXES} if kind == self.given["setup_by"] else {kind}
         return [name for name, layout in LAYOUTS.items() if self.given[name] is not None and axes & set(layout.axes)]
 
     def _add_derived_axes(self) -> None:
         """Setups go by jobs or by product types. A line is also known by its full name, FACTORY/LINE."""
         setup_axis = self.axes["product_type" if self.given["setup_by"] == "product_type" else "job"]
-        self.axes |= dict.fromkeys(_SETUP_AXES, setup_axis)
+        self.axes |= dict.fromkeys(SETUP_AXES, setup_axis)
         lines = self.axes["line"]
         factories = dict(enumerate(self.axes["factory"].names))
         indices = range(len(factories)) if self.fields["factory"] is None else np.ravel(self.fields["factory"])
@@ -206,10 +210,13 @@ class Alignment:
         return self.axes[kind]
 
     def _order(self, kind: str, index: Any, source: str) -> np.ndarray:
+        """Return for each entry of an axis its position in a pandas index."""
         labels = labels_of(index)
-        if kind == "machine" and not labels.are_default:
+        if kind != "machine":
+            return self._axis(kind, labels).order_of(labels, source)
+        if not labels.are_default:
             raise InputError("labels of machines need their stages. Give one frame or Series with a MultiIndex")
-        return np.arange(len(index)) if kind == "machine" else self._axis(kind, labels).order_of(labels, source)
+        return np.arange(len(index))
 
     def _in_order(self, cube: Cube, source: str) -> Cube:
         """Put all axes in order but that of the machines."""
@@ -218,8 +225,9 @@ class Alignment:
                 continue
             order = self._axis(kind, labels).order_of(labels, source)
             position = cube.form.index(kind)
+            ordered_labels = labels._replace(texts=tuple(labels.texts[index] for index in order))
             cube = cube._replace(
-                labels=cube.labels | {kind: labels._replace(texts=tuple(labels.texts[index] for index in order))},
+                labels=cube.labels | {kind: ordered_labels},
                 values=cube.values.take(order, position),
                 is_given=cube.is_given.take(order, position),
             )
@@ -256,7 +264,10 @@ class Alignment:
 
 
 def _require_all_combinations(cube: Cube) -> None:
-    """Each machine stands at only one stage, so it is enough that some machine has a value."""
+    """Refuse a cube in which some combination of labels is absent.
+
+    Each machine stands at only one stage, so it is enough that some machine has a value.
+    """
     is_given: Any = cube.is_given
     if "machine" in cube.labels:
         is_given = is_given.any(cube.form.index("machine"), keepdims=True)

@@ -1,7 +1,7 @@
 """Takes a field's values apart into numbers, timedeltas and timestamps, wherever they stand."""
 
 from collections.abc import Mapping, Sequence
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -9,15 +9,16 @@ import numpy as np
 
 from dhfs_jax.errors import InputError, located
 from dhfs_jax.model.labelled.detection import NUMBER_KINDS, is_frame, is_gap, is_series, plain_array
+from dhfs_jax.model.timing.zones import EPOCH
 
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MICROSECOND = timedelta(microseconds=1)
 _UNITS_OF_NO_FIXED_SIZE = ("Y", "M", "generic")
+_OBJECT_AND_TEXT_KINDS = "OUT"  # These are NumPy's codes for objects, and for its two kinds of strings.
 _NOT_RECTANGULAR = "expected a rectangular array of numbers"
 
 
 class Sort(IntEnum):
-    """What one value is. A gap counts as the number NaN."""
+    """What one value is. A gap counts as the number NaN. A naive timestamp is one without a time zone."""
 
     NUMBER = 0
     TIMEDELTA = 1
@@ -42,6 +43,11 @@ class Amounts(NamedTuple):
     def is_timestamp(self) -> np.ndarray:
         return self.sorts >= Sort.NAIVE_TIMESTAMP
 
+    @property
+    def is_number(self) -> np.ndarray:
+        """Whether each value is a plain number or a gap, and so neither a timedelta nor a timestamp."""
+        return self.sorts == Sort.NUMBER
+
 
 def amounts_in(given: Any) -> Amounts:
     """Read a value, an array, a Series, a frame or nested lists of these. Labels play no part."""
@@ -61,7 +67,7 @@ def amounts_in(given: Any) -> Amounts:
 
 def microseconds_of(moment: datetime) -> float:
     """The time since 1970. A moment without a zone is counted on its own wall clock."""
-    return (moment.replace(tzinfo=UTC) - EPOCH - (moment.utcoffset() or timedelta())) / MICROSECOND
+    return (moment.replace(tzinfo=None) - EPOCH - (moment.utcoffset() or timedelta())) / MICROSECOND
 
 
 def _all_of_sort(sort: Sort, values: Any, zone: tzinfo | None = None) -> Amounts:
@@ -103,10 +109,10 @@ def _of_array(array: np.ndarray) -> Amounts:
     if kind == "m":
         return _of_timedeltas(array)
     if kind == "M":
-        return _all_of_sort(Sort.NAIVE_TIMESTAMP, _since_1970(array))
+        return _all_of_sort(Sort.NAIVE_TIMESTAMP, _microseconds_since_1970(array))
     if kind in NUMBER_KINDS:
         return _of_numbers(array)
-    if kind not in "OUT":
+    if kind not in _OBJECT_AND_TEXT_KINDS:
         raise InputError(_NOT_RECTANGULAR)
     if array.ndim > 0:
         return amounts_in(array.tolist())
@@ -123,7 +129,7 @@ def _of_timedeltas(array: np.ndarray) -> Amounts:
     return _all_of_sort(Sort.TIMEDELTA, array / np.timedelta64(1, "us"))
 
 
-def _since_1970(timestamps: np.ndarray) -> np.ndarray:
+def _microseconds_since_1970(timestamps: np.ndarray) -> np.ndarray:
     return (timestamps.astype("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "us")
 
 
@@ -134,7 +140,8 @@ def _of_series(series: Any) -> Amounts:
         return _of_numbers(series.to_numpy(float, na_value=np.nan))
     zone = getattr(series.dtype, "tz", None)
     if zone is not None:
-        return _all_of_sort(Sort.ZONED_TIMESTAMP, _since_1970(series.dt.tz_convert(None).to_numpy()), zone)
+        in_utc = series.dt.tz_convert(None).to_numpy()
+        return _all_of_sort(Sort.ZONED_TIMESTAMP, _microseconds_since_1970(in_utc), zone)
     return amounts_in(series.tolist())
 
 

@@ -29,8 +29,8 @@ class Axis:
     @property
     def is_numbered(self) -> bool:
         """Whether the entries have no names but the numbers that they get by default."""
-        count_in_each_factory = self.kind == "line" and self.names.count("1") > 1
-        return count_in_each_factory or self.names == numbers_from(1, len(self.names))
+        restarts_in_each_factory = self.kind == "line" and self.names.count("1") > 1
+        return restarts_in_each_factory or self.names == numbers_from(1, len(self.names))
 
     def is_known_by(self, labels: Labels) -> bool:
         """Tell whether the labels are this axis's own names, which rules out that they mean another axis."""
@@ -51,18 +51,15 @@ class Axis:
 
     def _require_no_other_order(self, labels: Labels) -> None:
         for earlier, source in self.assumed.items():
-            if (
-                earlier.texts != labels.texts
-                and are_the_same_set(earlier.texts, labels.texts)
-                and not labels.are_default
-            ):
+            is_reordered = earlier.texts != labels.texts and are_the_same_set(earlier.texts, labels.texts)
+            if is_reordered and not labels.are_default:
                 raise InputError(
                     f"it has the labels of `{source}` in another order, and nothing says which order the "
-                    f"{self._entries} have. Give `{self.kind}_names`, or bring both into the same order"
+                    f"{self._plural} have. Give `{self.kind}_names`, or bring both into the same order"
                 )
 
     @property
-    def _entries(self) -> str:
+    def _plural(self) -> str:
         return "factories" if self.kind == "factory" else f"{self.kind.replace('_', ' ')}s"
 
     @property
@@ -78,7 +75,7 @@ class Axis:
             return labels.texts
         if are_the_same_set(rows.texts, labels.texts):
             notify(
-                f"{source}: aligned by its index 0, 1, 2, ... to the {self._entries}, whose rows are in another "
+                f"{source}: aligned by its index 0, 1, 2, ... to the {self._plural}, whose rows are in another "
                 "order. Use .to_numpy() to take the values in their order"
             )
             return rows.texts
@@ -92,7 +89,7 @@ class Axis:
             return rows.texts
         if are_the_same_set(labels.texts, self.names):
             if self.is_numbered and labels.are_shuffled:
-                notify(f"{source}: its index was read as the numbers of the {self._entries}, which count from 1")
+                notify(f"{source}: its index was read as the numbers of the {self._plural}, which count from 1")
             return self.names
         if rows is not None and (not rows.are_default or len(rows.texts) != len(labels.texts)):
             raise mismatch(self.kind, labels.texts, rows.texts)
@@ -105,12 +102,13 @@ class Axis:
         return labels.texts
 
     def _were_meant_as_names(self, row_numbers: Labels) -> bool:
-        """Some are names. That is mere chance where the names are the row numbers plus a constant."""
+        """Whether some row numbers are names. That is mere chance if the names are the row numbers plus a constant."""
         if self.is_numbered or set(row_numbers.texts).isdisjoint(self.names):
             return False
         if len(self.names) != len(row_numbers.texts) or not all(map(str.isdecimal, self.names)):
             return True
-        return len({int(name) - int(row) for name, row in zip(self.names, row_numbers.texts, strict=True)}) > 1
+        differences = {int(name) - int(row) for name, row in zip(self.names, row_numbers.texts, strict=True)}
+        return len(differences) > 1
 
     def _match_names(self, labels: Labels, source: str) -> tuple[str, ...]:
         if self.may_grow:
@@ -128,12 +126,14 @@ class Axis:
     def _assume_order(self, labels: Labels, source: str) -> None:
         if labels not in self.assumed:
             self.assumed[labels] = source
-            notify(
-                f"{source}: the {self._entries} have no labels to match its own ({quoted(labels.texts)}), so its "
-                "values were taken in their order. Use .to_numpy() to say that this is meant"
-            )
+            notify_of_order(source, f"the {self._plural} have no labels to match its own ({quoted(labels.texts)})")
+
+
+def notify_of_order(source: str, reason: str) -> None:
+    """Say that a field's labels were passed over, and why."""
+    notify(f"{source}: {reason}, so its values were taken in their order. Use .to_numpy() to say that this is meant")
 
 
 def _fit(labels: Labels, known: tuple[str, ...]) -> bool:
-    """Labels may repeat only if they are in the very same order, as the columns of one frame are."""
+    """Whether the labels are the known ones. They may repeat only in the very same order, as within one frame."""
     return labels.texts == known or are_the_same_set(labels.texts, known)

@@ -12,7 +12,7 @@ from dhfs_jax.model.labelled.labels import Labels, label_text, labels_of, quoted
 from dhfs_jax.model.labelled.layouts import Form, Layout
 from dhfs_jax.model.limits import require_within
 
-_OTHER_TITLES = {"from": "previous", "to": "next"}
+_AXIS_OF_OTHER_TITLE = {"from": "previous", "to": "next"}
 
 
 class Cube(NamedTuple):
@@ -64,17 +64,19 @@ def cube_of(given: Any, values: np.ndarray, layout: Layout, axes: Mapping[str, A
 def _axis_titled(title: Any, layout: Layout) -> str:
     """The field's axis that an index's title names, or ""."""
     word = str(title).strip().lower().replace(" ", "_")
-    spellings = (word, word.removesuffix("s"), _OTHER_TITLES.get(word))
+    spellings = (word, word.removesuffix("s"), _AXIS_OF_OTHER_TITLE.get(word))
     return next((axis for axis in layout.axes if axis in spellings), "")
 
 
 def _levels_of(index: Any, layout: Layout, *, are_rows: bool) -> list[_Level]:
+    """Split an index into its levels, unless these together name one job or one line."""
     titled = [_axis_titled(title, layout) for title in index.names]
     # Jobs may be known by several levels, such as order and task, and lines by factory and line.
     names_jobs = are_rows and layout.axes[0] == "job" and set(titled) <= {"job", ""}
     names_lines = list(index.names) == ["factory", "line"] and "job" not in layout.axes
     if index.nlevels == 1 or names_jobs or names_lines:
-        return [_Level(max(titled), labels_of(index), np.arange(len(index)))]
+        axis = max(titled)  # Any axis that a title names goes before "".
+        return [_Level(axis, labels_of(index), np.arange(len(index)))]
     if not all(titled):
         raise InputError(
             f"the levels of a MultiIndex must each be named as one of {', '.join(layout.axes)}, "
@@ -93,7 +95,7 @@ def _levels_of(index: Any, layout: Layout, *, are_rows: bool) -> list[_Level]:
 def _axes_of(levels: list[_Level], layout: Layout, axes: Mapping[str, Axis]) -> list[str]:
     """A level's axis follows from its title, or else from its labels, or else from its place as in a plain array."""
     found = [level.axis for level in levels]
-    if "job" in layout.axes and "stage" not in found:  # in a plain flow shop, the stages are often called machines
+    if "job" in layout.axes and "stage" not in found:  # A plain flow shop's stages are often called machines.
         found = ["stage" if axis == "machine" else axis for axis in found]
     titled = [axis for axis in found if axis]
     if len(levels) > len(layout.axes) or len(set(titled)) < len(titled):
@@ -110,7 +112,7 @@ def _axes_of(levels: list[_Level], layout: Layout, axes: Mapping[str, Axis]) -> 
 
 
 def usual_axes(layout: Layout, count: int) -> Form:
-    """The axes that a plain array with so many has. NumPy broadcasts along the first ones of a longer form."""
+    """The axes of a plain array that has `count` of them. NumPy broadcasts along the first ones of a longer form."""
     form = next((form for form in layout.forms if len(form) >= count), ())
     if len(form) < count:
         raise InputError(f"expected at most the axes [{', '.join(layout.axes)}], found {count} axes")

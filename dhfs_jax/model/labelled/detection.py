@@ -33,7 +33,10 @@ def is_labelled(value: Any) -> bool:
 def is_gap(value: Any) -> bool:
     """Tell whether a single value is None, NaN, NaT or NA."""
     is_na = value is getattr(sys.modules.get("pandas"), "NA", None)
-    return value is None or is_na or (value != value) is True or (value != value) is np.True_
+    if value is None or is_na:
+        return True
+    differs_from_itself = value != value  # An array gives an array here, and is no gap.
+    return differs_from_itself is True or differs_from_itself is np.True_
 
 
 def holds_labels(value: Any) -> bool:

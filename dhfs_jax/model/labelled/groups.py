@@ -40,6 +40,7 @@ def names_in_order(given: Any, members: list[str]) -> tuple[str, ...]:
 
 
 def indices_of(field: str, members: list[str], names: tuple[str, ...]) -> np.ndarray:
+    """Return the index of each member's group among the `names`, and refuse a group that is not there."""
     for name in sorted(set(members) - set(names)):
         require_known(field.replace("_", " "), name, names)
     return positions_in(names, members)

@@ -12,6 +12,7 @@ from dhfs_jax.model.rules.common.rule import Field, Kind
 from dhfs_jax.model.rules.registry import RULE_COLUMNS, RULE_FIELDS, RULE_TABLES
 
 Form = tuple[str, ...]  # the names of an array's axes
+SETUP_AXES = ("previous", "next")
 
 
 class Holds(Enum):

@@ -5,12 +5,13 @@ from itertools import compress
 
 import numpy as np
 
-from dhfs_jax.errors import InputError, notify
+from dhfs_jax.errors import InputError
+from dhfs_jax.model.labelled.axes import notify_of_order
 from dhfs_jax.model.labelled.cubes import Cube
 from dhfs_jax.model.labelled.labels import mismatch, numbers_from, quoted
 
 MachineNames = Sequence[Sequence[Sequence[str]]]  # [line][stage][machine]
-_PLACE = ("line", "stage", "machine")
+_PLACE_AXES = ("line", "stage", "machine")
 _NO_MACHINE = -1
 
 
@@ -37,16 +38,13 @@ def by_machine(cube: Cube, machines: MachineNames, source: str) -> Cube:
     if not set(texts) <= set(names):
         texts = _counted_from_1(texts)
     if set(texts).isdisjoint(names) and tuple(names) == numbers_from(1, len(names)):
-        notify(
-            f"{source}: the machines have no names to match its labels ({quoted(texts)}), so its values were taken "
-            "in their order. Use .to_numpy() to say that this is meant"
-        )
+        notify_of_order(source, f"the machines have no names to match its labels ({quoted(texts)})")
         texts = numbers_from(1, len(texts))
     if sorted(texts) != sorted(names):
         raise mismatch("machine", texts, names)
 
     positions = _positions(machines, texts)
-    shape = [positions.shape[_PLACE.index(axis)] if axis in _PLACE else 1 for axis in cube.form]
+    shape = [positions.shape[_PLACE_AXES.index(axis)] if axis in _PLACE_AXES else 1 for axis in cube.form]
     positions = positions.reshape(shape)
     machine_axis = cube.form.index("machine")
     try:
@@ -61,8 +59,8 @@ def by_machine(cube: Cube, machines: MachineNames, source: str) -> Cube:
 def _positions(machines: MachineNames, texts: Sequence[str]) -> np.ndarray:
     """[line, stage, machine] where each machine's name stands among the labels."""
     position_of = {text: position for position, text in enumerate(texts)}
-    most = max(len(stage) for line in machines for stage in line)
-    positions = np.full((len(machines), len(machines[0]), most), _NO_MACHINE)
+    most_machines = max(len(stage) for line in machines for stage in line)
+    positions = np.full((len(machines), len(machines[0]), most_machines), _NO_MACHINE)
     for line, stage in np.ndindex(positions.shape[:2]):
         names = machines[line][stage]
         positions[line, stage, : len(names)] = [position_of[name] for name in names]

@@ -8,6 +8,8 @@ from dhfs_jax.model.labelled.detection import is_frame, is_series
 from dhfs_jax.model.labelled.labels import Labels, are_the_same_set, labels_of, mismatch, quoted
 from dhfs_jax.model.machines import clean_name
 
+MAIN_AXES = ("job", "line", "stage")
+
 
 def names_in(given: Any) -> tuple[str, ...]:
     """Read a list of names as the instance will store them."""
@@ -36,13 +38,13 @@ def named_axis(kind: str, given: Any, labels: Labels | None, old_names: tuple[st
         return _axis_of_labels(kind, labels) if labels else Axis(kind)
 
     index = labels_of(given.index) if is_series(given) else None
-    own_aliases = [index] if index else []
+    index_as_alias = [index] if index else []
     if labels is None:
         if index and old_names and are_the_same_set(index.texts, old_names) and not index.are_row_numbers:
             return Axis(kind, _in_order_of(Axis(kind, old_names), names, index))
-        return Axis(kind, names, own_aliases)
+        return Axis(kind, names, index_as_alias)
     if not labels.are_default and are_the_same_set(labels.texts, names):
-        return Axis(kind, names, own_aliases)
+        return Axis(kind, names, index_as_alias)
 
     axis = Axis(kind, () if labels.are_row_numbers else labels.texts, [labels])
     if index:
@@ -66,6 +68,7 @@ def _axis_of_labels(kind: str, labels: Labels) -> Axis:
 
 
 def _in_order_of(axis: Axis, names: tuple[str, ...], index: Labels) -> tuple[str, ...]:
+    """Bring the names of a Series, which has this `index`, into the order of the axis."""
     field = f"{axis.kind}_names"
     with located(field):
         return tuple(names[position] for position in axis.order_of(index, field))

@@ -1,7 +1,7 @@
 """Settles time 0 and the time zone for an instance that is given timestamps."""
 
 from collections.abc import Mapping
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.model.dates import NO_DAY, moment_of, text_of
 from dhfs_jax.model.fields import Changes
-from dhfs_jax.model.labelled.amounts import EPOCH, MICROSECOND, Amounts, Sort, microseconds_of
+from dhfs_jax.model.labelled.amounts import MICROSECOND, Amounts, Sort, microseconds_of
 from dhfs_jax.model.labelled.detection import is_gap
-from dhfs_jax.model.timing.zones import checked_zone, rules_of, zone_of
+from dhfs_jax.model.timing.zones import EPOCH, checked_zone, rules_of, zone_of
 
 _GIVE_START = 'Give `start`, such as start="2027-03-30 06:00"'
 
@@ -24,9 +24,8 @@ class Origin(NamedTuple):
 
     def elapsed(self, amounts: Amounts) -> np.ndarray:
         """The microseconds from time 0 to each timestamp. The other values are left as they are."""
-        return np.where(
-            amounts.is_timestamp, _instants(amounts, self.start.tzinfo) - microseconds_of(self.start), amounts.values
-        )
+        since_start = _instants(amounts, self.start.tzinfo) - microseconds_of(self.start)
+        return np.where(amounts.is_timestamp, since_start, amounts.values)
 
 
 def settled_origin(fields: Mapping[str, Any], points: Mapping[str, Amounts]) -> Origin:
@@ -41,7 +40,8 @@ def settled_origin(fields: Mapping[str, Any], points: Mapping[str, Amounts]) -> 
     if start.tzinfo is None:
         start = start.replace(tzinfo=zone)
     else:
-        start = changes["start"] = start.astimezone(zone)
+        start = start.astimezone(zone)
+        changes["start"] = start
     if zone is not None and fields["time_zone"] is None:
         changes["time_zone"] = zone_of(start)
     return Origin(start, changes)
@@ -52,10 +52,11 @@ def _given_start(given: Any) -> datetime:
     with located("start"):
         if is_gap(given) or moment_of(given).date() == NO_DAY:
             raise InputError(f"timestamps need the day of time 0, found {given}. {_GIVE_START}")
-    return given if isinstance(given, datetime) else datetime.fromisoformat(str(given).strip())
+    return moment_of(given)
 
 
 def _plant_zone(name: str | None, start: datetime | None, points: Mapping[str, Amounts]) -> tzinfo | None:
+    """The zone that `time_zone` names, or else that of `start`, of the releases or of the first other timestamps."""
     if name is not None:
         with located("time_zone"):
             return rules_of(checked_zone(name))
@@ -90,9 +91,9 @@ def _earliest_release(points: Mapping[str, Amounts], zone: tzinfo | None) -> dat
                 f"release: it has timestamps, but `{field}` counts from a time 0 without a date. {_GIVE_START}"
             )
     with located("release"):
-        earliest = EPOCH + MICROSECOND * np.nanmin(_instants(points["release"], zone))
+        earliest = EPOCH.replace(tzinfo=UTC) + MICROSECOND * np.nanmin(_instants(points["release"], zone))
     on_the_wall = earliest if zone is None else earliest.astimezone(zone)
-    whole_milliseconds = on_the_wall.microsecond // 1000 * 1000  # `start` holds nothing finer
+    whole_milliseconds = on_the_wall.microsecond // 1000 * 1000  # `start` holds nothing finer.
     return on_the_wall.replace(microsecond=whole_milliseconds, tzinfo=None, fold=0)
 
 

@@ -10,10 +10,11 @@ from dhfs_jax.model.labelled.amounts import amounts_in
 from dhfs_jax.model.labelled.detection import is_labelled, is_plain, plain_array
 from dhfs_jax.model.labelled.groups import GROUPS, member_names
 from dhfs_jax.model.labelled.layouts import LAYOUTS
+from dhfs_jax.model.labelled.naming import MAIN_AXES
 from dhfs_jax.model.labelled.shapes import in_usual_shape
 from dhfs_jax.model.labelled.times import converted_times, has_times
 
-_NAMES = tuple(f"{kind}_names" for kind in ("job", "line", "stage", *GROUPS))
+_FIELDS_OF_NAMES = tuple(f"{kind}_names" for kind in (*MAIN_AXES, *GROUPS))
 
 
 def plain_fields(given: Mapping[str, Any], original: Mapping[str, Any]) -> Changes:
@@ -24,7 +25,7 @@ def plain_fields(given: Mapping[str, Any], original: Mapping[str, Any]) -> Chang
         original: nothing for a new instance, or all fields of the instance that is copied.
     """
     fields = {**original, **given}
-    unusual = []
+    unusual = []  # These fields hold more than plain numbers.
     for name, value in given.items():
         if name in LAYOUTS and not is_plain(value):
             numbers = plain_array(value)
@@ -39,7 +40,8 @@ def plain_fields(given: Mapping[str, Any], original: Mapping[str, Any]) -> Chang
         with located(name):
             fields[name] = in_usual_shape(name, fields[name])
     numbers_by_field = _as_numbers(fields, unusual)
-    return Alignment(fields, numbers_by_field, original, kept=original.keys() - given.keys()).aligned_fields()
+    kept = original.keys() - given.keys()
+    return Alignment(fields, numbers_by_field, original, kept).aligned_fields()
 
 
 def _has_labelled_text(fields: Mapping[str, Any]) -> bool:
@@ -48,7 +50,7 @@ def _has_labelled_text(fields: Mapping[str, Any]) -> bool:
     columns = [] if isinstance(notes, JobNotes) or not isinstance(notes, Mapping) else notes.values()
     machines = fields["machine_names"]
     lines = machines if isinstance(machines, list | tuple) else [machines]
-    return any(map(is_labelled, (notes, *columns, *lines, *(fields[name] for name in _NAMES))))
+    return any(map(is_labelled, (notes, *columns, *lines, *(fields[name] for name in _FIELDS_OF_NAMES))))
 
 
 def _as_numbers(fields: Mapping[str, Any], unusual: list[str]) -> Changes:
@@ -61,6 +63,7 @@ def _as_numbers(fields: Mapping[str, Any], unusual: list[str]) -> Changes:
     numbers = {name: found.values for name, found in amounts.items()}
     if not any(map(has_times, amounts.values())):
         return numbers
+    # The other fields' numbers have a say in which unit and which time 0 may be chosen.
     for name in LAYOUTS:
         if name not in unusual and fields[name] is not None:
             with located(name):

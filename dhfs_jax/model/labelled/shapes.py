@@ -7,7 +7,7 @@ from dhfs_jax.errors import InputError
 from dhfs_jax.model.labelled.detection import holds_labels, is_frame, is_labelled
 from dhfs_jax.model.labelled.groups import GROUPS
 from dhfs_jax.model.labelled.labels import are_the_same_set, label_text, labels_of, mismatch, positions_in
-from dhfs_jax.model.labelled.layouts import LAYOUTS, Holds, Layout
+from dhfs_jax.model.labelled.layouts import LAYOUTS, SETUP_AXES, Holds, Layout
 
 
 def in_usual_shape(name: str, given: Any) -> Any:
@@ -24,13 +24,16 @@ def in_usual_shape(name: str, given: Any) -> Any:
         return _with_columns_in_order(given, layout)
     if is_frame(given) and name in GROUPS and given.shape[1] == 1:
         return given.iloc[:, 0]
-    if is_frame(given) and layout.axes[-2:] == ("previous", "next"):
+    if is_frame(given) and layout.axes[-2:] == SETUP_AXES:
         return _with_names_on_both_sides(given)
     return given
 
 
 def _joined_by_stage(name: str, given: Mapping[Any, Any]) -> Any:
-    """Any other dict is left to be refused, as its keys might stand for rows or for columns."""
+    """Join a dict that has a Series or a frame for each stage.
+
+    Any other dict is left to be refused, as its keys might stand for rows or for columns.
+    """
     first_axes = LAYOUTS[name].forms[0][:2] if LAYOUTS[name].forms else ()
     if len(first_axes) < 2 or first_axes[0] != "stage" or not all(map(is_labelled, given.values())):
         return given
@@ -45,7 +48,7 @@ def _with_names_on_both_sides(matrix: Any) -> Any:
     columns = labels_of(matrix.columns)
     if len(rows.texts) != len(columns.texts) or rows.are_row_numbers == columns.are_row_numbers:
         return matrix
-    if are_the_same_set(rows.texts, columns.texts):  # from a CSV file, ids come as numbers below and as text above
+    if are_the_same_set(rows.texts, columns.texts):  # A CSV file gives ids as numbers in rows, but as text in headers.
         return matrix.rename(index=label_text, columns=label_text)
     if rows.are_default:
         return matrix.set_axis(list(columns.texts))
@@ -62,7 +65,8 @@ def _with_columns_in_order(given: Any, layout: Layout) -> Any:
     headers = [label_text(label).lower() for label in frame.columns]
     if not len(frame):
         return frame
-    has_misplaced_header = any(header in wanted and header != own for header, own in zip(headers, wanted, strict=False))
+    pairs = zip(headers, wanted, strict=False)
+    has_misplaced_header = any(header in wanted and header != expected for header, expected in pairs)
     if sorted(headers) == sorted(wanted):
         frame = frame.iloc[:, positions_in(headers, wanted)]
     elif len(headers) != len(wanted) or has_misplaced_header:
