@@ -30,10 +30,10 @@ class Header(NamedTuple):
 class _Numbers:
     """Hands out a file's numbers one at a time, because a job's own numbers say how many it has."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: Rows, *, may_wrap: bool) -> None:
         self.rows = rows
-        self.rest_of_line: list[float] = []  # the next number is the last
-        self.may_wrap = True
+        self.rest_of_line: list[float] = []  # It is reversed, so that `pop` gives the next number.
+        self.may_wrap = may_wrap
 
     def start_line(self, what: str) -> None:
         if not self.rows.lines_left:
@@ -69,9 +69,8 @@ def read_header(rows: Rows) -> Header:
 
 def read_jobs(rows: Rows, header: Header) -> Iterator[Job]:
     """Read one job after another. Unless the file has just one line for each job, its lines may break anywhere."""
-    numbers = _Numbers(rows)
     has_line_per_job = rows.lines_left == header.jobs
-    numbers.may_wrap = not has_line_per_job
+    numbers = _Numbers(rows, may_wrap=not has_line_per_job)
     for job in range(1, header.jobs + 1):
         if not numbers.rest_of_line:
             numbers.start_line(f"the operations of job {job}")
@@ -168,7 +167,9 @@ def _no_flow_shop(rows: Rows, evidence: str) -> InputError:
 def _why_stage_repeats(jobs: list[Job], job: int, visits: list[int]) -> str:
     """Say which machines put two of a job's operations into one stage."""
     first_visit: dict[int, int] = {}
-    second = next(index for index, stage in enumerate(visits) if first_visit.setdefault(stage, index) != index)
+    for index, stage in enumerate(visits):
+        first_visit.setdefault(stage, index)
+    second = next(index for index, stage in enumerate(visits) if first_visit[stage] != index)
     first = first_visit[visits[second]]
     earlier = set(jobs[job][first])
     later = set(jobs[job][second])

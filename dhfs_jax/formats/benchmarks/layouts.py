@@ -18,6 +18,7 @@ from dhfs_jax.model.instance import PRIORITY_WEIGHTS
 from dhfs_jax.model.machines import existing_machines
 
 HYBRID_MARK = "HFSDDW"  # the first line of Pan, Ruiz and Alfaro-Fernández's hybrid flow shops with due windows
+TAILLARD_WIDTH = 5  # Taillard's first line of numbers has the two sizes, a seed and two bounds.
 
 
 class Layout(NamedTuple):
@@ -46,6 +47,11 @@ def _times_by_stage(rows: Rows, jobs: int, stages: int) -> np.ndarray:
 
 def _machine_counts(rows: Rows, stages: int) -> np.ndarray:
     return rows.read_row(stages, "the machines per stage", whole=True)
+
+
+def _jobs_machines_and_stages(rows: Rows) -> list[int]:
+    """Read the three sizes of the sets of Ruiz and his co-authors. The machines are those of all stages together."""
+    return rows.read_row(3, "the numbers of jobs, machines and stages", whole=True).tolist()
 
 
 def _in_each_factory(times: np.ndarray, factories: int) -> np.ndarray:
@@ -150,7 +156,8 @@ def _sizes_before_a_seed(rows: Rows, count: int, what: str) -> Sizes:
 
 def _taillard(rows: Rows) -> Fields:
     rows.read_captions()
-    jobs, stages = _sizes_before_a_seed(rows, 5, "the numbers of jobs and machines, the seed and the two bounds")
+    what = "the numbers of jobs and machines, the seed and the two bounds"
+    jobs, stages = _sizes_before_a_seed(rows, TAILLARD_WIDTH, what)
     rows.read_captions()
     return {"processing_time": _times_by_stage(rows, jobs, stages)}
 
@@ -180,12 +187,12 @@ def _or_library(rows: Rows) -> Fields:
 def _ruiz_setups(rows: Rows) -> Fields:
     fields = with_sections(rows, _vrf(rows))
     if "setup_time" not in fields:
-        rows.skip_label("SSD", '"SSD"')  # raises an error that says what stands there instead
+        rows.skip_label("SSD", '"SSD"')  # This raises an error that says what stands there instead.
     return fields
 
 
 def _unrelated(rows: Rows) -> Fields:
-    jobs, machines, stages = rows.read_row(3, "the numbers of jobs, machines and stages", whole=True).tolist()
+    jobs, machines, stages = _jobs_machines_and_stages(rows)
     rows.require_size(jobs=jobs, stages=1, machines=machines)
     if stages != 1 or rows.read_row(1, "the machines of the stage")[0] != machines:
         raise rows.error(f"expected one stage of {machines} machines")
@@ -196,7 +203,7 @@ def _ruiz_hybrid(rows: Rows) -> Fields:
     rows.skip_if(HYBRID_MARK)
     if rows.width(rows.cursor) != 3:
         raise rows.error("expected the numbers of jobs, machines and stages on one line")
-    jobs, machines, stages = rows.read_row(3, "the numbers of jobs, machines and stages", whole=True).tolist()
+    jobs, machines, stages = _jobs_machines_and_stages(rows)
     rows.require_size(jobs=jobs, stages=stages)
     lists_counts = rows.width(rows.cursor) == stages
     counts = _machine_counts(rows, stages) if lists_counts else np.full(stages, machines // stages)
@@ -223,14 +230,13 @@ def _job_blocks(rows: Rows) -> Fields:
         due_dates.append(rows.read_row(1, f"the due date of job {job}")[0])
         first_line = rows.cursor
         times.append(rows.read_row(stages, f"the times of job {job}"))
-        if rows.cursor > first_line + 1:
-            rows.wrapped = True
+        rows.note_wrapping(first_line, row_count=1)
     return {"processing_time": np.array(times), "due_date": due_dates, "objectives": ("makespan", "total_tardiness")}
 
 
 # The keys are the names for --format. Where several layouts fit a file equally well, the earlier one is taken.
 LAYOUTS = {
-    "dhhfsp": Layout(_dhhfsp, "unlike factories"),
+    "dhhfsp": Layout(_dhhfsp, "unlike factories", takes_sections=False),
     "hfsp": Layout(_hfsp, "a hybrid flow shop with a row per job"),
     "hfsp_by_stage": Layout(_hfsp_by_stage, "a hybrid flow shop with a row per stage"),
     "dpfsp": Layout(_dpfsp, "identical factories"),

@@ -8,7 +8,7 @@ import numpy as np
 
 from dhfs_jax.errors import InputError
 from dhfs_jax.formats.benchmarks.flexible_job_shop import read_header, read_jobs
-from dhfs_jax.formats.benchmarks.layouts import HYBRID_MARK
+from dhfs_jax.formats.benchmarks.layouts import HYBRID_MARK, TAILLARD_WIDTH
 from dhfs_jax.formats.benchmarks.rows import Rows
 from dhfs_jax.model.limits import LIMITS
 
@@ -55,7 +55,7 @@ _OUTLINES = {
     "flow_shop": _Outline(2, _RowOf.JOB),
     "flow_shop_by_stage": _Outline(2, _RowOf.STAGE),
     "parallel": _Outline(2, _RowOf.JOB),
-    "taillard": _Outline(5, _RowOf.STAGE, sizes_share_line=True),
+    "taillard": _Outline(TAILLARD_WIDTH, _RowOf.STAGE, sizes_share_line=True),
     "vrf": _Outline(2, _RowOf.PAIRS),
     "ruiz_setups": _Outline(2, _RowOf.PAIRS),
     "unrelated": _Outline(3, _RowOf.PAIRS, has_lone_number=True),
@@ -74,7 +74,7 @@ def likeliest_layout(rows: Rows) -> str | None:
     first_width = rows.width(0)
     if first_width in by_first_width:
         return by_first_width[first_width](rows)
-    return "taillard" if first_width == 5 else None
+    return "taillard" if first_width == TAILLARD_WIDTH else None
 
 
 def resembles(rows: Rows, layout: str) -> bool:
@@ -93,8 +93,8 @@ def _layout_by_words(rows: Rows) -> str | None:
         return "ruiz_hybrid"
     caption_count = len(rows.from_start().read_captions())
     if caption_count:
-        return "taillard" if rows.width(caption_count) == 5 else "or_library"
-    has_caption_over_times = rows.width(0) == 5 and rows.text(1).lower().startswith("processing times")
+        return "taillard" if rows.width(caption_count) == TAILLARD_WIDTH else "or_library"
+    has_caption_over_times = rows.width(0) == TAILLARD_WIDTH and rows.text(1).lower().startswith("processing times")
     return "taillard" if has_caption_over_times else None
 
 
@@ -118,7 +118,7 @@ def _likeliest_after_two_sizes(rows: Rows) -> str:
     jobs, stages = rows.values(0)
     second_width = rows.width(1)
     third_width = rows.width(2)
-    has_pairs = second_width == 2 * stages > 0 and rows.values(1)[0] <= 1
+    has_pairs = stages > 0 and second_width == 2 * stages and rows.values(1)[0] <= 1
     if has_pairs:
         has_setups = any(line.text.upper() == "SSD" for line in rows.lines)
         return "ruiz_setups" if has_setups else "vrf"
@@ -163,11 +163,15 @@ def _is_all_fjs(rows: Rows) -> bool:
 def _starts_as_fjs(rows: Rows) -> bool:
     """Tell whether one of the first two jobs can be read, and has more than the one time that chance might give it."""
     for damaged_lines in (0, 1):
-        cursor = rows.from_start()
+        trial = rows.from_start()
         with suppress(InputError):
-            header = read_header(cursor)
-            cursor.cursor += damaged_lines
-            if cursor.lines_left > 0 and sum(map(len, next(read_jobs(cursor, header)))) > 1:
+            header = read_header(trial)
+            trial.cursor += damaged_lines
+            if trial.lines_left <= 0:
+                continue
+            job = next(read_jobs(trial, header))
+            time_count = sum(len(operation) for operation in job)
+            if time_count > 1:
                 return True
     return False
 
@@ -214,6 +218,7 @@ def _line_after_numbers(rows: Rows, count: int) -> int | None:
 
 
 def _has_outline(rows: Rows, outline: _Outline) -> bool:
+    """Tell whether the file starts as the outline says, give or take some damage."""
     line = _line_after_numbers(rows, outline.sizes)
     if line is None or (outline.sizes_share_line and line > 1):
         return False
@@ -221,10 +226,9 @@ def _has_outline(rows: Rows, outline: _Outline) -> bool:
     if np.isinf(sizes).any():
         return True  # The reader will name the word that stands for a size.
     jobs, stages, *other_sizes = sizes
-    if outline.sizes == 3 and not (1 <= other_sizes[0] <= _MOST_FACTORIES_MEANT and other_sizes[0].is_integer()):
+    if outline.sizes == 3 and not _may_count_factories(other_sizes[0]):
         return False
-    leading_widths = [stages] * outline.has_machine_counts + [1] * outline.has_lone_number
-    for width in leading_widths:
+    for width in _widths_before_the_block(outline, stages):
         if not _is_nearly(rows, line, width):
             return False
         line += 1
@@ -236,12 +240,26 @@ def _has_outline(rows: Rows, outline: _Outline) -> bool:
     return has_stage_numbers and _has_block(rows, line, height=jobs, width=2 * stages)
 
 
+def _may_count_factories(size: float) -> bool:
+    return 1 <= size <= _MOST_FACTORIES_MEANT and size.is_integer()
+
+
+def _widths_before_the_block(outline: _Outline, stages: float) -> list[float]:
+    """Return the widths of the lines between the sizes and the first block of times."""
+    widths = []
+    if outline.has_machine_counts:
+        widths.append(stages)
+    if outline.has_lone_number:
+        widths.append(1)
+    return widths
+
+
 def _is_nearly(rows: Rows, line: int, width: float) -> bool:
     """Tell whether a line could be a row of this width that has lost or gained a number, or was cut off."""
     found = rows.width(line)
     if line >= len(rows.lines) - 1 and found <= width:
         return True
-    is_lone_number = found == 1  # which is more likely a further size or a seed
+    is_lone_number = found == 1  # That is more likely a further size or a seed.
     return found == width or (abs(found - width) == 1 and not is_lone_number)
 
 

@@ -15,7 +15,7 @@ Fields = dict[str, Any]  # the arguments of `Instance`
 _NUMBER = re.compile(r"\+?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _ONLY_DIGITS = re.compile(r"[\d\s]+", re.ASCII)
 _CAPTION = re.compile(r"[^\W\d_]{2}|^[-+=*]{3}")  # two letters in a row, or a rule such as +++
-_GAP = re.compile(r"-1(\.0*)?")  # stands for a value that is not given
+_GAP = re.compile(r"-1(\.0*)?")  # This stands for a value that is not given.
 
 
 class _Line(NamedTuple):
@@ -26,6 +26,12 @@ class _Line(NamedTuple):
 class Sizes(NamedTuple):
     jobs: int
     stages: int
+
+
+class SizesWithFactories(NamedTuple):
+    jobs: int
+    stages: int
+    factories: int
 
 
 class Rows:
@@ -124,7 +130,7 @@ class Rows:
             parts.append(self.read_line(what, whole=whole, gaps=gaps))
             found += len(parts[-1])
         if found > count:
-            self.cursor = first_line + 1  # so that the error names the row's first line
+            self.cursor = first_line + 1  # The error then names the row's first line.
             raise self.error(f"expected {count} numbers for {what}, found {self.width(first_line)}")
         return np.concatenate(parts).astype(int if whole else float)
 
@@ -136,7 +142,7 @@ class Rows:
         if gaps:
             is_gap = [bool(_GAP.fullmatch(word)) for word in self.text(index).split()]
             values = np.where(is_gap, np.nan, values)
-        is_bad = values > LARGEST_NUMBER
+        is_bad = values > LARGEST_NUMBER  # This includes any word that is no number, as `values` makes it infinite.
         if whole:
             is_bad |= (values != np.floor(values)) | (values < 1)
         if is_bad.any():
@@ -151,9 +157,13 @@ class Rows:
         """Read `height` rows of `width` numbers. In a message, the row's number follows `what`."""
         first_line = self.cursor
         matrix = np.array([self.read_row(width, f"{what} {number}", gaps=gaps) for number in range(1, height + 1)])
-        if self.cursor - first_line > height:
-            self.wrapped = True
+        self.note_wrapping(first_line, height)
         return matrix
+
+    def note_wrapping(self, first_line: int, row_count: int) -> None:
+        """Set `wrapped` if the rows that were read from `first_line` on took more than a line each."""
+        if self.cursor - first_line > row_count:
+            self.wrapped = True
 
     def read_jobs_and_stages(self) -> Sizes:
         """Read the two sizes, from one line or from several."""
@@ -161,11 +171,11 @@ class Rows:
         self.require_size(jobs=jobs, stages=stages)
         return Sizes(jobs, stages)
 
-    def read_jobs_stages_and_factories(self) -> tuple[int, int, int]:
+    def read_jobs_stages_and_factories(self) -> SizesWithFactories:
         """Read the three sizes, from one line or from several."""
         jobs, stages, factories = self.read_row(3, "the numbers of jobs, stages and factories", whole=True).tolist()
         self.require_size(jobs=jobs, stages=stages, factories=factories)
-        return jobs, stages, factories
+        return SizesWithFactories(jobs, stages, factories)
 
     def require_size(self, *, jobs: int, stages: int, factories: int = 1, machines: int = 1) -> None:
         """Refuse a shop beyond the limits, before memory is taken for it."""
@@ -194,8 +204,7 @@ class Rows:
             if in_order and (np.diff(numbers) < 0).any():
                 raise self.error(f"job {job} takes its machines in an order of its own: this is no flow shop")
             times.append(job_times[numbers.argsort()])
-        if self.cursor - first_line > jobs:
-            self.wrapped = True
+        self.note_wrapping(first_line, jobs)
         return np.array(times)
 
     def read_setups(self, count: int, jobs: int, what: str, *, labelled: bool = False) -> np.ndarray:
@@ -212,6 +221,9 @@ class Rows:
         return np.array(matrices)
 
     def remark_on_diagonals(self, setups: np.ndarray) -> None:
-        """Some sets keep a first job's setup on the diagonal of each matrix, but a file does not say so."""
+        """Remark on diagonals that are not 0.
+
+        Some sets keep a first job's setup on the diagonal of each matrix, but a file does not say so.
+        """
         if setups.diagonal(axis1=1, axis2=2).any():
             self.remarks.append("the setup matrices' diagonals are not 0, and are not used: a first job has no setup")

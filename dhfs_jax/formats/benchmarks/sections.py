@@ -12,7 +12,7 @@ import numpy as np
 from dhfs_jax.formats.benchmarks.rows import Fields, Rows
 from dhfs_jax.model.machines import existing_machines
 
-_BOUND = r"LBCmax\s*:?\s*[\d.]+"
+_LOWER_BOUND_LINE = r"LBCmax\s*:?\s*[\d.]+"
 _UNSUPPORTED = {
     "SIST": "setups that do not depend on the previous job, which are read only from the table setups of a workbook",
     "NOIDLE": "machines that may never be idle, which the model does not have",
@@ -30,7 +30,7 @@ def with_sections(rows: Rows, fields: Fields) -> Fields:
     """Read any sections that come next, and return `fields` with what they add."""
     windows_end = None
     while True:
-        if rows.skip_if(_BOUND):
+        if rows.skip_if(_LOWER_BOUND_LINE):
             rows.remarks.append("ignored LBCmax, the file's lower bound on the makespan")
         elif windows_end is None and rows.skip_if("DDW:?"):
             windows_end = _ends_of_due_windows(rows, len(fields["processing_time"]))
@@ -56,20 +56,20 @@ def _tardiness_fields(due_date: np.ndarray, weight: np.ndarray | None) -> Fields
     return {"due_date": due_date, "weight": weight, "objectives": (objective,)}
 
 
-def _require_first(rows: Rows, fields: Fields, field: str, what: str) -> None:
+def _require_not_yet_given(rows: Rows, fields: Fields, field: str, what: str) -> None:
     if field in fields:
         raise rows.error(f"the file gives {what} a second time. Delete one of the two")
 
 
 def _due_dates(rows: Rows, fields: Fields) -> Fields:
-    _require_first(rows, fields, "due_date", "due dates")
+    _require_not_yet_given(rows, fields, "due_date", "due dates")
     jobs = len(fields["processing_time"])
     return _tardiness_fields(rows.read_row(jobs, "the due dates"), weight=None)
 
 
 def _releases_and_due_dates(rows: Rows, fields: Fields) -> Fields:
     """Read each job's release, due date, weight of earliness and weight of tardiness. Any of them may be -1."""
-    _require_first(rows, fields, "due_date", "due dates")
+    _require_not_yet_given(rows, fields, "due_date", "due dates")
     jobs = len(fields["processing_time"])
     what = "the release, due date and two weights of job"
     release, due_date, earliness_weight, weight = rows.read_matrix(jobs, 4, what, gaps=True).T
@@ -101,7 +101,7 @@ def _ends_of_due_windows(rows: Rows, jobs: int) -> np.ndarray:
 
 def _setups(rows: Rows, fields: Fields) -> Fields:
     """Read a matrix for each machine if each has times of its own, and otherwise for each stage."""
-    _require_first(rows, fields, "setup_time", "setups")
+    _require_not_yet_given(rows, fields, "setup_time", "setups")
     times = fields["processing_time"]
     jobs = len(times)
     has_time_per_machine = times.ndim == 4

@@ -183,9 +183,8 @@ def _best_first(readings: list[_Reading], likeliest: str) -> list[_Reading]:
     def rank(reading: _Reading) -> tuple[bool, bool, bool]:
         return len(reading.instances) > 1, reading.rows.wrapped, reading.layout != likeliest
 
-    return sorted(
-        (reading for reading in readings if reading.layout == likeliest or not reading.rows.wrapped), key=rank
-    )
+    allowed = [reading for reading in readings if reading.layout == likeliest or not reading.rows.wrapped]
+    return sorted(allowed, key=rank)
 
 
 def _refuse_cut_off_hfsp(reading: _Reading) -> None:
@@ -196,7 +195,9 @@ def _refuse_cut_off_hfsp(reading: _Reading) -> None:
     jobs, stages = times.shape
     if jobs == 1 or stages == 1:
         return
-    if times[0].min() >= 1 and _TIMES_OVER_MACHINE_COUNTS * times[0].max() <= np.median(times[1:]):
+    first_row = times[0]
+    is_far_smaller = _TIMES_OVER_MACHINE_COUNTS * first_row.max() <= np.median(times[1:])
+    if first_row.min() >= 1 and is_far_smaller:
         raise InputError(
             f"{reading.rows.path}: the first row looks like machines per stage, and then the file is cut off by one "
             'job. If it is a job, and the layout is not "hfsp", give --format flow_shop'
