@@ -19,7 +19,7 @@ from dhfs_jax.errors import notify
 
 _MOST_CHARACTERS_SHOWN = 8
 _REGULAR_WEIGHT = 400
-# What Matplotlib raises for a font file that is gone, damaged, or of a kind that it cannot draw.
+# Matplotlib raises these for a font file that is gone, damaged, or of a kind that it cannot draw.
 _UNUSABLE_FONT = (OSError, RuntimeError, ValueError)
 
 
@@ -27,7 +27,7 @@ class FigureWithFallbackFonts(Figure):
     """A figure that finds fonts for its texts whenever it is drawn, and so also for texts that the user adds."""
 
     _undrawable: frozenset[str] = frozenset()  # the characters for which no font was found
-    _has_foreign_characters = False
+    _has_needed_fallbacks = False
 
     def draw(self, renderer: RendererBase) -> None:
         with self._fallback_fonts():
@@ -39,14 +39,19 @@ class FigureWithFallbackFonts(Figure):
 
     @contextmanager
     def _fallback_fonts(self) -> Iterator[None]:
-        lacking_by_text = {text: lacking for text in _texts(self) if (lacking := _lacking(text) - self._undrawable)}
+        """Give the texts the fonts that they lack, and keep Matplotlib from warning of what no font has."""
+        lacking_by_text = {}
+        for text in _texts_beyond_ascii(self):
+            lacking = _lacking_characters(text) - self._undrawable
+            if lacking:
+                lacking_by_text[text] = lacking
         if lacking_by_text:
-            self._has_foreign_characters = True
+            self._has_needed_fallbacks = True
             undrawable = _add_fallbacks(lacking_by_text)
             self._undrawable |= undrawable
             if undrawable:
                 _notify_of(undrawable)
-        if self._has_foreign_characters:
+        if self._has_needed_fallbacks:
             with _without_font_warnings():
                 yield
         else:
@@ -58,7 +63,7 @@ def width_in_letters(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(character) in ("W", "F") else 1 for character in text)
 
 
-def _texts(figure: Figure) -> list[Text]:
+def _texts_beyond_ascii(figure: Figure) -> list[Text]:
     """Return the texts that have characters beyond ASCII, unless LaTeX sets them."""
     for axes in figure.axes:
         # Ticks get their texts only when they are asked for them.
@@ -68,7 +73,7 @@ def _texts(figure: Figure) -> list[Text]:
     return [text for text in texts if text.get_visible() and not text.get_text().isascii() and not text.get_usetex()]
 
 
-def _lacking(text: Text) -> set[str]:
+def _lacking_characters(text: Text) -> set[str]:
     """Return the characters of a text that none of its fonts has."""
     lacking = {character for character in text.get_text() if not character.isascii()}
     for family in text.get_fontfamily():
