@@ -11,6 +11,7 @@ from dhfs_jax.formats.columns.vocabulary import MASSES, SKIPS
 from dhfs_jax.formats.dates.moments import length_in, moments_in
 from dhfs_jax.formats.tables.cells import Cell, Unusable, as_text, is_blank, readings
 
+_LOOSE_TIME = re.compile(r"(?:[a-z]{2,6}\.? ?|[~<>≈] ?)?\d[\d.,]*(?: ?[-–] ?\d[\d.,]*)? ?('|[a-z]+)")
 _FEWEST_DIGITS_OF_A_CODE = 4
 _DATE_AS_A_NUMBER = re.compile(r"[3-6]\d{4}(\.\d+)?|20\d{6}(\d{4}|\d{6})?")  # a spreadsheet's day, or 20270504
 
@@ -70,6 +71,14 @@ class Contents:
     @property
     def are_times(self) -> bool:
         return bool(self.filled) and all(map(may_be_time, self.filled))
+
+    @property
+    def are_garbled_times(self) -> bool:
+        """Whether all cells are meant as times, but cannot be read: "10-14 min", "ca. 14 min" or "14'"."""
+        endings = [_LOOSE_TIME.fullmatch(str(cell)) for cell in self.filled]
+        return bool(endings) and all(
+            match and (match[1] == "'" or measure_in(match[1]).is_surely_time) for match in endings
+        )
 
     @property
     def are_clock_times(self) -> bool:

@@ -14,7 +14,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from dhfs_jax.formats.columns.measures import PIECE, UNITS, Measure, lower_case, measure_in, singular
+from dhfs_jax.formats.columns.measures import PIECE, SHORT_RATES, UNITS, Measure, lower_case, measure_in, singular
 from dhfs_jax.formats.columns.vocabulary import (
     CONTAINERS,
     CURRENCIES,
@@ -198,6 +198,9 @@ def _is_set_off(last_word: str, name: str) -> bool:
 
 def _without_final_ratio(name: str) -> _NameAndRatio:
     """Split "Cut min/pc" into its name and its measure. Other slashes, as in "F1/L2" and "time/min", stay."""
+    before, _, last_word = name.rpartition(" ")
+    if before and last_word.lower() in SHORT_RATES:  # "Fill UPH"
+        return _NameAndRatio(before, measure_in(last_word))
     match = _FINAL_RATIO.search(name)
     unsplit = _NameAndRatio(name, Measure())
     if not match or not match["denominator"]:

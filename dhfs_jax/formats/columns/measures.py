@@ -102,7 +102,7 @@ _SPELLINGS = {
 }
 UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 
-_SHORT_FORMS = {"pph": "pcs/h", "uph": "pcs/h", "jph": "pcs/h"}
+SHORT_RATES = {"pph": "pcs/h", "uph": "pcs/h", "jph": "pcs/h", "bph": "pcs/h", "ppm": "pcs/min", "bpm": "pcs/min"}
 _HEDGE = re.compile(r"^(in|approx|about|ca|est|estimated|avg|std|standard|planned|decimal)\.? ")
 _PER = re.compile(r"\s*/\s*|(?:^| )(?:per|pro|je) | (?=each$)")
 _AMOUNT = re.compile(r"(?:([1-9]\d{0,2}(?:[,. ]?\d{3}){0,2}) ?)?([^\W\d_]+[23]?|[€$£¥])?\.?")
@@ -142,7 +142,7 @@ def _amount_in(text: str) -> Amount | None:
 def measure_in(text: str) -> Measure:
     """Read the whole text as a unit. What is not understood comes back as `unknown`, and is never cut short."""
     text = _HEDGE.sub("", " ".join(lower_case(text).strip("()[] ").split()))
-    text = _SHORT_FORMS.get(text, text)
+    text = SHORT_RATES.get(text, text)
     sides = _PER.split(text)
     measure = _ratio(*sides) if len(sides) == 2 else _simple_measure(text)
     if measure is not None:

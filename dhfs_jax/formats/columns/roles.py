@@ -26,6 +26,7 @@ from dhfs_jax.formats.columns.vocabulary import (
     CURRENCIES,
     MASSES,
     NAME_ROLES,
+    NUMBER_WORDS,
     OTHER_QUANTITIES,
     QUANTITY_WORDS,
     RATE_WORDS,
@@ -36,6 +37,7 @@ from dhfs_jax.formats.columns.vocabulary import (
     SPELLINGS,
     SYNONYMS,
     TIME_QUALIFIERS,
+    UNIT_WORDS,
 )
 
 IGNORE = "ignore"
@@ -186,6 +188,9 @@ def roles_by_header(
         name = name_by_key.get(key)
         by_header = Role(name) if name and _fits(name, measures[position]) else NO_ROLE
         roles.append(chosen.get(position, by_header))
+    for name in NAME_ROLES.intersection(name_by_key.values()):
+        for position in _spare_columns(name, headers, roles):
+            roles[position] = NO_ROLE
 
     for name in layout.required:
         if name in chosen_names or Role(name) in roles:
@@ -197,6 +202,20 @@ def roles_by_header(
         for position in candidates if name == "time" else candidates[:1]:
             roles[position] = Role(name, Basis.SYNONYM)
     return roles
+
+
+def _spare_columns(name: str, headers: Sequence[str], roles: Sequence[Role]) -> list[int]:
+    """Return the columns that lose a role which several headers name, as "Stage no." does beside "Stage".
+
+    Of a job's, the first one keeps it. Headers that are just alike all keep it, and are refused.
+    """
+    positions = [position for position, role in enumerate(roles) if role == Role(name)]
+    spellings = {parsed(headers[position]).words for position in positions}
+    if len(spellings) < max(2, len(positions)):
+        return []
+    if name != "job":
+        positions.sort(key=lambda position: parsed(headers[position]).words[-1] in NUMBER_WORDS)
+    return positions[1:]
 
 
 def header_keys(headers: Sequence[str]) -> list[str]:
@@ -263,6 +282,8 @@ def kind_of_time(header: str) -> str:
     setup_words = SETUP_WORDS | SHORT_SETUP_WORDS
     run_words = RUN_WORDS | SHORT_RUN_WORDS | RATE_WORDS
     if words - setup_words - run_words - TIME_QUALIFIERS or (parts.measure.other and not parts.measure.is_time):
+        return ""
+    if parts.words and parts.words[-1] in UNIT_WORDS:  # "Run unit" names units
         return ""
     if words & setup_words:
         return "setup"

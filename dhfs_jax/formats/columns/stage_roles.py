@@ -7,12 +7,13 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dhfs_jax.errors import InputError
+from dhfs_jax.errors import InputError, notify
 from dhfs_jax.formats.columns.headers import parsed, spaced, with_setup_as_a_word, words_of
 from dhfs_jax.formats.columns.roles import Basis, Role, kind_of_time
 from dhfs_jax.formats.columns.vocabulary import (
     MACHINE_NOUNS,
     MACHINE_PREFIXES,
+    PARALLEL_NOUNS,
     RATE_WORDS,
     RUN_WORDS,
     SETUP_WORDS,
@@ -34,6 +35,9 @@ _MACHINE_LABEL = re.compile(
 # A stem and then a small number or a letter, as in "Lathe 2" and "Oven B".
 _NUMBERED = re.compile(r"(.*[^\W\d_])[ _#.-]*(\d{1,2}|(?<=[ _-])[A-H])")
 
+# A stem and then anything, as in "Cut: Saw", or a stage's number and then a machine's, as in "M1.2" and "M12".
+_IN_TWO_PARTS = re.compile(r"(.+?)(?:: | [-–/] )(.+)|(M\d+)[._-](\d+)|(M[1-9])([1-9])")
+
 
 class _Group(NamedTuple):
     """Columns that may be the parallel machines of one stage. `machines` has each one's name, by its position."""
@@ -42,10 +46,11 @@ class _Group(NamedTuple):
     machines: dict[int, str]
 
 
-def assign_stages(table: Table, upper_headers: Sequence[str]) -> None:
+def assign_stages(table: Table, upper_headers: Sequence[str], *, lower_names_machines: bool) -> None:
     """Give each column of times its stage, and its machine if it is for only one. Setups get the role "setup".
 
-    `upper_headers` has what stands above each column's header, in a header of two rows.
+    `upper_headers` has what stands above each column's header, in a header of two rows. Its corner may
+    say that the lower row names machines.
     """
     columns = [position for position, role in enumerate(table.roles) if role.name in ("time", "stage", "machine")]
     setups = [position for position in columns if _may_be_setup(table, position)]
@@ -58,7 +63,12 @@ def assign_stages(table: Table, upper_headers: Sequence[str]) -> None:
     _require_one_figure_per_stage(table, names)
     groups = _chosen_groups(table, names, upper_headers)
     inferred = {position: name for position, name in names.items() if table.roles[position].basis is not Basis.CHOICE}
-    groups += _groups_under_upper_headers(table, inferred, upper_headers) or _groups_by_name(table, inferred)
+    if lower_names_machines:
+        groups += _by_upper_header(inferred, upper_headers)
+    else:
+        groups += _groups_under_upper_headers(table, inferred, upper_headers) or _groups_by_name(table, inferred)
+    grouped = {position for group in groups for position in group.machines}
+    _require_no_unclear_pairs(table, {position: name for position, name in inferred.items() if position not in grouped})
     for position, name in names.items():
         table.assign(position, Role("time", table.roles[position].basis, stage=name))
     for group in groups:
@@ -70,8 +80,16 @@ def assign_stages(table: Table, upper_headers: Sequence[str]) -> None:
 
 
 def _may_be_setup(table: Table, position: int) -> bool:
-    is_headed_so = not SETUP_WORDS.isdisjoint(words_of(_unbracketed(parsed(table.header[position]).name)))
+    is_headed_so = _has_its_run_beside(table, position) or not SETUP_WORDS.isdisjoint(
+        words_of(_unbracketed(parsed(table.header[position]).name))
+    )
     return is_headed_so and table.roles[position].basis is not Basis.CHOICE
+
+
+def _has_its_run_beside(table: Table, position: int) -> bool:
+    """Tell whether the header is like "S1" or "ST1", and the next one like "P1" or "PT1"."""
+    pair = " ".join(parsed(header).name for header in table.header[position : position + 2])
+    return bool(re.fullmatch(r"S(T?_?\d+) P\1", pair, re.IGNORECASE))
 
 
 def _unbracketed(text: str) -> str:
@@ -112,9 +130,7 @@ def _chosen_groups(table: Table, names: dict[int, str], upper_headers: Sequence[
     """The columns to which the user gave the role "machine", or "machine:STAGE"."""
     groups: dict[str, dict[int, str]] = {}
     for position in table.positions("machine"):
-        numbered = _MACHINE_LABEL.fullmatch(names[position]) or _NUMBERED.fullmatch(names[position])
-        stem = numbered[1].strip(_EDGES) if numbered else ""
-        stage = table.roles[position].stage or upper_headers[position] or stem
+        stage = table.roles[position].stage or upper_headers[position] or _stem_of(names[position])
         if not stage:
             raise InputError(
                 f"{table.place}: say which stage the machine is in: {table.column_flag(position, 'machine:STAGE')}"
@@ -123,13 +139,42 @@ def _chosen_groups(table: Table, names: dict[int, str], upper_headers: Sequence[
     return [_Group(stage, machines) for stage, machines in groups.items()]
 
 
-def _groups_under_upper_headers(table: Table, names: dict[int, str], upper_headers: Sequence[str]) -> list[_Group]:
-    """An upper header may be a stage over its machines, but also a department over its stages, or a mere caption."""
+def _stem_of(name: str) -> str:
+    """Return the part of a machine's header that may name its stage, or empty text."""
+    match = _MACHINE_LABEL.fullmatch(name) or _IN_TWO_PARTS.fullmatch(name) or _NUMBERED.fullmatch(name)
+    return next(part for part in match.groups() if part).strip(_EDGES) if match else ""
+
+
+def _require_no_unclear_pairs(table: Table, names: dict[int, str]) -> None:
+    """Refuse the headers that may belong to one stage, but do not say how."""
+    by_stem: dict[str, dict[int, str]] = {}
+    for position, name in names.items():
+        if _IN_TWO_PARTS.fullmatch(name):
+            by_stem.setdefault(_stem_of(name), {})[position] = name
+    are_counted_through = {"M1", "M10"} <= set(names.values())  # then "M11" is just the eleventh stage
+    for stem, machines in by_stem.items():
+        if len(machines) > 1 and _without_kind(stem) and not are_counted_through:
+            raise _parallel_or_in_turn(table, _Group(stem, machines))
+
+    words = {position: _words_in(parsed(table.header[position]).name) for position in names}
+    for run, run_words in words.items():
+        for other in (run - 1, run + 1):  # "Cut prep" beside "Cut run"
+            if run_words[1:][-1:] == ("run",) and words.get(other, ())[:-1] == run_words[:-1]:
+                cause = "this may be a stage of its own, or the setup of the one beside it"
+                raise table.unclear_role_error(other, cause, "stage", f"setup:{names[run]}")
+
+
+def _by_upper_header(names: dict[int, str], upper_headers: Sequence[str]) -> list[_Group]:
     by_upper: dict[str, dict[int, str]] = {}
     for position, name in names.items():
         if upper_headers[position] and not kind_of_time(upper_headers[position]):
             by_upper.setdefault(parsed(upper_headers[position]).name, {})[position] = name
-    groups = [_Group(stage, machines) for stage, machines in by_upper.items()]
+    return [_Group(stage, machines) for stage, machines in by_upper.items()]
+
+
+def _groups_under_upper_headers(table: Table, names: dict[int, str], upper_headers: Sequence[str]) -> list[_Group]:
+    """An upper header may be a stage over its machines, but also a department over its stages, or a mere caption."""
+    groups = _by_upper_header(names, upper_headers)
     with_several = [group for group in groups if len(group.machines) > 1]
     is_caption = len(groups) == 1 and len(groups[0].machines) == len(names) and not names_a_process(groups[0].stage)
     if is_caption or not any(_are_machines_under(table, group) for group in with_several):
@@ -182,17 +227,24 @@ def _are_parallel(table: Table, group: _Group, columns_of_times: int) -> bool:
         return False
     if has_empty_cells:  # no stage may have those
         return True
-    if noun in MACHINE_NOUNS - {"machine"} and not is_whole_route:  # "Lathe 1", "Lathe 2" and "Pack"
+    if noun in PARALLEL_NOUNS and not is_whole_route:  # "Lathe 1", "Lathe 2" and "Pack"
+        notify(
+            f"{table.place}: {table.labels(group.machines)} were read as parallel machines, of which a job needs one. "
+            f"If it passes them in turn, give {_flags_for(table, group, 'stage')}"
+        )
         return True
     if noun not in MACHINE_NOUNS and is_whole_route:  # "Zone 1", "Zone 2" and nothing else
         return False
     raise _parallel_or_in_turn(table, group)  # "Paint 1", "Paint 2" and "Pack"
 
 
+def _flags_for(table: Table, group: _Group, role: str) -> str:
+    return " ".join(table.column_flag(position, role) for position in group.machines)
+
+
 def _parallel_or_in_turn(table: Table, group: _Group) -> InputError:
-    parallel, in_turn = (
-        " ".join(table.column_flag(column, role) for column in group.machines) for role in ("machine", "stage")
-    )
+    parallel = _flags_for(table, group, "machine")
+    in_turn = _flags_for(table, group, "stage")
     return InputError(
         f"{table.place}: the columns {table.labels(group.machines)} may be parallel machines, of which a job needs "
         f"one, or stages that it passes in turn. For machines, give {parallel}. For stages, give {in_turn}"
@@ -209,6 +261,7 @@ def _owners_of_setups(table: Table, setups: Sequence[int], names: dict[int, str]
     for position, name in names.items():
         role = table.roles[position]
         role_by_name[_words_in(name)] = role
+        role_by_name[_words_in(parsed(table.header[position]).name)] = role
         role_by_name[_words_in(role.stage)] = role._replace(machine="")
     # "Setup M1" may name a machine alone, if only one stage has such a machine.
     machines = [table.roles[position] for position in names if table.roles[position].machine]
@@ -242,6 +295,8 @@ def _assign_setups(table: Table, setups: Sequence[int], names: dict[int, str]) -
 
 def _owner_named(table: Table, position: int) -> str:
     """Return the stage or the machine that a column of setups names, by the user's choice or in its header."""
+    if _has_its_run_beside(table, position) and not table.roles[position].stage:
+        return parsed(table.header[position + 1]).name
     return table.roles[position].stage or _without_kind(parsed(table.header[position]).name)
 
 

@@ -24,8 +24,8 @@ SPELLINGS = {"qty": "quantity", "due": "due_date", "day of week": "weekday"}
 
 WORK_ORDERS = _phrases(
     "work order, production order, prod order, manufacturing order, mfg order, shop order, job order, process order, "
-    "planned order, wo, mo, fertigungsauftrag, auftrag, auftragsnummer, of, ordre, ordre de fabrication, orden, "
-    "orden de fabricación, 工单, 工单号, 订单, 订单号"
+    "planned order, wo, mo, fertigungsauftrag, auftrag, auftragsnummer, of, ordre, ordre de fabrication, orden, orden "
+    "de fabricación, 工单, 工单号, 订单, 订单号"
 )
 ITEMS = _phrases(
     "item, part, product, material, article, sku, item code, part code, product code, model, order line, position, "
@@ -36,20 +36,19 @@ WORK_CENTRES = _phrases(
     "arbeitsplatz, poste, poste de charge, poste de travail, centro de trabajo, 工作中心"
 )
 OPERATIONS = _phrases(
-    "operation, op, oper, process, process step, step, activity, operation description, op description, "
-    "operation text, operation short text, operation code, op code, task, arbeitsgang, vorgang, opération, "
-    "operación, 工序"
+    "operation, op, oper, process, process step, step, activity, operation description, op description, operation "
+    "text, operation short text, operation code, op code, task, arbeitsgang, vorgang, opération, operación, 工序"
 )
 # For each role, the phrases that may mean it, the likeliest first.
 SYNONYMS = {
     "job": (*WORK_ORDERS, *_phrases("order, po, sales order, lot, batch, jobs, task, reference"), *ITEMS, "name", "id"),
     "item": ITEMS,
     "machine": (*_phrases("equipment, machine code, maschine, 设备, 机器"), *WORK_CENTRES),
-    "stage": (*WORK_CENTRES, *OPERATIONS, "department", "machine group", "resource group"),
+    "stage": (*WORK_CENTRES, *OPERATIONS, "department", "machine group", "resource group", "resource grp"),
     "sequence": _phrases(
         "seq, op seq, oper seq, opr seq, operation seq, operation sequence, op sequence, routing sequence, route, "
-        "route step, routing step, stage order, step, operation, op, oper, opr, operation activity, activity, task, "
-        "oper act, vorgang, avo, afo, reihenfolge, opération, operación, 工序, 工序号"
+        "route step, routing step, stage order, stage, step, operation, op, oper, opr, operation activity, activity, "
+        "task, oper act, vorgang, avo, afo, reihenfolge, opération, operación, 工序, 工序号"
     ),
     "machines": _phrases("number of machines, no of machines, machine count, parallel machines"),
     "factory": _phrases("plant, site, werk"),
@@ -92,9 +91,9 @@ UNIT_WORDS = _words("unit units uom un einheit 单位")
 
 SETUP_WORDS = _words("setup setups su changeover makeready rüsten rüstzeit réglage preparación 换型 换模 准备时间")
 RUN_WORDS = _words(
-    "run runtime running time times duration processing proc cycle takt hours hrs minutes mins seconds "
-    "zeit dauer bearbeitungszeit stückzeit stunden minuten sekunden temps durée heures tiempo duración horas minutos "
-    "工时 加工时间 单件工时"
+    "run runtime running time times duration processing proc cycle takt hours hrs minutes mins seconds zeit dauer "
+    "bearbeitungszeit stückzeit stunden minuten sekunden temps durée heures tiempo duración horas minutos 工时 加工时间 "
+    "单件工时"
 )
 # These short forms count only in a header that names no stage.
 SHORT_SETUP_WORDS = _words("set tr")
@@ -129,10 +128,10 @@ FACT_ENDINGS = NEVER_STAGE | _words(
 CODES_AND_PRICES = _words("no nr number id code cost price penalty priority customer")
 # These say so only if the header has no unknown word: "End" is no stage, but "Front end" may be one.
 FACTS_IF_ALONE = _words(
-    "order po wo mo lot batch item part product material article sku position sequence seq rank status "
-    "year week month start end lead slack shelf terms warranty units parts plant factory line gesamt summe "
-    "prio rev all gewicht poids peso preis kunde termin auftrag auftragsnummer fertigungsauftrag "
-    "stückzahl 合计 订单 订单号 工单 工单号"
+    "order po wo mo lot batch item part product material article sku position sequence seq rank status year week "
+    "month start end lead slack shelf terms warranty units parts plant factory line gesamt summe pos index idx "
+    "pallets boxes cavities prio rev all gewicht poids peso preis kunde termin auftrag auftragsnummer "
+    "fertigungsauftrag stückzahl 合计 订单 订单号 工单 工单号"
 )
 # Facts that may have a unit of time.
 FACTS_WITH_TIMES = _words(
@@ -140,8 +139,8 @@ FACTS_WITH_TIMES = _words(
 )
 FACT_QUALIFIERS = (RUN_WORDS | TIME_QUALIFIERS) | _words(
     "per to by from on each net gross max min prod mfg manufacturing sales shop job purchase class level group "
-    "drawing model type name ref reference ordered open remaining outstanding required delivery life payment "
-    "factor rating eur usd"
+    "drawing model type name ref reference ordered open remaining outstanding required delivery life payment factor "
+    "rating eur usd"
 )
 FACT_WORDS = FACT_ENDINGS | FACTS_IF_ALONE
 BEFORE_A_GOAL = _words("to by")  # as in "Cut to size", which is a stage
@@ -152,10 +151,13 @@ PROCESSES = _words(
     "pick wrap fold deburr bake cool heat punch prep qc"
 )
 # "Lathe 1" and "Lathe 2" are two machines, but "Coat 1" and "Coat 2" are two steps.
-MACHINE_NOUNS = _words("m mc machine lathe saw cnc oven booth grinder mixer filler printer robot laser welder packer")
-STEP_NOUNS = _words("coat pass step stage op operation phase layer process side")
+PARALLEL_NOUNS = _words("lathe saw grinder mixer filler printer laser welder packer")
+MACHINE_NOUNS = PARALLEL_NOUNS | _words("m mc machine cnc oven booth robot")  # these often stand in series too
+STEP_NOUNS = _words("coat pass step stage op operation phase layer process side wash rinse zone")
+CODE_NOUNS = _words("drawing model type ref reference")  # long numbers under these are codes
 # "M1" and "Stage 2" name places in a plant, and "J1" and "Part 2" name jobs.
 PLACE_NOUNS = _words("m mc machine mach stage station op operation wc")
+BEFORE_A_STEP = _words("stage step op operation station machine m s st stufe schritt")  # as in "Stage 2"
 JOB_NOUNS = _words("j job order part item product lot")
 MACHINE_PREFIXES = ("machine", "mc", "m")  # what stands before the number in a machine's label
 AXES = _words("stage machine operation process")  # what the corner of a header with two rows may say
@@ -163,7 +165,10 @@ PLACE_HEADERS = _words("stage stages machine machines station")
 
 # Amounts
 
-PIECES = _words("pc pcs pce piece pieces part parts item items unit units ea each qty st stk stück pièce pieza 件 个")
+PIECES = _words(
+    "pc pcs pce piece pieces part parts item items unit units ea each qty st stk stück pièce pieza 件 个 bottle bottles "
+    "can cans jar jars tube tubes board boards panel panels garment garments copy copies"
+)
 WHOLE_JOB = _words("job order lot task setup changeover auftrag")  # a time per one of these is simply the job's time
 MASSES = _words("kg g mg t lb oz ton tonne kilo kilogram gram pound")
 CURRENCIES = _words("eur usd gbp cny chf jpy inr € $ £ ¥")
@@ -172,6 +177,6 @@ OTHER_UNITS = MASSES | CURRENCIES | CONTAINERS | _words("mm cm km m2 m3 ft inch 
 # What stands before the slash in a header such as "Pcs/Box", which is no production line's.
 AMOUNTS = CURRENCIES | _words(
     "pc pcs pieces parts items units qty quantity count stk stück boxes kg lb lbs tons tonnes weight mass volume "
-    "length width height area price cost margin profit revenue value rate speed output kw kwh "
-    "min mins minutes sec hrs hours days"
+    "length width height area price cost margin profit revenue value rate speed output kw kwh min mins minutes sec "
+    "hrs hours days"
 )

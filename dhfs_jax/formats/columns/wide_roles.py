@@ -17,6 +17,7 @@ from dhfs_jax.formats.columns.measures import PIECE
 from dhfs_jax.formats.columns.roles import Basis, Role, is_one_of, synonyms_among
 from dhfs_jax.formats.columns.vocabulary import (
     BEFORE_A_GOAL,
+    CODE_NOUNS,
     CODES_AND_PRICES,
     FACT_ENDINGS,
     FACT_QUALIFIERS,
@@ -138,7 +139,7 @@ def _holds_times(table: Table, position: int, contents: Contents) -> bool:
         return False
     if reads_as_ratio(header.name) and not measure.is_time and not is_stage_with_a_slash(header.name):
         return False
-    if contents.has_times:
+    if contents.has_times or contents.are_garbled_times:
         return True
     is_fact = not FACT_WORDS.isdisjoint(header.words)
     if contents.unknown_unit and not is_fact:
@@ -204,9 +205,15 @@ def _is_fact_by_values(table: Table, position: int, stages: Sequence[int], conte
     """Tell whether a column under an unknown header holds order numbers or clock times."""
     if _is_headed_as_work(table, position):
         return False
+    if contents[position].code_digits and set(parsed(table.header[position]).words) <= CODE_NOUNS:
+        return True
     others = [other for other in stages if other != position]
     # Beside stages with numbers, a column of clock times is more likely a start or an end.
-    if contents[position].are_clock_times and not all(contents[other].are_clock_times for other in others):
+    if (
+        contents[position].has_times
+        and contents[position].are_clock_times
+        and not all(contents[other].are_clock_times for other in others)
+    ):
         return True
     codes = _codes_in(position, stages, contents)
     if codes is _Codes.PERHAPS:

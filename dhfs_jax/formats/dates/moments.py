@@ -41,6 +41,7 @@ _RESPELLINGS = tuple(
         (r"(?:下午|午後|오후)\s*([\d:]{4,8})", r" \1 pm"),
         (r"(?<=[+-]\d{4}) \([\w ]+\)$", ""),  # JavaScript adds the zone's long name
         (r"(?:GMT|UTC?) ?(?=[+-]\d)", " "),  # dateutil would turn the offset's sign round
+        (r"(\d\.\d{4},? +\d\d?)\.(\d\d)(?![\d.])", r"\1:\2"),  # the clock time in "1.4.2027 14.30"
         (r"(?<=\d)\s*Uhr\b", ""),
         (r"[‐‑–—−]", "-"),
     )

@@ -22,6 +22,7 @@ from dhfs_jax.formats.dates.numbers import (
     doubt_text,
     is_count_of_days,
     looks_like_date,
+    moment_in_rare_form,
     moment_of_number,
     number_in,
     reading_text,
@@ -34,6 +35,8 @@ from dhfs_jax.formats.tables.cells import Cell, as_text
 from dhfs_jax.formats.tables.units import FilledColumn
 from dhfs_jax.model.dates import MILLISECONDS, MOST_SECONDS_AS_A_DATE, is_clock_time, time_since
 from dhfs_jax.model.instance import Instance
+
+_QUARTER = 91 * MILLISECONDS["days"]
 
 
 class NumberCells(NamedTuple):
@@ -116,6 +119,8 @@ class DateNumbers:
     ) -> dict[TableCell, datetime]:
         """Return the moments of the numbers that are dates, and refuse those that may be either."""
         open_groups = [group for group in self._groups if group not in self._found_to_be_times]
+        for group in open_groups:
+            self._refuse_rare_forms(group, time_zero)
         suspected = [(group, suspects) for group in open_groups if (suspects := _suspects(group, time_zero))]
         if not suspected:
             return {}
@@ -124,10 +129,7 @@ class DateNumbers:
         for group, suspects in suspected:
             verdict = verdict_on(list(suspects.values()), evidence)
             verdict = self._among_its_column(verdict, group, suspects)
-            if group.are_marked_as_times:
-                verdict = Verdict.TIMES_IN_DOUBT if verdict is Verdict.DATES else Verdict.TIMES
-            elif verdict is Verdict.UNCLEAR and time_zero_is_a_number:
-                verdict = Verdict.DATES
+            verdict = _in_context(verdict, group, time_zero_is_a_number=time_zero_is_a_number)
             if verdict is Verdict.UNCLEAR:
                 self._refuse(group, suspects)
             elif verdict is Verdict.TIMES_IN_DOUBT:
@@ -135,6 +137,22 @@ class DateNumbers:
             elif verdict is Verdict.DATES:
                 moments |= _read_as_dates(group, suspects)
         return moments
+
+    def _refuse_rare_forms(self, group: NumberCells, time_zero: datetime | None) -> None:
+        """Refuse numbers that would all lie more than a quarter of a year after time 0, but could all be dates."""
+        if time_zero is None or is_clock_time(time_zero):
+            return
+        unit_length = MILLISECONDS.get(str(self._unit), 0)
+        numbers = {cell: number for cell, number in group.numbers.items() if not looks_like_date(number, time_zero)}
+        if group.are_marked_as_times or not numbers or min(numbers.values()) * unit_length < _QUARTER:
+            return
+        moments = [moment_in_rare_form(number, time_zero) for number in numbers.values()]
+        cell = next(iter(numbers))
+        if all(moments) and len(numbers) == len(group.numbers):
+            raise cell.error(
+                f"{cell.text} may be the date {moments[0]:%Y-%m-%d}, or a time from time 0. "
+                f"For a date, write it like that. {group.how_to_mark}"
+            )
 
     def _among_its_column(self, verdict: Verdict, group: NumberCells, suspects: Mapping[TableCell, float]) -> Verdict:
         """In a short unit, a few numbers like 46511 among plain times are only the column's latest times."""
@@ -195,6 +213,13 @@ def _unit_of_times(processing_times: FilledColumn, setting: str | None) -> str |
     if stated_unit and stated_unit.kind == "time":
         return stated_unit.name
     return processing_times.unit_of_clocks if setting is None else setting
+
+
+def _in_context(verdict: Verdict, group: NumberCells, *, time_zero_is_a_number: bool) -> Verdict:
+    """Numbers that are marked as times stay so. Unclear ones are dates if time 0 is written as they are."""
+    if group.are_marked_as_times:
+        return Verdict.TIMES_IN_DOUBT if verdict is Verdict.DATES else Verdict.TIMES
+    return Verdict.DATES if verdict is Verdict.UNCLEAR and time_zero_is_a_number else verdict
 
 
 def start_as_number(cell: TableCell) -> datetime:

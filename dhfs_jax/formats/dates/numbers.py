@@ -23,6 +23,9 @@ _SPREADSHEET_DAYS = (20_000, 100_000)  # 1954 to 2173
 _YEARS_OF_DIGITS = range(1950, 2200)
 _DATE_FOR_NEVER = 99_991_231  # the date by which many programs say that there is none
 _COUNTS_OF_DIGITS = (8, 12, 14)
+_RARE_FORMS = {"%y%m%d": 6, "%d%m%y": 6, "1%y%m%d": 7, "%d%m%Y": 8, "%m%d%Y": 8}  # and how many digits each has
+_UNIX_TIME_ZERO = datetime(1970, 1, 1)
+_MOST_UNIX_SECONDS = 1e10
 SHORT_UNITS = ("ms", "s", "min")  # In these, a count of days that is read as a time is at most ten weeks.
 
 # No benchmark chose the numbers below. They are wide margins around what plans and order books look like.
@@ -102,6 +105,17 @@ def moment_of_number(number: float) -> datetime | None:
     return None
 
 
+def moment_in_rare_form(number: float, time_zero: datetime) -> datetime | None:
+    """The date near time 0 for which a number could stand in a form that is not read, such as 270401 or Unix time."""
+    if number % 1 != 0 or not 0 < number < _MOST_UNIX_SECONDS:
+        return None
+    moments = [_UNIX_TIME_ZERO + timedelta(seconds=number)]
+    for form, digits in _RARE_FORMS.items():
+        with suppress(ValueError):
+            moments.append(datetime.strptime(f"{number:0{digits}.0f}", form))
+    return next((moment for moment in moments if abs(_milliseconds_after(time_zero, moment)) <= _ALWAYS_IN_VIEW), None)
+
+
 def is_count_of_days(number: float) -> bool:
     return _SPREADSHEET_DAYS[0] <= number <= _SPREADSHEET_DAYS[1]
 
@@ -144,7 +158,12 @@ def verdict_on(numbers: Sequence[float], evidence: Evidence) -> Verdict:
     if not evidence.has_dates:
         return Verdict.TIMES if has_peers else _verdict_without_dates(numbers, evidence)
     if not fits_as_time:
-        return Verdict.TIMES_IN_DOUBT if has_peers else Verdict.DATES
+        # 44640 is 31 days in minutes, which is likelier than a day five years before time 0.
+        is_likelier_a_time = evidence.unit in SHORT_UNITS and not any(
+            _is_in_view(number, evidence) for number in numbers
+        )
+        stays_a_time = has_peers or (is_count_of_days(least) and is_likelier_a_time)
+        return Verdict.TIMES_IN_DOUBT if stays_a_time else Verdict.DATES
     if not _is_in_view(least, evidence):
         return Verdict.TIMES if has_peers else Verdict.TIMES_IN_DOUBT
     return Verdict.TIMES_IN_DOUBT if has_peers else Verdict.UNCLEAR

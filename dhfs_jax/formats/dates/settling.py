@@ -24,7 +24,6 @@ from dhfs_jax.formats.dates.number_columns import (
 from dhfs_jax.formats.dates.numbers import clock_time_shown_as
 from dhfs_jax.formats.dates.offsets import first_offset, require_no_ranges
 from dhfs_jax.formats.dates.single_times import remark_on, time_after
-from dhfs_jax.formats.dates.single_times import time_in as time_in
 from dhfs_jax.formats.tables.cells import readings
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.formats.tables.units import Column, FilledColumn, filled_columns, settle_units
@@ -32,6 +31,7 @@ from dhfs_jax.model.dates import MILLISECONDS, NO_DAY, Clock, is_clock_time, is_
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.timing.zones import checked_zone
 
+_NO_DATE = ("00000000", "0000-00-00", "00.00.0000", "0000-00-00 00:00:00")
 # The keys of the columns that say when something is due, and of all that say when something ends.
 _DUE_KEYS = ("duedate", "orderduedate", "deadline")
 _END_KEYS = (*_DUE_KEYS, "end")
@@ -64,6 +64,7 @@ def settle_times(
     Returns:
         The instance's field `time_unit` and, where they are known, its fields `start` and `time_zone`.
     """
+    _empty_dates_of_zeros(points)
     settings = _setting_cells(start)
     zone = checked_zone(zone) if zone else _zone_of_frames(settings, points)
     start_cell = settings.get("start")
@@ -188,6 +189,14 @@ def _date_numbers(
             if cell not in number_moments and len(readings(cell.content)) == 1:
                 cell.read_as(number)
     return number_moments
+
+
+def _empty_dates_of_zeros(points: Sequence[Column]) -> None:
+    """Some systems write "00000000" or "0000-00-00" for no date. It would pass for the number 0."""
+    for table, position in filled_columns(points):
+        for row, cell in enumerate(table.column(position)):
+            if cell in _NO_DATE:
+                table.rewrite(row, position, "")
 
 
 def _key_of(column: FilledColumn) -> str:

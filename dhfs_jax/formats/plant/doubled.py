@@ -28,7 +28,11 @@ def in_several_stages(names_by_stage: Mapping[str, Iterable[str]]) -> StagesByNa
 def doubled_machines(machines_by_stage: Mapping[str, Collection[str]]) -> StagesByName:
     """Return the machines that several stages name. Names that only count a stage's machines are left out."""
     named = {stage: names for stage, names in machines_by_stage.items() if set(names) != _numbers_for(names)}
-    return {} if all(map(_are_counting_labels, named.values())) else in_several_stages(named)
+    sets = {frozenset(names) for names in machines_by_stage.values()}
+    are_alike_in_all_stages = len(sets) == 1 and len(next(iter(sets))) > 1  # as "Left" and "Right" may be
+    if are_alike_in_all_stages or all(map(_are_counting_labels, named.values())):
+        return {}
+    return in_several_stages(named)
 
 
 def _numbers_for(names: Collection[str]) -> set[str]:

@@ -36,7 +36,7 @@ def _columns_of_kind(kind: Kind) -> list[tuple[str, str]]:
 
 # Pairs of a table and a column. The first of the points in time is the release, from which time 0 may follow.
 LENGTHS_OF_TIME = [
-    *(("times", column) for column in TIME_FIELDS),
+    *(("times", column) for column in (*TIME_FIELDS, "setup")),
     *((table.name, column) for table in RULE_TABLES for column in table.lengths_of_time),
     *_columns_of_kind(Kind.LENGTH_OF_TIME),
 ]
@@ -50,7 +50,7 @@ _PLACE = ("factory", "line", "stage", "machine")
 _OPTIONAL_COLUMNS = {
     "jobs": (*JOB_DATA, "quantity"),
     "machines": (*_PLACE, "sequence", *(column.name for column in MACHINE_COLUMNS)),
-    "times": (*_PLACE, "sequence", *TIME_FIELDS, "quantity", "base_quantity"),
+    "times": (*_PLACE, "sequence", *TIME_FIELDS, "setup", "quantity", "base_quantity"),
     "factories": ("standing_power",),
     "orders": ("due_date",),
     "stages": ("sequence", *(column.name for column in STAGE_COLUMNS)),

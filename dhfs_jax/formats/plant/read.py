@@ -6,7 +6,7 @@ from typing import Any
 
 from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.columns.headers import column_key
-from dhfs_jax.formats.columns.roles import Choices
+from dhfs_jax.formats.columns.roles import Basis, Choices, Role, synonyms_among
 from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.encodings import shared_encodings
 from dhfs_jax.formats.files import PathLike, read_bytes
@@ -155,7 +155,8 @@ def _settle_dates_and_units(tables: dict[str, Table], settings: Settings) -> Fie
     """Prepare the tables so that their dates and units read as plain numbers. Return the start and the units."""
     machines = tables["machines"]
     times = tables["times"]
-    positions = [times.find(name) for name in TIME_FIELDS if name in times]
+    _infer_setup_column(times, tables.get("setups"), settings)
+    positions = [times.find(name) for name in (*TIME_FIELDS, "setup") if name in times]
     prepare_time_columns(times, positions, listing_of_quantities(times, tables["jobs"]))
     if "setups" in tables:
         take_unit_columns(tables["setups"], [tables["setups"].find("time")])
@@ -170,6 +171,18 @@ def _settle_dates_and_units(tables: dict[str, Table], settings: Settings) -> Fie
     )
     powers = [*((machines, name) for name in POWERS), (tables.get("factories"), "standing_power")]
     return fields | {"power_unit": settle_units("power", powers, default=settings.text("power_unit"))}
+
+
+def _infer_setup_column(times: Table, setups: Table | None, settings: Settings) -> None:
+    """The times may have a column such as "Setup time", unless the plant gives its setups in another way."""
+    candidates = synonyms_among("setup", times.header, times.measures, times.free_columns())
+    if "setup" not in times and candidates:
+        times.assign(candidates[0], Role("setup", Basis.SYNONYM))
+    if "setup" in times and (setups or settings.text("setup_by") == "product_type"):
+        raise InputError(
+            f'{times.place}: its setups by job cannot be added to those by the table "setups" or the setting '
+            f'"setup_by". Keep one kind, or give {times.column_flag(times.find("setup"), "ignore")}'
+        )
 
 
 def _read_rule_tables(tables: dict[str, Table], plant: Plant, known: Fields) -> Fields:

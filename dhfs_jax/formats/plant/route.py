@@ -9,12 +9,14 @@ import numpy as np
 from dhfs_jax.errors import InputError, notify
 from dhfs_jax.formats.columns.contents import Contents, count_in_steps
 from dhfs_jax.formats.columns.roles import Basis, Role, is_one_of, synonyms_among
-from dhfs_jax.formats.columns.vocabulary import STAGE_NUMBERS
+from dhfs_jax.formats.columns.vocabulary import BEFORE_A_STEP, STAGE_NUMBERS
 from dhfs_jax.formats.routes import CrossingRoutes, common_route
 from dhfs_jax.formats.tables.names import indexed
 from dhfs_jax.formats.tables.table import Table
 
 _ONE_NUMBER = re.compile(r"(\D*)([0-9]{1,6})(\D*)")
+_AFTER_A_STEP = re.compile(r"[ ._:)]|-(?![a-z])")  # as in "10 Cut" and "1-Cut"
+_LARGEST_STRIDE = 100  # between the numbers of two steps
 _TABLES_WITH_A_SEQUENCE = ("stages", "machines", "times")
 _CURE = 'To settle it, give the table "stages" a column "sequence"'
 
@@ -32,15 +34,20 @@ class _Order(NamedTuple):
 def numbers_in_names(names: Sequence[str]) -> list[int]:
     """Return the step that each name gives, as "10 Cut" and "Stage 2" do, or nothing if the names give none.
 
-    The numbers of "Press 400" and "Oven 250" are no steps. So a number counts only if it comes first or after the same
-    word in all names, or if the numbers go 1, 2, 3 or 10, 20, 30.
+    The numbers of "Oven 200", "80 grit" and "5-axis mill" are no steps. So numbers count only if they go 1, 2, 3 or
+    10, 20, 30, or if they are small and stand as steps do: alone, before a name, or after a word such as "Stage".
     """
     matches = [match for match in map(_ONE_NUMBER.fullmatch, names) if match]
     numbers = [int(match[2]) for match in matches]
     if len(set(numbers)) < len(names) or len(names) < 2:
         return []
-    prefixes = {match[1].strip(" _-.#").lower() for match in matches}
-    return numbers if len(prefixes) == 1 or count_in_steps(numbers) else []
+    words_before = {match[1].strip(" _-.#").lower() for match in matches}
+    texts_after = {match[3] for match in matches}
+    lead_names = words_before == {""} and len(texts_after) > 1 and all(map(_AFTER_A_STEP.match, texts_after))
+    stand_alone = words_before == texts_after == {""}
+    follow_a_noun = len(words_before) == 1 and words_before <= BEFORE_A_STEP
+    are_small = max(numbers) <= _LARGEST_STRIDE * len(names)
+    return numbers if count_in_steps(numbers) or (are_small and (lead_names or stand_alone or follow_a_noun)) else []
 
 
 def route_in(tables: Mapping[str, Table], *, names_give_steps: bool) -> list[str]:
@@ -146,6 +153,7 @@ def _chains(table: Table, job: np.ndarray, stage: np.ndarray, steps: np.ndarray)
         same_step = row_of_step.setdefault((job[row], steps[row]), row)
         for other in (same_stage, same_step):
             if (stage[other], steps[other]) != (stage[row], steps[row]):
-                cure = f"Give each stage one number of its own, or give {table.column_flag(table.find('sequence'), 'ignore')}"
+                flag = table.column_flag(table.find("sequence"), "ignore")
+                cure = f"Give each stage one number of its own, or give {flag}"
                 raise table.error(row, "sequence", f"this does not fit row {table.row_numbers[other]}. {cure}")
     return [list(rows) for rows in rows_by_job.values()]

@@ -6,7 +6,7 @@ from dhfs_jax.errors import InputError, located, require_known, require_number
 from dhfs_jax.formats.columns.headers import column_key
 from dhfs_jax.formats.columns.measures import unit_named
 from dhfs_jax.formats.dates.moments import DAY_FIRST, MONTH_FIRST
-from dhfs_jax.formats.dates.settling import time_in
+from dhfs_jax.formats.dates.single_times import time_in
 from dhfs_jax.formats.files import require_version
 from dhfs_jax.formats.instance_json import VERSION
 from dhfs_jax.formats.tables.cells import readings

@@ -40,6 +40,19 @@ def times_in(table: Table, column: str | int, *, blanks: bool = False) -> np.nda
     return times
 
 
+def setups_in(table: Table, position: int) -> np.ndarray:
+    """Return a column's setups for whole jobs. An empty cell means none, and so does one that skips the stage."""
+    skips = {cell: 0.0 for cell in table.first_rows(position) if str(cell).lower() in SKIPS}
+    table.values.setdefault(position, {}).update(skips)
+    return times_of_jobs(table, position, table.numbers(position, blank=0))
+
+
+def setups_by_job(setups: np.ndarray) -> Fields:
+    """Return the fields for [job, line, stage, machine] setups that are needed after any job, and before the first."""
+    by_machine = np.moveaxis(np.nan_to_num(setups), 0, -1)  # [line, stage, machine, job]
+    return {"setup_time": by_machine[..., None, :], "initial_setup": by_machine} if by_machine.any() else {}
+
+
 def read_times(table: Table, plant: Plant, listing: Table, jobs: list[str]) -> Fields:
     """A row without a machine holds for all machines of the stage, unless another row names one of them.
 
@@ -71,6 +84,8 @@ def read_times(table: Table, plant: Plant, listing: Table, jobs: list[str]) -> F
         place = table.at(int(skips_one_machine.argmax()), "time")
         notify(f"{place}: another machine has a time, so this says only that this one cannot do the job")
     _notify_of_stages_without_rows(table, plant, jobs, _has_row(rows, has_time.shape))
+    if "setup" in table:
+        fields |= setups_by_job(time_array(setups_in(table, table.find("setup")), rows, shape))
     return fields | {"skipped": ~has_time}
 
 

@@ -13,9 +13,9 @@ from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.plant.doubled import notify_of_doubled_operators
 from dhfs_jax.formats.plant.job_table import JOB_DATA, JOB_DATES, job_fields
 from dhfs_jax.formats.plant.places import line_fields
-from dhfs_jax.formats.plant.time_table import TimedPlaces, require_the_same_stages_on_all_lines, times_in
+from dhfs_jax.formats.plant.time_table import TimedPlaces, require_the_same_stages_on_all_lines, setups_in, times_in
 from dhfs_jax.formats.single.export_route import Route, route_of
-from dhfs_jax.formats.single.operations import setup_fields, setups_in, time_fields
+from dhfs_jax.formats.single.operations import setup_fields, time_fields
 from dhfs_jax.formats.tables.cells import Cell, as_text, is_blank, readings
 from dhfs_jax.formats.tables.margins import says_total
 from dhfs_jax.formats.tables.names import indexed

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dhfs_jax.formats.columns.contents import is_number, may_be_time
 from dhfs_jax.formats.columns.headers import column_key, parsed
-from dhfs_jax.formats.columns.measures import measure_in
+from dhfs_jax.formats.columns.measures import Measure, measure_in
 from dhfs_jax.formats.columns.roles import kind_of_time
 from dhfs_jax.formats.columns.vocabulary import AXES, VARIANT_WORDS, WIDE_JOB_HEADERS
 from dhfs_jax.formats.dates.moments import moments_in
@@ -23,12 +23,16 @@ class FoundHeader(NamedTuple):
         last_row: the index of its last row among the grid's rows.
         cells: each column's header.
         upper: what stands above each of those in a header of two rows, or empty text.
+        lower_names_machines: whether the corner says that the lower of two rows names each stage's machines.
+        title: what a title above the header says about the unit of the times.
     """
 
     grid: Grid
     last_row: int
     cells: list[Cell]
     upper: list[str]
+    lower_names_machines: bool
+    title: Measure
 
     @property
     def rows_below(self) -> NumberedRows:
@@ -167,13 +171,25 @@ def _with_both_rows(grid: Grid, rows: Sequence[list[Cell]], index: int) -> Found
     if any(upper) and _labelled(following) == [0] and (cells[0] == "" or column_key(cells[0]) in AXES):
         cells[0] = following[0]
         index += 1
-    return FoundHeader(grid=grid, last_row=index, cells=cells, upper=upper)
+    lower_names_machines = any(upper) and column_key(lower[0]) == "machine"
+    if lower_names_machines and cells[0] == lower[0]:
+        cells[0] = "job"
+    return FoundHeader(grid, index, cells, upper, lower_names_machines, title=_measure_in_titles(rows[:index]))
+
+
+def _measure_in_titles(rows: Sequence[list[Cell]]) -> Measure:
+    """Return the measure of a title such as "Times in minutes per piece" or "Output in pcs/h"."""
+    titles = [as_text(row[labelled[0]]) for row in rows if len(labelled := _labelled(row)) == 1]
+    return next((parsed(title).measure for title in titles if parsed(title).measure.per), Measure())
 
 
 def _upper_labels(row: list[Cell], lower: list[Cell]) -> list[str]:
     """Return the label that stands above each of the header's columns, or nothing if the row above is a mere title."""
     labels = header_texts(row)
-    corner_fits = bool(row) and (row[0] in ("", lower[0]) or lower[0] == "" or column_key(row[0]) in AXES)
+    if not row:
+        return []
+    has_labelled_rows = column_key(row[0]) in AXES or (column_key(row[0]), column_key(lower[0])) == ("job", "machine")
+    corner_fits = row[0] in ("", lower[0]) or lower[0] == "" or has_labelled_rows
     is_title = any(label.endswith(":") or moments_in(label) for label in labels)
     if not corner_fits or is_title or not any(labels[1:]):
         return []

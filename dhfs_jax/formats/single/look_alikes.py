@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 
-from dhfs_jax.errors import InputError
-from dhfs_jax.formats.columns.headers import key_without_unit, parsed, words_of
+from dhfs_jax.errors import InputError, notify
+from dhfs_jax.formats.columns.headers import key_without_unit, may_name, parsed, words_of
 from dhfs_jax.formats.columns.line_headers import line_in
 from dhfs_jax.formats.columns.roles import Basis, is_one_of
-from dhfs_jax.formats.columns.vocabulary import JOB_NOUNS, PLACE_HEADERS, PLACE_NOUNS, WORK_CENTRES
+from dhfs_jax.formats.columns.vocabulary import JOB_NOUNS, MACHINE_NOUNS, PLACE_HEADERS, PLACE_NOUNS, WORK_CENTRES
 from dhfs_jax.formats.columns.wide_roles import is_process, is_stage_with_a_slash, names_a_process
+from dhfs_jax.formats.plant.job_table import JOB_DATA
 from dhfs_jax.formats.tables.cells import as_text
 from dhfs_jax.formats.tables.table import Table
 
@@ -20,7 +21,7 @@ def refuse_other_layouts(table: Table, stage_columns: Sequence[int]) -> None:
     headers = [table.header[position] for position in stage_columns]
     if any(table.roles[position].basis is Basis.CHOICE for position in (*stage_columns, *table.positions("job"))):
         return
-    swap = f"If the rows are stages and the columns are jobs, give {table.column_flag(0, 'stage')}"
+    swap = _swap_cure(table)
     place_columns = [position for position in range(len(table.header)) if _is_headed_as_places(table, position)]
     if place_columns and place_columns[0] > 0:
         cause = "its rows seem to be machines or operations"
@@ -62,10 +63,24 @@ def _are_numbered(names: Sequence[str], nouns: frozenset[str]) -> bool:
 
 
 def _are_rows_stages(table: Table, headers: Sequence[str]) -> bool:
-    """Where no header says that the first column holds jobs, its names may say that it does not."""
-    if not any(table.roles[position].basis is Basis.VALUES for position in table.positions("job")):
+    """Tell whether the names in the first column are those of machines or of work, and the headers are not."""
+    if "job" not in table or any(map(names_a_process, headers)) or _are_numbered(headers, PLACE_NOUNS):
         return False
-    names = list(map(as_text, table.column(table.find("job"))))
-    if len(names) < 2 or _are_numbered(headers, PLACE_NOUNS) or any(map(names_a_process, headers)):
+    cells = map(as_text, table.column(table.find("job")))
+    names = [name for name in cells if not may_name(name, JOB_DATA)]  # such a table may have a row "Due date"
+    if len(names) < 2:
         return False
-    return _are_numbered(names, PLACE_NOUNS) or all(any(map(is_process, words_of(name))) for name in names)
+    if table.roles[table.find("job")].basis is Basis.VALUES:  # no header says that these are jobs
+        are_work = all(any(is_process(word) or word in MACHINE_NOUNS for word in words_of(name)) for name in names)
+        return are_work or _are_numbered(names, PLACE_NOUNS)
+    # Under "Job", M1 and M2 may be products. They are not if the headers only count, or if they are spelt out.
+    headers_count = all(len(header) == 1 or header.isdigit() for header in headers)
+    is_spelt_out = all(len(name) > len("M100") for name in names)
+    if _are_numbered(names, PLACE_NOUNS) and not (headers_count or is_spelt_out):
+        notify(f"{table.place}: {names[0]} and {names[1]} were read as jobs. {_swap_cure(table)}")
+        return False
+    return _are_numbered(names, PLACE_NOUNS)
+
+
+def _swap_cure(table: Table) -> str:
+    return f"If the rows are stages and the columns are jobs, give {table.column_flag(0, 'stage')}"

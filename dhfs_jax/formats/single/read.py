@@ -41,7 +41,7 @@ def _fields_in(table: Table, header: FoundHeader, format: str | None, choices: C
         require_choices_used(choices, [table])
         return export_fields(table)
     if format != "operations":
-        return wide_fields(table, header.upper, choices, is_chosen=format == "wide")
+        return wide_fields(table, header, choices, is_chosen=format == "wide")
     require_choices_used(choices, [table])
     raise NoTimesError(
         f"{table.place}: an export with a row per operation needs a column for the job, and one for the stage or "

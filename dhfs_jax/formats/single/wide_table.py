@@ -1,5 +1,6 @@
 """A flow shop as most people type it: a row per job, and a column per stage. This is a *wide table*."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,18 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import InputError, located, notify
-from dhfs_jax.formats.columns.headers import joined, parsed
+from dhfs_jax.formats.columns.headers import joined, parsed, words_of
 from dhfs_jax.formats.columns.roles import Basis, Choices, Layout, is_one_of
 from dhfs_jax.formats.columns.stage_roles import assign_stages
-from dhfs_jax.formats.columns.vocabulary import ITEMS, WORK_ORDERS
+from dhfs_jax.formats.columns.vocabulary import ITEMS, MACHINE_NOUNS, WORK_ORDERS
 from dhfs_jax.formats.columns.wide_roles import assign_wide_roles
 from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.plant.doubled import notify_of_doubled_machines
 from dhfs_jax.formats.plant.job_table import JOB_DATA, JOB_DATES, job_fields
 from dhfs_jax.formats.plant.route import numbers_in_names
-from dhfs_jax.formats.plant.time_table import TimedPlaces, times_in
+from dhfs_jax.formats.plant.time_table import TimedPlaces, setups_in, times_in
+from dhfs_jax.formats.single.header_rows import FoundHeader
 from dhfs_jax.formats.single.look_alikes import refuse_other_layouts
-from dhfs_jax.formats.single.operations import setup_fields, setups_in, time_fields
+from dhfs_jax.formats.single.operations import setup_fields, time_fields
 from dhfs_jax.formats.single.other_rows import take_rows_that_are_no_jobs
 from dhfs_jax.formats.tables.cells import Cell, Grid
 from dhfs_jax.formats.tables.finding import require_choices_used
@@ -47,18 +49,18 @@ class _Stage(NamedTuple):
     machines: list[str]
 
 
-def wide_fields(table: Table, upper_headers: Sequence[str], choices: Choices, *, is_chosen: bool) -> dict[str, Any]:
+def wide_fields(table: Table, header: FoundHeader, choices: Choices, *, is_chosen: bool) -> dict[str, Any]:
     """Read a wide table as the arguments of `Instance`. A doubtful one is refused, unless this format `is_chosen`."""
     table.give_roles(WIDE, choices)
     if _lists_stages(table):
         table = _swapped(table, choices)
-        upper_headers = [""] * len(table.header)
+        header = header._replace(upper=[""] * len(table.header), lower_names_machines=False)
     else:
         require_choices_used(choices, [table])
     stage_rows = take_rows_that_are_no_jobs(table)
     if not len(table):
         raise InputError(f"{table.place}: there are no jobs under the header")
-    _give_roles(table, upper_headers, is_chosen=is_chosen)
+    _give_roles(table, header, is_chosen=is_chosen)
 
     stages = _stages(table, stage_rows)
     runs = [position for stage in stages for position in stage.columns]
@@ -99,7 +101,7 @@ def _swapped(table: Table, choices: Choices) -> Table:
     return swapped
 
 
-def _give_roles(table: Table, upper_headers: Sequence[str], *, is_chosen: bool) -> None:
+def _give_roles(table: Table, header: FoundHeader, *, is_chosen: bool) -> None:
     assign_wide_roles(table)
     columns = [position for role in ("time", "stage", "machine") for position in table.positions(role)]
     if not columns:
@@ -110,10 +112,13 @@ def _give_roles(table: Table, upper_headers: Sequence[str], *, is_chosen: bool) 
     if not is_chosen:
         refuse_other_layouts(table, columns)
     for position in columns:  # a unit above the header holds for all the times under it
-        above = parsed(upper_headers[position]).measure
+        above = parsed(header.upper[position]).measure
         if above.is_time and not table.measures[position].is_time:
             table.measures[position] = above
-    assign_stages(table, upper_headers)
+    assign_stages(table, header.upper, lower_names_machines=header.lower_names_machines)
+    for position in table.positions("time"):
+        if header.title.per and not table.measures[position].is_time:
+            table.measures[position] = header.title
 
 
 def _stages(table: Table, stage_rows: dict[str, Table]) -> list[_Stage]:
@@ -204,11 +209,18 @@ def _shop_fields(table: Table, stages: Sequence[_Stage], stage_rows: dict[str, T
     with located(table.place):
         fields |= time_fields(_places(table, stages, runs), times.ravel(), len(table), machines)
     fields |= _setup_fields(table, stages, machines)
-    if any(len(stage.columns) > 1 for stage in stages):
+    notify_of_doubled_machines(table.place, {stage.name: _machine_in_name(stage.name) for stage in stages})
+    if any(any(stage.machines) for stage in stages):
         names = [_machine_names(stage, count) for stage, count in zip(stages, counts, strict=True)]
         notify_of_doubled_machines(table.place, dict(zip(fields["stage_names"], names, strict=True)))
         fields["machine_names"] = [names]
     return fields
+
+
+def _machine_in_name(stage: str) -> list[str]:
+    """Return the machine in a name such as "Prime (Booth)", if there is one."""
+    bracket = re.search(r"\((.+)\)$", stage)
+    return [bracket[1]] if bracket and not MACHINE_NOUNS.isdisjoint(words_of(bracket[1])) else []
 
 
 def _machine_names(stage: _Stage, count: int) -> list[str]:

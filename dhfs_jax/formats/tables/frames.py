@@ -1,6 +1,7 @@
 """Turns pandas' data frames into grids, so that they go through the same reader as sheets."""
 
 import math
+import re
 from collections.abc import Mapping
 from datetime import datetime, time, timedelta
 from decimal import Decimal
@@ -23,6 +24,7 @@ from dhfs_jax.model.timing.zones import zone_of
 if TYPE_CHECKING:
     import pandas as pd
 
+_NO_HEADER = re.compile(r"Unnamed: \d+(_level_\d+)?")  # how pandas heads a column that had no header in its file
 _MICROSECONDS_IN_A_SECOND = 1_000_000
 _MICROSECONDS_IN_A_MINUTE = 60 * _MICROSECONDS_IN_A_SECOND
 
@@ -119,6 +121,7 @@ def _with_jobs_first(columns: list[_Column], *, has_index: bool) -> list[_Column
 def _header(label: Any, height: int) -> list[str]:
     """Return a text for each level. A label such as ("Due date", "") is like a cell that is merged down its column."""
     texts = [as_text(_cell(part)) for part in (label if height > 1 else [label])]
+    texts = ["" if _NO_HEADER.fullmatch(text) else text for text in texts]
     for level in range(1, height):
         texts[level] = texts[level] or texts[level - 1]
     return texts

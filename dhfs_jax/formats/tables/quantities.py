@@ -8,10 +8,10 @@ import numpy as np
 from dhfs_jax.errors import InputError, notify
 from dhfs_jax.formats.columns.contents import Contents
 from dhfs_jax.formats.columns.headers import parsed
-from dhfs_jax.formats.columns.measures import PIECE, Amount, measure_in, singular, terms_in
+from dhfs_jax.formats.columns.measures import PIECE, Amount, Measure, measure_in, singular, terms_in
 from dhfs_jax.formats.columns.roles import Basis, Role, synonyms_among
 from dhfs_jax.formats.columns.vocabulary import PER_PIECE_WORDS, RATE_WORDS, TIMES_PER_PIECE, UNIT_WORDS
-from dhfs_jax.formats.tables.cells import as_text, is_blank, readings, unambiguous
+from dhfs_jax.formats.tables.cells import Cell, as_text, is_blank, readings, unambiguous
 from dhfs_jax.formats.tables.margins import is_unit
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.limits import LARGEST_NUMBER
@@ -36,7 +36,7 @@ def take_unit_columns(table: Table, time_positions: Sequence[int]) -> None:
             for time in meant:
                 cell = table.rows[row][time]
                 if readings(cell) and not is_blank(unit):
-                    table.rewrite(row, time, f"{cell if isinstance(cell, str) else unambiguous(cell)} {unit}")
+                    table.rewrite(row, time, f"{_number_text(cell)} {unit}")
 
 
 def _columns_of_units(table: Table) -> list[int]:
@@ -58,6 +58,7 @@ def prepare_time_columns(table: Table, positions: Sequence[int], listing: Table 
     """
     listing = listing or table
     take_unit_columns(table, positions)
+    _take_basis_column(table, positions[0])
     _write_out_clock_lengths(table, positions)
     quantities = [Contents(listing.column(position)).typical for position in quantity_columns(listing)]
     has_quantity = bool(quantities)
@@ -75,6 +76,26 @@ def prepare_time_columns(table: Table, positions: Sequence[int], listing: Table 
         if has_quantity and (_says_per_piece(words) or "base_quantity" in table):
             table.measures[position] = measure._replace(per=PIECE)
             table.assign(position, role if role.basis is Basis.CHOICE else role._replace(basis=Basis.SYNONYM))
+
+
+def _take_basis_column(table: Table, time: int) -> None:
+    """Write a column of "per piece" and "per lot" into the times, so that these read like "2 min per lot"."""
+    for position in table.free_columns():
+        bases = Contents(table.column(position)).filled
+        if not bases or not all(str(cell).lower().startswith("per ") for cell in bases):
+            continue
+        unit = table.measures[time].unit
+        if unit is None:
+            raise table.error(0, time, f'beside the column {table.labels([position])}, it needs a unit such as "(min)"')
+        table.assign(position, Role("unit", Basis.VALUES))
+        for row, basis in enumerate(table.text(position, blanks=True)):
+            cell = table.rows[row][time]
+            if readings(cell) and not is_blank(basis):
+                table.rewrite(row, time, f"{_number_text(cell)} {unit.name} {basis.lower()}")
+
+
+def _number_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else unambiguous(cell)
 
 
 def _write_out_clock_lengths(table: Table, positions: Sequence[int]) -> None:
@@ -106,23 +127,37 @@ def times_of_jobs(
     If the quantities are in another table, that is `listing`, and `listed_rows` gives each row's row there.
     """
     listing = listing or table
-    measure = table.measures[position]
-    if measure.per is None:
+    rows_by_measure = _rows_by_ratio(table, position)
+    if not rows_by_measure:
         return numbers
-    quantity = _quantities(listing, _quantity_column(table, position, measure.per, listing))
-    if listed_rows is not None:
-        quantity = quantity[listed_rows]
-    amount = measure.per.number * _base_quantities(table)
-    if measure.is_rate and (numbers == 0).any():
-        message = 'at a rate of 0, the job would never end. If it is not made here, write "-"'
-        raise table.error(int((numbers == 0).argmax()), position, message)
-    with np.errstate(over="ignore"):
-        times = quantity / (numbers * amount) if measure.is_rate else quantity * numbers / amount
+    times = numbers.copy()
+    for measure, rows in rows_by_measure.items():
+        assert measure.per is not None
+        quantity = _quantities(listing, _quantity_column(table, position, measure, listing))
+        if listed_rows is not None:
+            quantity = quantity[listed_rows]
+        amount = measure.per.number * _base_quantities(table)
+        if measure.is_rate and (numbers[rows] == 0).any():
+            message = 'at a rate of 0, the job would never end. If it is not made here, write "-"'
+            raise table.error(rows[(numbers[rows] == 0).argmax()], position, message)
+        with np.errstate(all="ignore"):  # only the chosen rows count, and their size is checked below
+            times[rows] = (quantity / (numbers * amount) if measure.is_rate else quantity * numbers / amount)[rows]
     if (times > LARGEST_NUMBER).any():
         message = f"with the quantity, this gives a time above {LARGEST_NUMBER:g}. Check both"
         raise table.error(int((times > LARGEST_NUMBER).argmax()), position, message)
     # Thirteen digits drop the errors of rounding, so that 0.1 min for each of 30 pieces is exactly 3.
     return np.array([float(f"{time:.13g}") for time in times.tolist()])
+
+
+def _rows_by_ratio(table: Table, position: int) -> dict[Measure, list[int]]:
+    """Return the rows whose times are per piece or rates, by their measure. A cell's own goes before the header's."""
+    found: dict[Measure, list[int]] = {}
+    for row, cell in enumerate(table.column(position)):
+        own = [term.measure for term in terms_in(cell) if term.measure.per or term.measure.is_per_job]
+        measure = own[0] if own else table.measures[position]
+        if measure.per:
+            found.setdefault(measure, []).append(row)
+    return found
 
 
 def _base_quantities(table: Table) -> np.ndarray | int:
@@ -146,14 +181,16 @@ def _amount_of(table: Table, position: int) -> str:
     return " and ".join(sorted(names)) or PIECE.name
 
 
-def _quantity_column(table: Table, position: int, per: Amount, listing: Table) -> int:
-    """Return the column of `listing` that counts what this column of times is per."""
+def _quantity_column(table: Table, position: int, measure: Measure, listing: Table) -> int:
+    """Return the column of `listing` that counts what these times are per."""
+    per = measure.per
+    assert per is not None
     candidates = quantity_columns(listing)
     fitting = [column for column in candidates if _amount_of(listing, column) == per.name]
     if not fitting and per.name != PIECE.name:
         fitting = columns_counting(listing, per) or _chosen_without_unit(listing, candidates)
     if not fitting:
-        raise _lacks_quantity(table, position, listing, candidates)
+        raise _lacks_quantity(table, position, measure, listing)
     if any(listing.column(column) != listing.column(fitting[0]) for column in fitting[1:]):
         raise listing.rivals_error("quantity", fitting)
     role = listing.roles[fitting[0]]
@@ -178,8 +215,8 @@ def _chosen_without_unit(table: Table, candidates: Sequence[int]) -> list[int]:
     return [position for position in chosen if not table.measures[position].other]
 
 
-def _lacks_quantity(table: Table, position: int, listing: Table, candidates: Sequence[int]) -> InputError:
-    measure = table.measures[position]
+def _lacks_quantity(table: Table, position: int, measure: Measure, listing: Table) -> InputError:
+    candidates = quantity_columns(listing)
     assert measure.per is not None
     if candidates:
         header = listing.header[candidates[0]]
@@ -213,7 +250,7 @@ def notify_of_unused_quantity(table: Table, positions: Sequence[int], listing: T
     plain = [
         position
         for position in positions
-        if table.measures[position].per is None and not table.measures[position].is_per_job
+        if not _rows_by_ratio(table, position) and not table.measures[position].is_per_job
     ]
     if quantity and plain:
         notify(

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from dhfs_jax.errors import notify
+from dhfs_jax.formats.columns.headers import joined
 from dhfs_jax.formats.columns.measures import terms_in
 from dhfs_jax.formats.columns.roles import NAME_KEYS, NOTE, Basis, Role, synonyms_among
 from dhfs_jax.formats.columns.shown import ShownColumn, show_reading
@@ -67,5 +68,5 @@ def _unit(table: Table, position: int) -> str:
     measure = table.measures[position]
     if measure.unit or measure.other or table.keys[position] in NAME_KEYS:
         return str(measure)
-    of_cells = {term.measure.unit for cell in table.values.get(position, ()) for term in terms_in(cell)} - {None}
-    return ", ".join(sorted(str(measure._replace(unit=unit)) for unit in of_cells)) or str(measure)
+    of_cells = {joined(measure, term.measure) for cell in table.values.get(position, ()) for term in terms_in(cell)}
+    return ", ".join(sorted(set(map(str, of_cells)))) or str(measure)

@@ -97,7 +97,7 @@ def settle_units(
     present = filled_columns(columns) + rate_columns
     cells = {column: _cells_with_units(column, kind) for column in present}
     for column in present:
-        _take_ratio_from_cells(column, cells[column])
+        _require_clear_ratios(column, cells[column])
         _require_understood(column, kind, is_frequency=column in rate_columns)
 
     stated = _stated_units(present, kind, default)
@@ -128,19 +128,21 @@ def _cells_with_units(column: FilledColumn, kind: str) -> list[_CellWithUnit]:
     return found
 
 
-def _take_ratio_from_cells(column: FilledColumn, cells: Sequence[_CellWithUnit]) -> None:
-    """Let cells such as "2 min/pc" say for their column that it is per piece. All its cells must then agree."""
-    ratios = [(term.measure.per, term.measure.is_rate) for cell in cells for term in cell.terms]
-    of_header = (column.measure.per, column.measure.is_rate)
-    if not any(per for per, _ in ratios) and not (cells and column.measure.is_rate):
-        return
-    if len(set(ratios)) > 1 or (ratios[0] != of_header and (column.measure.per or column.has_numbers)):
-        raise InputError(
-            f"{column.place}: some cells are per piece or rates, and others are not. "
-            'Give them all one unit, best in the header, as in "(min/pc)"'
-        )
-    per, is_rate = ratios[0]
-    column.table.measures[column.position] = column.measure._replace(per=per, is_rate=is_rate)
+def _require_clear_ratios(column: FilledColumn, cells: Sequence[_CellWithUnit]) -> None:
+    """Cells may each say that they are per piece, as "2 min/pc" does. Plain numbers among them would be unclear."""
+    for cell in cells:
+        has_ratio = any(term.measure.per for term in cell.terms)
+        if has_ratio and not column.may_be_per_piece:
+            message = f'"{cell.text}" is per piece or a rate, but this column does not depend on a quantity'
+            raise column.table.error(cell.row, column.position, message)
+        is_among_plain_numbers = column.needs_unit and not column.measure.is_time
+        if (has_ratio and (len(cell.terms) > 1 or is_among_plain_numbers)) or (
+            column.measure.is_rate and not has_ratio
+        ):
+            raise InputError(
+                f"{column.place}: some cells are per piece or rates, and others are not. "
+                'Give them all one unit, best in the header, as in "(min/pc)"'
+            )
 
 
 def _require_understood(column: FilledColumn, kind: str, *, is_frequency: bool) -> None:
@@ -202,7 +204,9 @@ def _require_convertible(
         if unit.size is None or target.size is None:
             raise InputError(f"{mix}. These units cannot be converted: use one of them for both")
         if without_unit:
-            raise InputError(f"{mix}, but {without_unit[0].place} has no unit. Add one, as in ({target.name})")
+            lacking = without_unit[0]
+            what = "also has numbers without a unit" if units[lacking] else "has no unit"
+            raise InputError(f"{mix}, but {lacking.place} {what}. Add one to its header, as in ({target.name})")
 
 
 def _require_assumable(
@@ -241,16 +245,18 @@ def _convert(
     """Make the column read in the `target` unit. `unit` is that of its plain numbers."""
     table, position = column
 
-    def scale_of(source: Unit) -> Fraction:
+    def scale_of(source: Unit, is_rate: bool) -> Fraction:
         scale = Fraction(source.size or 1, target.size or 1)
-        return 1 / scale if is_inverse else scale
+        return 1 / scale if is_rate else scale
 
     if unit != target:
-        table.scales[position] = scale_of(unit)
+        table.scales[position] = scale_of(unit, is_inverse)
         notify(f"{column.place}: converted from {unit.name} to {target.name}, the unit of the results")
     for cell in cells:
-        parts = zip(cell.terms, cell.units, strict=True)
-        value = sum(table.scaled_number(term.number, cell.row, position, scale_of(source)) for term, source in parts)
+        value = sum(
+            table.scaled_number(term.number, cell.row, position, scale_of(source, term.measure.is_rate))
+            for term, source in zip(cell.terms, cell.units, strict=True)
+        )
         if value <= LARGEST_NUMBER:  # a larger one stays text, and is refused when it is read
             table.values.setdefault(position, {})[cell.text] = value
     if any(source != target for cell in cells for source in cell.units):

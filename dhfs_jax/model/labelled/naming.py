@@ -7,8 +7,10 @@ from dhfs_jax.model.labelled.axes import Axis
 from dhfs_jax.model.labelled.detection import is_frame, is_series
 from dhfs_jax.model.labelled.labels import Labels, are_the_same_set, labels_of, mismatch, quoted
 from dhfs_jax.model.machines import clean_name
+from dhfs_jax.model.rules.registry import JOB_COLUMNS
 
 MAIN_AXES = ("job", "line", "stage")
+_JOB_DATA = ("due", "quantity", "qty", "priority", *(column.name for column in JOB_COLUMNS))
 
 
 def names_in(given: Any) -> tuple[str, ...]:
@@ -64,6 +66,12 @@ def _axis_of_labels(kind: str, labels: Labels) -> Axis:
             raise InputError(f"a {kind} has an empty label. Give it one, or give `{kind}_names`")
         if len(set(labels.texts)) < len(labels.texts):
             raise mismatch(kind, labels.texts, labels.texts)
+    job_data = [text for text in labels.texts if text.lower().replace(" ", "_") in _JOB_DATA]
+    if kind == "stage" and job_data:
+        notify(
+            f"processing_time: {quoted(job_data)} was taken as a stage, as every column is. "
+            "If it is none, leave it out, or give the whole table to dhfs.read"
+        )
     return Axis(kind, labels.texts)
 
 

@@ -94,7 +94,9 @@ def _earliest_release(points: Mapping[str, Amounts], zone: tzinfo | None) -> dat
         earliest = EPOCH.replace(tzinfo=UTC) + MICROSECOND * np.nanmin(_instants(points["release"], zone))
     on_the_wall = earliest if zone is None else earliest.astimezone(zone)
     whole_milliseconds = on_the_wall.microsecond // 1000 * 1000  # `start` holds nothing finer.
-    return on_the_wall.replace(microsecond=whole_milliseconds, tzinfo=None, fold=0)
+    # In an hour that the clock repeats, only the offset tells the second pass from the first.
+    is_second_pass = on_the_wall.fold == 1
+    return on_the_wall.replace(microsecond=whole_milliseconds, tzinfo=zone if is_second_pass else None)
 
 
 def _instants(amounts: Amounts, zone: tzinfo | None) -> np.ndarray:

@@ -19,7 +19,7 @@ from dhfs_jax.model.rules.calendars import end_of_calendars, week_of
 from dhfs_jax.model.rules.common.routes import visits
 from dhfs_jax.model.rules.common.windows import END, PLACE, START, WEEK
 from dhfs_jax.model.rules.registry import rules_in_force
-from dhfs_jax.model.rules.setups import setup_kinds, setup_table
+from dhfs_jax.model.rules.setups import has_row_per_kind, setup_kinds, setup_table
 from dhfs_jax.model.rules.transport import transport_times
 from dhfs_jax.model.schedule import fixed_operations
 
@@ -208,7 +208,8 @@ class _Work:
         kinds = np.unique(setup_kinds(instance)[surely_visits])
         on_best_machine = setup_table(instance)[:, stage].min((0, 1))
         table = on_best_machine[:, kinds]  # [previous, kind]
-        table[kinds, np.arange(len(kinds))] = np.inf  # A kind's first job cannot follow its own kind.
+        if has_row_per_kind(on_best_machine.shape):
+            table[kinds, np.arange(len(kinds))] = np.inf  # A kind's first job cannot follow its own kind.
         as_first = table[-1]  # The last row is for a machine that has had no job.
         after_another = table[:-1].min(0)
         # Each machine has one first job. These go to the kinds that gain most by it.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dhfs_jax.errors import InputError, first_few, located, notify
-from dhfs_jax.formats.dates.settling import time_in
+from dhfs_jax.formats.dates.single_times import time_in
 from dhfs_jax.formats.results.basis import plant_digest
 from dhfs_jax.formats.results.begun_work import as_replanned
 from dhfs_jax.model.checker import check, require_no_contradictions

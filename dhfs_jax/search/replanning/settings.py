@@ -5,7 +5,7 @@ from typing import Any
 
 from dhfs_jax.errors import InputError, located, notify, require_number
 from dhfs_jax.evaluation.objectives import ObjectiveLike, listed_objectives
-from dhfs_jax.formats.dates.settling import time_in
+from dhfs_jax.formats.dates.single_times import time_in
 from dhfs_jax.model.dates import time_text
 from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.limits import LARGEST_NUMBER

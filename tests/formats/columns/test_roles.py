@@ -159,3 +159,10 @@ def test_setups_that_fit_both_the_jobs_and_another_column_get_a_notice(tmp_path)
     setups = "stage,previous,next,time\nsaw,1,2,7\n"
     _, notices = read_plant(tmp_path, jobs="job,Family\n1,2\n2,1\n3,1\n", times=times, setups=setups)
     assert '--column "jobs:Family=product_type"' in notices[0]
+
+
+def test_the_times_of_a_plant_may_have_a_setup_for_each_operation(tmp_path):
+    times = "job,stage,time (min),Setup time (h)\nA,saw,4,0.5\nB,saw,6,\n"
+    assert read_plant(tmp_path, jobs="job\nA\nB\n", times=times)[0].setup_time.tolist() == [[[30, 0], [30, 0]]]
+    with pytest.raises(dhfs.InputError, match="Keep one kind"):
+        read_plant(tmp_path, times=times, setups="stage,previous,next,time\nsaw,A,B,1\n")

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import dhfs_jax as dhfs
-from dhfs_jax.formats.dates.settling import time_in
+from dhfs_jax.formats.dates.single_times import time_in
 
 START = "start,2027-05-03 00:00"  # a spreadsheet's day 46510
 DAY = 1440  # minutes

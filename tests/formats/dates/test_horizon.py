@@ -1,8 +1,10 @@
 """A plant whose plan would outlast the weeks of shifts is refused while it is read, at the cell to blame."""
 
+import numpy as np
 import pytest
 
 import dhfs_jax as dhfs
+from dhfs_jax.model.timing.plan_length import overrun_of
 
 START = "start,2027-03-29 06:00"
 SHIFTS = "weekday,start,end\nMon-Fri,06:00,14:00"
@@ -54,3 +56,11 @@ def test_each_way_past_the_limit_names_its_cell(read, tables, cell):
 def test_a_far_time_that_a_plan_can_avoid_is_accepted(read, tables):
     instance, _ = read(**{"settings": START, "shifts": SHIFTS} | tables)
     assert dhfs.Problem(instance, "makespan").instance == instance
+
+
+@pytest.mark.parametrize("jobs", [2, 3])
+def test_setups_that_are_alike_after_any_job_count_for_the_length_of_a_plan(jobs):
+    shifts = {"shifts": [[0, 0, 0, 6, 14]], "time_unit": "min", "start": "2027-03-29 06:00"}
+    assert overrun_of(dhfs.Instance([[10]] * jobs, setup_time=3, **shifts), 0, np.ones((jobs, 1), bool)) is None
+    overrun = overrun_of(dhfs.Instance([[10]] * jobs, setup_time=6e6, **shifts), 0, np.ones((jobs, 1), bool))
+    assert overrun.field == "setup_time"

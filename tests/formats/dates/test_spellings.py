@@ -9,7 +9,7 @@ import pytest
 
 import dhfs_jax as dhfs
 from dhfs_jax.formats.dates.moments import moments_in
-from dhfs_jax.formats.dates.settling import time_in
+from dhfs_jax.formats.dates.single_times import time_in
 from dhfs_jax.formats.tables.workbook import workbook_grids
 from dhfs_jax.model.dates import stamps, time_text
 

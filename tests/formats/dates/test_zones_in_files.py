@@ -7,7 +7,7 @@ import warnings
 import pytest
 
 import dhfs_jax as dhfs
-from dhfs_jax.formats.dates.settling import time_in
+from dhfs_jax.formats.dates.single_times import time_in
 from dhfs_jax.formats.instance_json import identity_text, json_text
 from dhfs_jax.formats.results.basis import basis_of, plant_digest
 from dhfs_jax.formats.results.saved_plan import Record, SavedPlan

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dhfs_jax as dhfs
-from dhfs_jax.formats.dates.settling import time_in
+from dhfs_jax.formats.dates.single_times import time_in
 from dhfs_jax.formats.instance_json import identity_text
 from dhfs_jax.model.fields import POWERS
 from experiments.plants.mixed_rules import RULES, tiny_plant

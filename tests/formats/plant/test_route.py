@@ -30,6 +30,7 @@ def read_shop(folder, stages=ROUTE, /, **tables):
         {"stages": table("stage,sequence", "Assemble,30", "Cut,10", "Paint,20")},
         {"stages": table("Stage,Step no.", "Assemble,3", "Cut,1", "Paint,2")},
         {"stages": table("stage,position", "Assemble,3", "Cut,1", "Paint,2")},
+        {"stages": table("Stage no,Stage", "3,Assemble", "1,Cut", "2,Paint")},
         {"machines": table("stage,machine,Seq", "Assemble,1,3", "Cut,1,1", "Cut,2,1", "Paint,1,2")},
         {"times": table("job,stage,sequence,time", "A,Assemble,9,3", "A,Paint,5,2", "A,Cut,4,1")},
     ],
@@ -58,8 +59,12 @@ def test_the_rows_of_stages_go_before_those_of_machines_if_they_list_all(tmp_pat
     assert "times.csv has the order Cut, Paint, Assemble" in said
 
 
-def test_other_numbers_in_names_are_no_steps(tmp_path):
-    assert read_shop(tmp_path, ("Cast 400", "Oven 250"))[0].stage_names == ("Cast 400", "Oven 250")
+@pytest.mark.parametrize(
+    "stages", [("Cast 400", "Oven 250"), ("WC300", "WC100"), ("80 grit", "40 grit"), ("4100", "2300"), ("5-axis", "3D")]
+)
+def test_other_numbers_in_names_are_no_steps(stages, tmp_path):
+    instance, said = read_shop(tmp_path, stages, machines=table("stage,machine", *(f"{stage},1" for stage in stages)))
+    assert (instance.stage_names, said) == (stages, "")
 
 
 def test_written_tables_keep_their_route_whatever_is_sorted_or_left_out(tmp_path):

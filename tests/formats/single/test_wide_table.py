@@ -1,5 +1,6 @@
 """Wide tables as planners type them, and as their systems export them."""
 
+import io
 import re
 import shlex
 
@@ -59,6 +60,9 @@ def flags_in(error):
         ("Length (m),Cut (m/min),Sew (min)", "10,0.5,30|20,2,20"),
         ("Cut (h:mm),Sew (mm:ss)", "0:20,30:00|00:10,20:00"),
         ("Cut,Sew", "0:20:00,0:30:00|0:10:00,0:20:00"),
+        ("Qty,Cut (min),Sew UPH", "10,20,20|20,10,60"),
+        ("Qty,Cut (ppm),Sew (bottles/h)", "10,0.5,20|20,2,60"),
+        ("Qty,Cut,Sew", "10,2 min/pc,0.5 h|20,10 min,60 pcs/h"),
         ("Cut,Sew,Unit", "20,30,min|600,1200,s"),
     ],
 )
@@ -106,13 +110,21 @@ def test_a_quantity_beside_plain_times_multiplies_nothing_unless_asked(read):
         ("Job,Cut,,Weld,|,Min,Max,Min,Max|A,1,2,3,4", "several figures for one stage"),
         ("Job,Cut machine,Cut time|A,1,2", "several figures for one stage"),
         ("Job,Cut,Weld|A,1,2|Capacity,480,480", 'row 3: "Capacity" seems to be no job'),
+        ("Job,Cut,Weld|A,2,14'|B,2,20'", 'row 2, column "Weld": expected a number'),
+        ("Job,Cut,Weld|A,2,10-14 min|B,2,ca. 14 min", 'row 2, column "Weld": expected a number'),
+        ("Job,Cut (min),Weld|A,41,1.5 hrs|B,13,37", "also has numbers without a unit"),
+        ("Job,Cut (min),Release,Due date|A,5,2027-03-29,270401", "270401 may be the date 2027-04-01"),
+        ("Job,Cut (min),Release,Due date|A,5,2027-03-29,1806537600", "may be the date 2027-04-01"),
+        ("Job,1,2,3|M1,1,2,3|M2,4,5,6", "rows seem to be machines"),
+        ("Job,Hinge,Latch|Machine 1,1,2|Machine 2,4,5", "rows seem to be machines"),
+        (",Hinge,Latch|Saw,1,2|Lathe,4,5|Due date,9,9", "rows seem to be machines"),
         ("Job,Cut (h/day)|A,2", "not understood"),
         ("Job,Cut (min),Weld (TMU)|A,2,3", 'the unit "tmu" is not understood'),
         ("Job,Cut,Weld|A,2,3 ticks|B,2,4 ticks", 'the unit "ticks"'),
         ("Job,Cut,Weld|A,2 min,3 min|B,2 min,4 mn", 'row 3, column "Weld": expected a number, found "4 mn"'),
         ("Job,Cut,Weld (min)|A,2,3-4|B,2,~5", 'row 2, column "Weld .min."'),
         ("Job,Cut,Cure|A,14,2 h|B,19,30", "has a unit, but"),
-        ("Job,Qty,Cut|A,3,2 min/pc|B,3,14 min", "some cells are per piece"),
+        ("Job,Qty,Cut|A,3,2 min/pc|B,3,14", "some cells are per piece"),
         ("Job,Qty,Fill (pcs/h)|A,10,0", 'row 2, column "Fill .pcs/h.": at a rate of 0'),
         ("Job,Qty,Fill (pcs/shift),Due (h)|A,10,2,4", "cannot be converted"),
         ("Job,Qty,Fill rate|A,10,2", "may be a rate"),
@@ -146,7 +158,7 @@ def test_a_stage_may_have_the_word_of_a_fact_in_its_name(read, stage):
     ["Weight (kg)", "Weight [t]", "Net weight", "Length (mm)", "Sheet size", "Thickness", "Unit price", "Cut cost",
      "Lead time (days)", "Total time (min)", "Pcs/Box", "Prod. Order", "Sales order", "Power (kW)", "Sequence", "Line",
      "Temperature (°C)", "Scrap (%)", "Pcs/h", "Qty remaining", "EUR/h", "Cost per unit", "Serial no",
-     "Length (m)", "Gross kg", "Quantité", "Prio", "Unnamed: 0"],
+     "Length (m)", "Gross kg", "Quantité", "Prio", "Unnamed: 0", "Pos", "index"],
 )  # fmt: skip
 def test_a_column_of_other_numbers_becomes_a_note(read, fact):
     instance, said = read(f"Job,Cut,Drill,{fact}|A,1,2,7|B,3,4,9")
@@ -220,6 +232,7 @@ def test_a_setup_is_not_multiplied_by_the_quantity(read):
         "Job,Turning,,Pack|,1,2,1",
         "Job,Turning,Turning,Pack|Job,Haas,Mazak,Pack",
         ",Turning,Turning,Pack|,M1,M2,M3|Job,,,",
+        "Stage,Hall 1,,Hall 2|Machine,Bay,Dock,Table",
         "Stage,Turning (min),,Pack (min)|Job,Old,New,Table",
     ],
 )
@@ -293,6 +306,10 @@ def test_a_frame_with_two_levels_of_columns_has_parallel_machines():
         ("Job,Kiln,Pack|A,1440,2|B,1450,3", {"stage": 2, "note": 1}),
         ("Job,Setup,Cut,Pack|A,1,2,3", {"stage": 3, "setup": 2}),
         ("Job,Paint 1,Paint 2,Pack|A,1,2,3", {"stage": 3, "machine": 2}),
+        ("Job,Oven 1,Oven 2,Pack|A,1,2,3", {"stage": 3, "machine": 2}),
+        ("Job,Cut: Saw,Cut: Laser,Pack|A,1,2,3", {"stage": 3, "machine": 2}),
+        ("Job,M1.1,M1.2,M2.1|A,1,2,3", {"stage": 3, "machine": 2}),
+        ("Job,Cut prep,Cut run,Pack|A,1,2,3", {"stage": 3, "setup:Cut run": 2}),
         ("Job,Hall 1,,Pack|Job,Bay,Dock,Table|A,1,2,3", {"stage": 3, "machine": 2}),
     ],
 )
@@ -383,3 +400,35 @@ def test_a_count_of_machines_must_agree_with_their_columns(read):
 def test_the_items_of_an_order_are_no_operations(read):
     instance, _ = read("Order,Item,Resource,Cut,Weld|S1,Gate,Ann,1,2|S1,Rail,Bo,3,4")
     assert (instance.job_names, times_of(instance)) == (("Gate", "Rail"), [[1, 2], [3, 4]])
+
+
+def test_a_title_may_say_that_the_times_are_per_piece(read):
+    assert times_of(read("Times in minutes per piece|Job,Qty,Cut,Weld|A,10,2,3")[0]) == [[20, 30]]
+
+
+def test_setups_and_runs_may_be_just_numbered(read):
+    instance, _ = read("Job,S1,P1,S2,P2|A,1,2,3,4")
+    assert (times_of(instance), instance.initial_setup.tolist()) == ([[2, 4]], [[1], [3]])
+
+
+@pytest.mark.parametrize(
+    "header", ["Job,Prime (Booth),Sand,Coat (Booth)", "Job,Prime,Sand,Coat|Machine,Booth,Belt,Booth"]
+)
+def test_a_machine_under_two_stages_gets_a_notice(read, header):
+    assert 'one machine is named in several stages: "Booth"' in read(f"{header}|A,1,2,3")[1]
+
+
+def test_a_frame_that_pandas_read_from_a_header_of_two_rows_has_parallel_machines():
+    frame = pd.read_csv(io.StringIO("Job,Turning,,Pack\n,M1,M2,M3\nA,1,2,3\nB,4,5,6"))
+    assert read_with_notices(frame)[0].machines.tolist() == [[2, 1]]
+
+
+def test_points_in_time_that_only_look_like_dates(read):
+    instance, _ = read("Job,Cut (min),Release,Due date|A,5,29.3.2027 6.00,44640|B,5,,46080|C,5,,00000000")
+    np.testing.assert_array_equal(instance.due_date, [44640, 46080, NAN])
+
+
+def test_of_two_headers_for_the_jobs_the_first_counts(read):
+    assert read("Job no,Job name,Cut,Drawing|7,Gate,1,4471|9,Rail,2,8820")[0] == dhfs.Instance(
+        [[1], [2]], job_names=["7", "9"], stage_names=["Cut"], name="shop", objectives="makespan"
+    )

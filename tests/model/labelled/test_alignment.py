@@ -367,3 +367,8 @@ dhfs_jax.Instance(numpy.ones((2, 2)), due_date=[1, None], order=["A", "B"]).repl
 print("pandas" in sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "False\n"
+
+
+def test_a_column_of_due_dates_among_the_times_gets_a_notice():
+    with pytest.warns(Notice, match='"Due date" was taken as a stage'):
+        Instance(pd.DataFrame({"Cut": [1], "Due date": [9]}))

@@ -182,3 +182,10 @@ def test_timestamps_without_a_zone_are_on_the_plants_clock(settings, zone, hours
 def test_as_array_never_gives_raw_counts(given):
     with pytest.raises(InputError, match="start: expected numbers, found timedeltas or timestamps"):
         as_array("start", given)
+
+
+@pytest.mark.filterwarnings("ignore::dhfs_jax.errors.Notice")
+def test_time_0_may_lie_in_the_second_pass_of_a_repeated_hour():
+    release = pd.to_datetime(["2027-10-31 01:30Z"])
+    instance = Instance([[5]], release=release, time_unit="min", time_zone="Europe/Berlin")
+    assert (instance.start, instance.release.tolist()) == ("2027-10-31 02:30+01:00", [0])
