@@ -24,8 +24,8 @@ SPELLINGS = {"qty": "quantity", "due": "due_date", "day of week": "weekday"}
 
 WORK_ORDERS = _phrases(
     "work order, production order, prod order, manufacturing order, mfg order, shop order, job order, process order, "
-    "planned order, wo, mo, fertigungsauftrag, auftrag, auftragsnummer, of, ordre, ordre de fabrication, orden, orden "
-    "de fabricación, 工单, 工单号, 订单, 订单号"
+    "planned order, wo, mo, fertigungsauftrag, auftrag, auftragsnummer, of, ordre, ordre de fabrication, orden, "
+    "orden de fabricación, 工单, 工单号, 订单, 订单号"
 )
 ITEMS = _phrases(
     "item, part, product, material, article, sku, item code, part code, product code, model, order line, position, "
@@ -36,8 +36,9 @@ WORK_CENTRES = _phrases(
     "arbeitsplatz, poste, poste de charge, poste de travail, centro de trabajo, 工作中心"
 )
 OPERATIONS = _phrases(
-    "operation, op, oper, process, process step, step, activity, operation description, op description, operation "
-    "text, operation short text, operation code, op code, task, arbeitsgang, vorgang, opération, operación, 工序"
+    "operation, op, oper, process, process step, step, activity, operation description, op description, "
+    "operation text, operation short text, operation code, op code, task, arbeitsgang, vorgang, opération, "
+    "operación, 工序"
 )
 # For each role, the phrases that may mean it, the likeliest first.
 SYNONYMS = {
@@ -92,8 +93,8 @@ UNIT_WORDS = _words("unit units uom un einheit 单位")
 SETUP_WORDS = _words("setup setups su changeover makeready rüsten rüstzeit réglage preparación 换型 换模 准备时间")
 RUN_WORDS = _words(
     "run runtime running time times duration processing proc cycle takt hours hrs minutes mins seconds zeit dauer "
-    "bearbeitungszeit stückzeit stunden minuten sekunden temps durée heures tiempo duración horas minutos 工时 加工时间 "
-    "单件工时"
+    "bearbeitungszeit stückzeit stunden minuten sekunden temps durée heures tiempo duración horas minutos "
+    "工时 加工时间 单件工时"
 )
 # These short forms count only in a header that names no stage.
 SHORT_SETUP_WORDS = _words("set tr")
@@ -166,8 +167,8 @@ PLACE_HEADERS = _words("stage stages machine machines station")
 # Amounts
 
 PIECES = _words(
-    "pc pcs pce piece pieces part parts item items unit units ea each qty st stk stück pièce pieza 件 个 bottle bottles "
-    "can cans jar jars tube tubes board boards panel panels garment garments copy copies"
+    "pc pcs pce piece pieces part parts item items unit units ea each qty st stk stück pièce pieza 件 个 "
+    "bottle bottles can cans jar jars tube tubes board boards panel panels garment garments copy copies"
 )
 WHOLE_JOB = _words("job order lot task setup changeover auftrag")  # a time per one of these is simply the job's time
 MASSES = _words("kg g mg t lb oz ton tonne kilo kilogram gram pound")

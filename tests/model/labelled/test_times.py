@@ -184,8 +184,8 @@ def test_as_array_never_gives_raw_counts(given):
         as_array("start", given)
 
 
-@pytest.mark.filterwarnings("ignore::dhfs_jax.errors.Notice")
 def test_time_0_may_lie_in_the_second_pass_of_a_repeated_hour():
     release = pd.to_datetime(["2027-10-31 01:30Z"])
-    instance = Instance([[5]], release=release, time_unit="min", time_zone="Europe/Berlin")
+    with pytest.warns(Notice, match="earliest release"):
+        instance = Instance([[5]], release=release, time_unit="min", time_zone="Europe/Berlin")
     assert (instance.start, instance.release.tolist()) == ("2027-10-31 02:30+01:00", [0])
