@@ -16,6 +16,7 @@ from dhfs_jax.formats.columns.headers import (
     column_key,
     key_without_unit,
     last_part,
+    may_name,
     note_marked_in,
     parsed,
     synonym_key,
@@ -256,6 +257,11 @@ def synonyms_among(role: str, headers: Sequence[str], measures: Sequence[Measure
             rank_by_position[position] = rank_of[key]
     fitting = [position for position in rank_by_position if _fits(role, measures[position])]
     return sorted(fitting, key=rank_by_position.__getitem__)
+
+
+def may_be_quantity(header: str) -> bool:
+    """Tell whether a reader could take the header for a quantity's."""
+    return may_name(header, ["quantity"]) or bool(synonyms_among("quantity", [header], [Measure()], [0]))
 
 
 def _names_a_quantity(header: str) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dhfs_jax.formats.columns.headers import may_name
-from dhfs_jax.formats.columns.vocabulary import SYNONYMS
+from dhfs_jax.formats.columns.roles import may_be_quantity
 from dhfs_jax.formats.instance_json import version_for
 from dhfs_jax.formats.plant.job_table import JOB_DATA
 from dhfs_jax.formats.plant.layout import MACHINE_COLUMNS, POINTS_IN_TIME, STAGE_COLUMNS, TABLES, TIME_FIELDS
@@ -58,7 +58,7 @@ def instance_tables(instance: Instance, *, always_old_plan: bool = False) -> dic
 
 def _has_meaning_in_jobs(header: str) -> bool:
     """Whether a note under this header would be read back as data of the model."""
-    return may_name(header, ("job", *JOB_DATA, "quantity", *SYNONYMS["quantity"]))
+    return may_name(header, ("job", *JOB_DATA)) or may_be_quantity(header)
 
 
 def _filled(**columns: Any) -> dict[str, Any]:

@@ -14,8 +14,7 @@ from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.columns.headers import may_name, parsed
 from dhfs_jax.formats.columns.line_headers import header_of, line_in, reads_as_ratio, stands_out, without_unit
 from dhfs_jax.formats.columns.measures import Measure
-from dhfs_jax.formats.columns.roles import NO_ROLE, Choices, Layout, Role, kind_of_time
-from dhfs_jax.formats.columns.vocabulary import SYNONYMS
+from dhfs_jax.formats.columns.roles import NO_ROLE, Choices, Layout, Role, kind_of_time, may_be_quantity
 from dhfs_jax.formats.dates.settling import settle_times
 from dhfs_jax.formats.files import PathLike
 from dhfs_jax.formats.plant.job_table import JOB_DATES, dates_and_weights
@@ -272,4 +271,4 @@ def pct_columns(instance: Instance, *, deviations: bool = True) -> Columns:
 
 def _has_meaning(header: str) -> bool:
     """Whether a note under this header would be read back as data of the model."""
-    return may_name(header, (*TASK_DATA, "quantity", *SYNONYMS["quantity"])) or _line_header(header) is not None
+    return may_name(header, TASK_DATA) or may_be_quantity(header) or _line_header(header) is not None

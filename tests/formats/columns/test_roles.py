@@ -25,9 +25,10 @@ def test_a_plants_times_come_out_for_whole_jobs(tables, tmp_path):
     assert dict(zip(instance.job_names, instance.processing_time.ravel(), strict=True)) == {"A": 20, "B": 2}
 
 
-def test_a_range_per_piece_is_multiplied_too_and_survives_a_conversion(tmp_path):
+@pytest.mark.parametrize("quantity", ["Qty", "Menge", "Lot size"])
+def test_a_range_per_piece_is_multiplied_too_and_survives_a_conversion(quantity, tmp_path):
     times = "job,stage,time (min/pc),low (min/pc),high (s/pc)\nA,saw,2,1,180\nB,saw,1,1,60\n"
-    instance, _ = read_plant(tmp_path, jobs="job,Qty\nA,10\nB,4\n", times=times)
+    instance, _ = read_plant(tmp_path, jobs=f"job,{quantity}\nA,10\nB,4\n", times=times)
     assert (instance.time_low.ravel().tolist(), instance.time_high.ravel().tolist()) == ([10, 4], [30, 4])
     dhfs.write(instance, tmp_path / "again")
     again, notices = read_with_notices(tmp_path / "again")
