@@ -82,4 +82,4 @@ def test_a_name_survives_excel_and_a_western_console(tmp_path):
     assert (tmp_path / "柜" / "jobs.csv").read_bytes().startswith(b"\xef\xbb\xbfjob")
     assert (tmp_path / "柜" / "machines.csv").read_bytes().startswith(b"factory")
     printed = output("-m", "dhfs_jax", "convert", tmp_path / "柜", tmp_path / "门.json", PYTHONIOENCODING="cp1252")
-    assert printed.startswith("Wrote") and printed.endswith("\\u95e8.json")
+    assert "\\u67dc" in printed and printed.endswith("\\u95e8.json")
