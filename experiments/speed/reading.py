@@ -15,7 +15,8 @@ import pandas as pd
 import dhfs_jax as dhfs
 from experiments.harness import best_seconds, show
 
-SIZES = (1_200, 12_000)  # orders
+SMALL = 1_200  # orders
+LARGE = 12_000
 STAGES = ("Cut", "Punch", "Bend", "Weld", "Grind", "Paint", "Assemble", "Pack")
 ROUNDS = 3
 
@@ -74,16 +75,26 @@ SOURCES: dict[str, Callable[[Path, int], Any]] = {
 }
 
 
+def read_repeatedly(source: Any, times: int) -> None:
+    for _ in range(times):
+        dhfs.read(source)
+
+
 def measured(name: str) -> list[Any]:
-    with TemporaryDirectory() as small, TemporaryDirectory() as large:
-        sources = [SOURCES[name](Path(folder), orders) for folder, orders in zip((small, large), SIZES, strict=True)]
-        readers = {str(orders): partial(dhfs.read, source) for orders, source in zip(SIZES, sources, strict=True)}
-        usual, tenfold = best_seconds(readers, ROUNDS).values()
-    return [name, usual, tenfold, tenfold / usual]
+    """The small plant is read ten times in a row, so that a busy spell on the machine is as likely to hit it."""
+    repeats = LARGE // SMALL
+    with TemporaryDirectory() as folder_of_small, TemporaryDirectory() as folder_of_large:
+        readers = {
+            "small": partial(read_repeatedly, SOURCES[name](Path(folder_of_small), SMALL), repeats),
+            "large": partial(read_repeatedly, SOURCES[name](Path(folder_of_large), LARGE), 1),
+        }
+        seconds = best_seconds(readers, ROUNDS)
+    small = seconds["small"] / repeats
+    return [name, small, seconds["large"], seconds["large"] / small]
 
 
 def main() -> None:
-    header = ["layout", *(f"s for {orders:,} orders" for orders in SIZES), "ratio"]
+    header = ["layout", *(f"s for {orders:,} orders" for orders in (SMALL, LARGE)), "ratio"]
     show(f"{len(STAGES)} stages. The best of {ROUNDS} rounds.", header, list(map(measured, SOURCES)))
 
 
