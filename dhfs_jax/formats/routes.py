@@ -1,10 +1,13 @@
-"""Finds the order of a shop's stages from the order in which each job visits some of them."""
+"""Finds a shop's stages from the machines that are alternatives, and their order from each job's visits."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from graphlib import CycleError, TopologicalSorter
 from heapq import heappop, heappush
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+_Machine = TypeVar("_Machine", int, str)
 
 
 class Step(NamedTuple):
@@ -21,6 +24,25 @@ class CrossingRoutes(Exception):
     def __init__(self, steps: list[Step]) -> None:
         super().__init__(steps)
         self.steps = steps
+
+
+def stage_of_each_machine(machines_by_operation: Iterable[Collection[_Machine]]) -> dict[_Machine, _Machine]:
+    """Group the machines that are alternatives, directly or through others. A stage is known by its lowest machine."""
+    neighbours: dict[_Machine, set[_Machine]] = defaultdict(set)
+    for machines in machines_by_operation:
+        lowest = min(machines)
+        for machine in machines:
+            neighbours[lowest].add(machine)
+            neighbours[machine].add(lowest)
+    stage_of: dict[_Machine, _Machine] = {}
+    for lowest in sorted(neighbours):
+        reached = [lowest]
+        while reached:
+            machine = reached.pop()
+            if machine not in stage_of:
+                stage_of[machine] = lowest
+                reached += neighbours[machine]
+    return stage_of
 
 
 def common_route(visits_by_job: Sequence[Sequence[int]]) -> list[int]:

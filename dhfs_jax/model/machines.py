@@ -26,8 +26,9 @@ def clean_name(name: Any) -> str:
     return normalize("NFC", str(name).strip())
 
 
-def _numbers(count: int) -> tuple[str, ...]:
-    return tuple(str(number) for number in range(1, count + 1))
+def numbers_from(first: int, count: int) -> tuple[str, ...]:
+    """Names that only count, such as ("1", "2", "3")."""
+    return tuple(map(str, range(first, first + count)))
 
 
 def checked_machine_names(given: Any, counts: np.ndarray) -> MachineNames:
@@ -47,12 +48,12 @@ def checked_machine_names(given: Any, counts: np.ndarray) -> MachineNames:
     for line, stage in np.ndindex(counts.shape):
         if not _are_unambiguous(names[line][stage]):
             raise InputError(f"machine_names[{line}][{stage}]: expected different names, or the numbers in order")
-    are_numbers = all(stage == _numbers(len(stage)) for line in names for stage in line)
+    are_numbers = all(stage == numbers_from(1, len(stage)) for line in names for stage in line)
     return () if are_numbers else names
 
 
 def _are_unambiguous(names: tuple[str, ...]) -> bool:
-    numbers = _numbers(len(names))
+    numbers = numbers_from(1, len(names))
     are_shuffled_numbers = set(names) == set(numbers) and names != numbers
     return "" not in names and len(set(names)) == len(names) and not are_shuffled_numbers
 
@@ -61,7 +62,7 @@ def machine_names(instance: InstanceFields) -> list[list[list[str]]]:
     """The machines' names, by line and stage. A machine without a name has its number, from 1."""
     if instance.machine_names:
         return [[list(stage) for stage in line] for line in instance.machine_names]
-    return [[list(_numbers(count)) for count in line] for line in instance.machines.tolist()]
+    return [[list(numbers_from(1, count)) for count in line] for line in instance.machines.tolist()]
 
 
 def machine_labels(instance: InstanceFields, line: np.ndarray, stage: np.ndarray, machine: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from dhfs_jax.model.instance import Instance
 from dhfs_jax.model.rules.old_plan import GONE, NO_JOB, compare_with_old_plan, open_operations, previous_jobs
 from dhfs_jax.model.schedule import Schedule
 from dhfs_jax.model.timeline import Timeline
-from dhfs_jax.model.timing.zones import offset_text
+from dhfs_jax.model.timing.zones import EPOCH, offset_text
 from dhfs_jax.report.gantt import PALETTE, Chart
 from dhfs_jax.results.key_figures import key_figures
 from dhfs_jax.results.orders import order_names, order_of_jobs, orders_of
@@ -177,7 +177,7 @@ def _clock(instance: Instance, latest_end: float) -> dict[str, Any] | None:
     if instance.start is None:
         return None
     clock = Clock.of(instance)
-    epoch = datetime(1970, 1, 1) if is_dated(instance) else datetime.min
+    epoch = EPOCH if is_dated(instance) else datetime.min
     changes = clock.changes(-_MARGIN_OF_CLOCK_CHANGES, latest_end * MILLISECONDS[clock.unit] + _MARGIN_OF_CLOCK_CHANGES)
     seasons = [
         {"since": since, "lead": lead, "offset": offset_text(clock.offset + timedelta(milliseconds=lead))}

@@ -12,7 +12,7 @@ import numpy as np
 
 from dhfs_jax.errors import InputError
 from dhfs_jax.formats.benchmarks.rows import Fields, Rows
-from dhfs_jax.formats.routes import CrossingRoutes, Step, common_route
+from dhfs_jax.formats.routes import CrossingRoutes, Step, common_route, stage_of_each_machine
 from dhfs_jax.model.machines import existing_machines
 
 Operation = dict[int, float]  # the time on each machine that can do it, by the machine's number in the file
@@ -101,7 +101,7 @@ def read_flexible_job_shop(rows: Rows) -> Fields:
     """Read one instance, and refuse it unless it is a flow shop."""
     header = read_header(rows)
     jobs = list(read_jobs(rows, header))
-    stage_of = _stage_of_each_machine(jobs)
+    stage_of = stage_of_each_machine(operation for job in jobs for operation in job)
     _compare_with_header(rows, header, jobs, set(stage_of))
 
     visits_by_job = [[stage_of[min(operation)] for operation in job] for job in jobs]
@@ -119,26 +119,6 @@ def read_flexible_job_shop(rows: Rows) -> Fields:
     stages = [machines_of[stage] for stage in route]
     rows.require_size(jobs=len(jobs), stages=len(stages), machines=max(map(len, stages)))
     return _fields(jobs, stages)
-
-
-def _stage_of_each_machine(jobs: list[Job]) -> dict[int, int]:
-    """Group the machines that are alternatives, directly or through others. A stage is known by its lowest machine."""
-    neighbours: dict[int, set[int]] = defaultdict(set)
-    for job in jobs:
-        for operation in job:
-            lowest = min(operation)
-            for machine in operation:
-                neighbours[lowest].add(machine)
-                neighbours[machine].add(lowest)
-    stage_of: dict[int, int] = {}
-    for lowest in sorted(neighbours):
-        reached = [lowest]
-        while reached:
-            machine = reached.pop()
-            if machine not in stage_of:
-                stage_of[machine] = lowest
-                reached += neighbours[machine]
-    return stage_of
 
 
 def _compare_with_header(rows: Rows, header: Header, jobs: list[Job], used: set[int]) -> None:

@@ -32,7 +32,7 @@ def rows_are_operations(table: Table) -> bool:
     """Tell an export from a wide table, once `assign_jobs_and_places` has succeeded."""
     jobs = table.column(table.positions("job")[0])
     jobs_repeat = len(set(jobs)) < len(jobs)
-    times = table.positions("time") or _free(table, "time")
+    times = table.positions("time") or table.free_columns_for("time")
     other_numbers = [position for position in _unexplained_numbers(table) if position not in times]
     roles = {position: table.roles[position] for position in place_columns(table)}
 
@@ -47,19 +47,16 @@ def rows_are_operations(table: Table) -> bool:
     if times or place_is_named_outright or ("sequence" in table and other_numbers):
         return True
     # A work centre beside unknown numbers: these are stages if each row is another item of its order.
-    items = [table.column(position) for position in table.positions("item") or _free(table, "item")]
+    items = [table.column(position) for position in table.positions("item") or table.free_columns_for("item")]
     has_a_row_per_item = len(set(zip(jobs, *items, strict=True))) == len(jobs)
     return "machine" in table and not has_a_row_per_item
 
 
-def _free(table: Table, role: str) -> list[int]:
-    """Return the free columns that may have the role, the likeliest first."""
-    return synonyms_among(role, table.header, table.measures, table.free_columns())
-
-
 def _unexplained_numbers(table: Table) -> list[int]:
     """Return the free columns of numbers whose headers do not say that they are something else than run times."""
-    explained = {position for role in ("setup", "quantity", "base_quantity") for position in _free(table, role)}
+    explained = {
+        position for role in ("setup", "quantity", "base_quantity") for position in table.free_columns_for(role)
+    }
     found = []
     for position in table.free_columns():
         is_fact = not FACT_WORDS.isdisjoint(parsed(table.header[position]).words)
@@ -82,7 +79,7 @@ def _assign_job(table: Table) -> None:
 
 def _numbered_steps(table: Table) -> list[int]:
     """Return the free columns that are headed like "Operation" or "Step", and hold numbers."""
-    return [position for position in _free(table, "sequence") if Contents(table.column(position)).are_numbers]
+    return [position for position in table.free_columns_for("sequence") if Contents(table.column(position)).are_numbers]
 
 
 def _assign_sequence(table: Table) -> None:
@@ -94,12 +91,13 @@ def _assign_sequence(table: Table) -> None:
 
 def _assign_places(table: Table) -> None:
     """The finest name for a place is the machine, and the next one is the stage."""
-    _assign(table, "machine", _free(table, "machine"))
+    _assign(table, "machine", table.free_columns_for("machine"))
     if "sequence" in table:  # some systems head the work centre's number just "No."
         bare = [position for position in table.free_columns() if table.keys[position] == "no"]
         _assign(table, "machine", [position for position in bare if not Contents(table.column(position)).are_distinct])
     # Beside a machine, a second column of operation numbers is no stage.
-    stages = [position for position in _free(table, "stage") if position not in _numbered_steps(table)]
+    steps = _numbered_steps(table)
+    stages = [position for position in table.free_columns_for("stage") if position not in steps]
     _assign(table, "stage", [position for position in stages if not table.measures[position].is_time])
     if "stage" not in table and "machine" not in table and "sequence" in table:
         sequence = table.positions("sequence")[0]
@@ -119,7 +117,7 @@ def assign_export_roles(table: Table) -> None:
             raise table.rivals_error("time", candidates)
         _assign(table, "time", candidates, Basis.VALUES)
     for role in ("item", "machines", "factory", "base_quantity", "release", "due_date"):
-        _assign(table, role, _free(table, role))
+        _assign(table, role, table.free_columns_for(role))
     _require_clear_lines(table)
     if "machine" not in table and table.roles[table.find("stage")].basis is Basis.VALUES:
         notify(
@@ -134,7 +132,7 @@ def assign_export_roles(table: Table) -> None:
 
 def _assign_times(table: Table, role: str) -> None:
     """Two columns that may hold the times would give two plans, unless they agree."""
-    candidates = _free(table, role)
+    candidates = table.free_columns_for(role)
     if role in table or not candidates:
         return
     first, *others = candidates

@@ -81,7 +81,7 @@ def assign_stages(table: Table, upper_headers: Sequence[str], *, lower_names_mac
 
 def _may_be_setup(table: Table, position: int) -> bool:
     is_headed_so = _has_its_run_beside(table, position) or not SETUP_WORDS.isdisjoint(
-        words_of(_unbracketed(parsed(table.header[position]).name))
+        _words_in(parsed(table.header[position]).name)
     )
     return is_headed_so and table.roles[position].basis is not Basis.CHOICE
 
@@ -233,7 +233,7 @@ def _are_parallel(table: Table, group: _Group, columns_of_times: int) -> bool:
             f"If it passes them in turn, give {_flags_for(table, group, 'stage')}"
         )
         return True
-    if noun not in MACHINE_NOUNS and is_whole_route:  # "Zone 1", "Zone 2" and nothing else
+    if noun not in MACHINE_NOUNS and is_whole_route:  # "Paint 1", "Paint 2" and nothing else
         return False
     raise _parallel_or_in_turn(table, group)  # "Paint 1", "Paint 2" and "Pack"
 

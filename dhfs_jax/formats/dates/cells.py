@@ -44,12 +44,9 @@ class TableCell(NamedTuple):
 
 def distinct_cells(column: FilledColumn) -> list[TableCell]:
     """Return the cells that hold anything usable. Of equal ones, only the first is given."""
-    first_rows: dict[Cell, int] = {}
-    for row, cells in enumerate(column.table.rows):
-        first_rows.setdefault(cells[column.position], row)
     return [
         TableCell(table=column.table, row=row, position=column.position)
-        for cell, row in first_rows.items()
+        for cell, row in column.table.first_rows(column.position).items()
         if not (isinstance(cell, Unusable) or is_blank(cell))
     ]
 

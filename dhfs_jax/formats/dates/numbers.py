@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from dhfs_jax.formats.tables.cells import Cell, readings
 from dhfs_jax.model.dates import MILLISECONDS, is_clock_time, text_of
+from dhfs_jax.model.timing.zones import EPOCH
 
 _SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
 _MIDNIGHT_OF_CLOCK_CELLS = datetime(1899, 12, 31)  # It is a day later, as spreadsheets count a 29 February 1900.
@@ -24,7 +25,6 @@ _YEARS_OF_DIGITS = range(1950, 2200)
 _DATE_FOR_NEVER = 99_991_231  # the date by which many programs say that there is none
 _COUNTS_OF_DIGITS = (8, 12, 14)
 _RARE_FORMS = {"%y%m%d": 6, "%d%m%y": 6, "1%y%m%d": 7, "%d%m%Y": 8, "%m%d%Y": 8}  # and how many digits each has
-_UNIX_TIME_ZERO = datetime(1970, 1, 1)
 _MOST_UNIX_SECONDS = 1e10
 SHORT_UNITS = ("ms", "s", "min")  # In these, a count of days that is read as a time is at most ten weeks.
 
@@ -109,7 +109,7 @@ def moment_in_rare_form(number: float, time_zero: datetime) -> datetime | None:
     """The date near time 0 for which a number could stand in a form that is not read, such as 270401 or Unix time."""
     if number % 1 != 0 or not 0 < number < _MOST_UNIX_SECONDS:
         return None
-    moments = [_UNIX_TIME_ZERO + timedelta(seconds=number)]
+    moments = [EPOCH + timedelta(seconds=number)]
     for form, digits in _RARE_FORMS.items():
         with suppress(ValueError):
             moments.append(datetime.strptime(f"{number:0{digits}.0f}", form))

@@ -1,7 +1,7 @@
 """Turns an instance's dates and clock times into numbers, counted from its time 0.
 
-Columns hold either *lengths* of time, such as processing times, or *points* in time, such as due dates. No cell is
-changed here: the number that each text stands for goes into its table's `values`, where `Table.numbers` finds it.
+Columns hold either *lengths* of time, such as processing times, or *points* in time, such as due dates. A date
+stays in its cell: the number that it stands for goes into its table's `values`, where `Table.numbers` finds it.
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,6 @@ from datetime import datetime, time
 from typing import Any
 
 from dhfs_jax.errors import InputError, located, notify
-from dhfs_jax.formats.columns.headers import column_key
 from dhfs_jax.formats.dates.cells import TableCell, distinct_cells, text_cells
 from dhfs_jax.formats.dates.day_and_month import settled_moments
 from dhfs_jax.formats.dates.moments import length_in, meanings_of
@@ -25,7 +24,6 @@ from dhfs_jax.formats.dates.numbers import clock_time_shown_as
 from dhfs_jax.formats.dates.offsets import first_offset, require_no_ranges
 from dhfs_jax.formats.dates.single_times import remark_on, time_after
 from dhfs_jax.formats.tables.cells import readings
-from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.formats.tables.units import Column, FilledColumn, filled_columns, settle_units
 from dhfs_jax.model.dates import MILLISECONDS, NO_DAY, Clock, is_clock_time, is_dated, text_of
 from dhfs_jax.model.instance import Instance
@@ -36,6 +34,7 @@ _NO_DATE = ("00000000", "0000-00-00", "00.00.0000", "0000-00-00 00:00:00")
 _DUE_KEYS = ("duedate", "orderduedate", "deadline")
 _END_KEYS = (*_DUE_KEYS, "end")
 _SETTINGS_OF_TIMES = ("now", "freeze")
+SETTINGS_FOR_DATES = ("format_version", "start", *_SETTINGS_OF_TIMES)  # These bear on which numbers are dates.
 
 _Moments = dict[TableCell, datetime]
 
@@ -46,7 +45,7 @@ def settle_times(
     *,
     rates: Sequence[Column] = (),
     unit: str | None = None,
-    start: tuple[Table, int | None, int] | None = None,
+    settings: dict[str, TableCell] | None = None,
     order: str | None = None,
     zone: str | None = None,
 ) -> dict[str, Any]:
@@ -57,7 +56,7 @@ def settle_times(
         points: the columns of points in time. The first is that of the releases.
         rates: the columns of amounts per unit of time.
         unit: the setting "time_unit".
-        start: the table of settings, and the row and the column of its "start". The row is None if it has none.
+        settings: the cells of those of the `SETTINGS_FOR_DATES` that are given, by their names.
         order: the setting "date_order".
         zone: the setting "time_zone".
 
@@ -65,7 +64,7 @@ def settle_times(
         The instance's field `time_unit` and, where they are known, its fields `start` and `time_zone`.
     """
     _empty_dates_of_zeros(points)
-    settings = _setting_cells(start)
+    settings = settings or {}
     zone = checked_zone(zone) if zone else _zone_of_frames(settings, points)
     start_cell = settings.get("start")
     start_cells = [start_cell] if start_cell else []
@@ -117,18 +116,6 @@ def settle_dates_for(instance: Instance, columns: Sequence[Column], *, is_writte
     if instance.start is None or instance.time_unit is None:
         raise next(iter(moments)).error('this is a date, but the instance has none. Give it the setting "start"')
     _convert_moments(moments, Clock.of(instance))
-
-
-def _setting_cells(start: tuple[Table, int | None, int] | None) -> dict[str, TableCell]:
-    """The filled cells of the settings that bear on date numbers, by the settings' names."""
-    if start is None:
-        return {}
-    table, start_row, position = start
-    row_of = {column_key(name): row for row, name in enumerate(table.text("setting"))}
-    rows = {name: row_of.get(column_key(name)) for name in ("format_version", *_SETTINGS_OF_TIMES)}
-    rows["start"] = start_row
-    cells = {name: TableCell(table, row, position) for name, row in rows.items() if row is not None}
-    return {name: cell for name, cell in cells.items() if cell.text}
 
 
 def _zone_of_frames(settings: dict[str, TableCell], points: Sequence[Column]) -> str | None:

@@ -9,6 +9,7 @@ from dhfs_jax.formats.columns.roles import is_one_of
 from dhfs_jax.formats.columns.vocabulary import MACHINE_PREFIXES, OPERATORS
 from dhfs_jax.formats.tables.cells import as_text, is_blank
 from dhfs_jax.formats.tables.table import Table
+from dhfs_jax.model.machines import numbers_from
 
 _PREFIX_OF_A_NUMBER = re.compile(rf"^({'|'.join(MACHINE_PREFIXES)})?[ _#.-]*0*", re.IGNORECASE)
 
@@ -36,7 +37,7 @@ def doubled_machines(machines_by_stage: Mapping[str, Collection[str]]) -> Stages
 
 
 def _numbers_for(names: Collection[str]) -> set[str]:
-    return {str(number) for number in range(1, len(names) + 1)}
+    return set(numbers_from(1, len(names)))
 
 
 def _are_counting_labels(names: Collection[str]) -> bool:

@@ -9,7 +9,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from dhfs_jax.errors import InputError, Notice
-from dhfs_jax.formats.dates.cells import TableCell
 from dhfs_jax.formats.dates.offsets import require_one_wall_clock
 from dhfs_jax.formats.plant.layout import POINTS_IN_TIME
 from dhfs_jax.formats.plant.setting_table import Settings
@@ -30,14 +29,13 @@ _TABLE_AND_COLUMN_OF = {
 }
 
 
-def require_usable_shifts(tables: Mapping[str, Table], instance: Instance) -> None:
+def require_usable_shifts(tables: Mapping[str, Table], settings: Settings, instance: Instance) -> None:
     """`instance` has been built from the tables, but need not have its `now` and its fixed operations yet."""
     if instance.shifts is None:
         return
-    settings = Settings(tables.get("settings"))
     if settings.text("time_zone") is None:
         points = [(tables.get(table), column) for table, column in POINTS_IN_TIME]
-        require_one_wall_clock(instance, points, _start_cells(settings))
+        require_one_wall_clock(instance, points, list(settings.cells("start").values()))
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Notice)  # The readers of these cells give their notices.
@@ -48,13 +46,6 @@ def require_usable_shifts(tables: Mapping[str, Table], instance: Instance) -> No
         overrun = overrun_of(instance, now, _stages_left(fixed, instance))
         if overrun is not None:
             raise _error_at_its_cell(overrun, tables, settings, instance)
-
-
-def _start_cells(settings: Settings) -> list[TableCell]:
-    """The cell of the setting "start", if that is given."""
-    if settings.text("start") is None:
-        return []
-    return [TableCell(settings.table, settings.rows["start"], settings.table.find("value"))]
 
 
 def _require_fixed_work_in_time(table: Table, instance: Instance) -> None:

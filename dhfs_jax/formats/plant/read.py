@@ -6,8 +6,8 @@ from typing import Any
 
 from dhfs_jax.errors import InputError, located, notify
 from dhfs_jax.formats.columns.headers import column_key
-from dhfs_jax.formats.columns.roles import Basis, Choices, Role, synonyms_among
-from dhfs_jax.formats.dates.settling import settle_times
+from dhfs_jax.formats.columns.roles import Basis, Choices, Role
+from dhfs_jax.formats.dates.settling import SETTINGS_FOR_DATES, settle_times
 from dhfs_jax.formats.encodings import shared_encodings
 from dhfs_jax.formats.files import PathLike, read_bytes
 from dhfs_jax.formats.plant.horizon import require_usable_shifts
@@ -124,7 +124,7 @@ def _instance(tables: dict[str, Table], path: PathLike) -> Instance:
         _require_no_other_limits(tables.get("stages"), machines)
     with located(path):
         instance = Instance(**fields)
-    require_usable_shifts(tables, instance)
+    require_usable_shifts(tables, settings, instance)
     running_plan = _running_plan(instance, settings, fixed, old_plan)
     with located(path):
         return instance.replace(**running_plan) if running_plan else instance
@@ -165,7 +165,7 @@ def _settle_dates_and_units(tables: dict[str, Table], settings: Settings) -> Fie
         [(tables.get(table), column) for table, column in POINTS_IN_TIME],
         rates=[(machines, "failure_rate")],
         unit=settings.text("time_unit"),
-        start=settings.cell("start"),
+        settings=settings.cells(*SETTINGS_FOR_DATES),
         order=settings.text("date_order"),
         zone=settings.text("time_zone"),
     )
@@ -175,7 +175,7 @@ def _settle_dates_and_units(tables: dict[str, Table], settings: Settings) -> Fie
 
 def _infer_setup_column(times: Table, setups: Table | None, settings: Settings) -> None:
     """The times may have a column such as "Setup time", unless the plant gives its setups in another way."""
-    candidates = synonyms_among("setup", times.header, times.measures, times.free_columns())
+    candidates = times.free_columns_for("setup")
     if "setup" not in times and candidates:
         times.assign(candidates[0], Role("setup", Basis.SYNONYM))
     if "setup" in times and (setups or settings.text("setup_by") == "product_type"):

@@ -8,7 +8,7 @@ import numpy as np
 
 from dhfs_jax.errors import InputError, notify
 from dhfs_jax.formats.columns.contents import Contents, count_in_steps
-from dhfs_jax.formats.columns.roles import Basis, Role, is_one_of, synonyms_among
+from dhfs_jax.formats.columns.roles import Basis, Role, is_one_of
 from dhfs_jax.formats.columns.vocabulary import BEFORE_A_STEP, STAGE_NUMBERS
 from dhfs_jax.formats.routes import CrossingRoutes, common_route
 from dhfs_jax.formats.tables.names import indexed
@@ -134,7 +134,7 @@ def _by_sequence(table: Table | None, stages: Sequence[str]) -> _Order | None:
 def _infer_sequence(table: Table) -> None:
     """A column such as "Step" or "Operation no." gives the sequence, if it holds numbers."""
     if "sequence" not in table:
-        candidates = synonyms_among("sequence", table.header, table.measures, table.free_columns())
+        candidates = table.free_columns_for("sequence")
         if table.layout.name == "stages":
             candidates += [
                 position for position in table.free_columns() if is_one_of(table.keys[position], STAGE_NUMBERS)

@@ -5,6 +5,7 @@ from typing import Any
 from dhfs_jax.errors import InputError, located, require_known, require_number
 from dhfs_jax.formats.columns.headers import column_key
 from dhfs_jax.formats.columns.measures import unit_named
+from dhfs_jax.formats.dates.cells import TableCell
 from dhfs_jax.formats.dates.moments import DAY_FIRST, MONTH_FIRST
 from dhfs_jax.formats.dates.single_times import time_in
 from dhfs_jax.formats.files import require_version
@@ -46,9 +47,10 @@ class Settings:
     def text(self, name: str) -> str | None:
         return self.values[self.rows[name]] if name in self.rows else None
 
-    def cell(self, name: str) -> tuple[Table, int | None, int] | None:
-        """The table, the row and the column in which a setting's value stands. An absent setting has no row."""
-        return None if self.table is None else (self.table, self.rows.get(name), self.table.find("value"))
+    def cells(self, *names: str) -> dict[str, TableCell]:
+        """The cells with the values of those of the named settings that are given."""
+        given = [name for name in names if name in self.rows]
+        return {name: TableCell(self.table, self.rows[name], self.table.find("value")) for name in given}
 
     def fields(self, time_unit: str | None) -> dict[str, Any]:
         """The instance's fields that need no other table. Repair times are converted to `time_unit`."""

@@ -28,8 +28,7 @@ class TimedPlaces(NamedTuple):
 def times_in(table: Table, column: str | int, *, blanks: bool = False) -> np.ndarray:
     """A column of processing times. It has NaN where a cell says "skip", or is empty if `blanks` allows that."""
     cells = table.cells(column)
-    skips = {cell: np.nan for cell in set(cells) if str(cell).lower() in SKIPS}
-    table.values.setdefault(table.find(column), {}).update(skips)
+    _read_skips_as(table, table.find(column), np.nan)
     if "" in cells and not blanks:
         message = 'expected a number, found an empty cell. To skip the stage, write "-"'
         raise table.error(cells.index(""), column, message)
@@ -42,9 +41,13 @@ def times_in(table: Table, column: str | int, *, blanks: bool = False) -> np.nda
 
 def setups_in(table: Table, position: int) -> np.ndarray:
     """Return a column's setups for whole jobs. An empty cell means none, and so does one that skips the stage."""
-    skips = {cell: 0.0 for cell in table.first_rows(position) if str(cell).lower() in SKIPS}
-    table.values.setdefault(position, {}).update(skips)
+    _read_skips_as(table, position, 0.0)
     return times_of_jobs(table, position, table.numbers(position, blank=0))
+
+
+def _read_skips_as(table: Table, position: int, value: float) -> None:
+    skips = {cell: value for cell in set(table.column(position)) if str(cell).lower() in SKIPS}
+    table.values.setdefault(position, {}).update(skips)
 
 
 def setups_by_job(setups: np.ndarray) -> Fields:
@@ -60,10 +63,8 @@ def read_times(table: Table, plant: Plant, listing: Table, jobs: list[str]) -> F
     """
     rows = TimedPlaces(table.indices("job", jobs), *plant.machines_in(table, blanks=True))
     table.require_unique("time", zip(*(column.tolist() for column in rows), strict=True))
-    timed_machines = plant.counts.max() if rows.machine.max() >= 0 else 1
-    shape = (len(jobs), *plant.counts.shape, timed_machines)
     with located(table.place):
-        require_shop_within(*shape)
+        shape = shape_of_times(rows, len(jobs), plant.counts)
 
     times = times_in(table, "time")
     says_skip = np.isnan(times)
@@ -71,6 +72,7 @@ def read_times(table: Table, plant: Plant, listing: Table, jobs: list[str]) -> F
     columns = _for_whole_jobs(table, columns, listing, rows.job)
     fields = {TIME_FIELDS[column]: time_array(values, rows, shape) for column, values in columns.items()}
 
+    timed_machines = shape[3]
     exists = existing_machines(plant.counts)[..., :timed_machines]
     has_time = np.any(~np.isnan(fields["processing_time"]) & exists, 3)  # [job, line, stage]
     has_any_time = np.any(has_time, (1, 2))
@@ -126,6 +128,14 @@ def _uncertainty_columns(table: Table, says_skip: np.ndarray) -> dict[str, np.nd
         if column in given and other not in given:
             raise table.error(0, column, f'a range needs the column "{other}" too')
     return given
+
+
+def shape_of_times(rows: TimedPlaces, jobs: int, machines: np.ndarray) -> tuple[int, ...]:
+    """Return the shape for `time_array`, and refuse one beyond the limits. `machines` has [line, stage] counts."""
+    timed_machines = int(machines.max()) if rows.machine.max() >= 0 else 1
+    shape = (jobs, *machines.shape, timed_machines)
+    require_shop_within(*shape)
+    return shape
 
 
 def time_array(values: np.ndarray, rows: TimedPlaces, shape: tuple[int, ...]) -> np.ndarray:

@@ -11,10 +11,11 @@ from dhfs_jax.formats.columns.roles import Basis, Role
 from dhfs_jax.formats.columns.vocabulary import LABOUR_WORDS
 from dhfs_jax.formats.plant.doubled import doubled_machines, notify_of_doubled_machines
 from dhfs_jax.formats.plant.route import numbers_in_names
-from dhfs_jax.formats.routes import CrossingRoutes, common_route
+from dhfs_jax.formats.routes import CrossingRoutes, common_route, stage_of_each_machine
 from dhfs_jax.formats.tables.names import indexed, natural_key
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.limits import LIMITS, require_within
+from dhfs_jax.model.machines import numbers_from
 
 _CURE_FOR_REPEATS = (
     "Delete one, or join them. If a column such as a batch makes them two jobs, give --column HEADER=item. "
@@ -139,18 +140,19 @@ def _places(table: Table, job: np.ndarray, line: np.ndarray, operation: np.ndarr
 def _stages_of_machines(table: Table, operation: np.ndarray) -> _Places:
     """Each machine is a stage, except that machines which are alternatives for some operation share one."""
     machines = table.names("machine")
-    group_of = {name: {name} for name in machines}
     with located(table.place):
-        require_within("stages", len(group_of) // LIMITS["machines in a stage"])  # they could not be in fewer
-    first_machine: dict[int, str] = {}
+        require_within("stages", len(set(machines)) // LIMITS["machines in a stage"])  # they could not be in fewer
+    machines_by_operation: dict[int, list[str]] = {}
     for index, name in zip(operation.tolist(), machines, strict=True):
-        group = group_of[first_machine.setdefault(index, name)]
-        if name not in group:
-            group |= group_of[name]
-            group_of.update(dict.fromkeys(group, group))
-    stage_of = {name: " or ".join(sorted(group, key=natural_key)) for name, group in group_of.items()}
+        machines_by_operation.setdefault(index, []).append(name)
+    stage_of = stage_of_each_machine(machines_by_operation.values())
+    machines_of: dict[str, list[str]] = {}
+    for name in sorted(stage_of, key=natural_key):
+        machines_of.setdefault(stage_of[name], []).append(name)
+    name_of_stage = {stage: " or ".join(names) for stage, names in machines_of.items()}
     return _Places(
-        [stage_of[name] for name in machines], [name if len(group_of[name]) > 1 else "" for name in machines]
+        [name_of_stage[stage_of[name]] for name in machines],
+        [name if len(machines_of[stage_of[name]]) > 1 else "" for name in machines],
     )
 
 
@@ -241,7 +243,7 @@ def _machines(
             require_within("machines in a stage", len(found))
         names[line_index][stage_index] = sorted(found, key=natural_key) or ["1"]
     for (line_index, stage_index), count in _machine_counts(table, places, named).items():
-        names[line_index][stage_index] = list(map(str, range(1, count + 1)))
+        names[line_index][stage_index] = list(numbers_from(1, count))
     machine = [
         names[place[0]][place[1]].index(name) if name and len(named[place]) > 1 else -1
         for place, name in zip(places, machine_of_row, strict=True)

@@ -29,6 +29,7 @@ from dhfs_jax.formats.tables.quantities import notify_of_unused_quantity, prepar
 from dhfs_jax.formats.tables.reporting import report_columns
 from dhfs_jax.formats.tables.table import Table
 from dhfs_jax.model.limits import require_shop_within, require_within
+from dhfs_jax.model.machines import numbers_from
 
 WIDE = Layout(required=(), optional=("job", "quantity", *JOB_DATA), by_choice=("stage", "time", "setup", "machine"))
 _CURE_FOR_REPEATS = (
@@ -225,7 +226,7 @@ def _machine_in_name(stage: str) -> list[str]:
 
 def _machine_names(stage: _Stage, count: int) -> list[str]:
     has_names = len(stage.columns) == count and all(stage.machines)
-    return stage.machines if has_names else [str(number) for number in range(1, count + 1)]
+    return stage.machines if has_names else list(numbers_from(1, count))
 
 
 def _times_at(table: Table, stage: _Stage) -> np.ndarray:

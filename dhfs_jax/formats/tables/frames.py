@@ -16,9 +16,9 @@ from dhfs_jax.formats.columns.headers import column_key
 from dhfs_jax.formats.tables.cells import MERGED, Cell, Grid, as_text, readings, unambiguous
 from dhfs_jax.model.labelled.amounts import amounts_in
 from dhfs_jax.model.labelled.detection import is_frame, is_gap, is_labelled, is_series
-from dhfs_jax.model.labelled.labels import has_row_numbers, numbers_from
+from dhfs_jax.model.labelled.labels import has_row_numbers
 from dhfs_jax.model.limits import LARGEST_NUMBER, require_within
-from dhfs_jax.model.machines import clean_name
+from dhfs_jax.model.machines import clean_name, numbers_from
 from dhfs_jax.model.timing.zones import zone_of
 
 if TYPE_CHECKING:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
+from dhfs_jax.formats.columns.contents import may_be_time
 from dhfs_jax.formats.columns.measures import is_time_with_unit, measure_in, terms_in
 from dhfs_jax.formats.columns.roles import NAME_KEYS
 from dhfs_jax.formats.dates.moments import length_in
@@ -54,7 +55,7 @@ def is_row_of_totals(rows: Sequence[Sequence[Cell]], keys: Sequence[str]) -> boo
         for column, cell in enumerate(last)
         if column != label_column and not is_blank(cell) and cell is not MERGED
     ]
-    if not all(_may_be_number(last[column]) for column in filled):
+    if not all(may_be_time(last[column]) for column in filled):
         return False
     adds_up = [_adds_up([row[column] for row in rows]) for column in filled]
     names_filled = sum(keys[column] in NAME_KEYS for column in filled)
@@ -65,10 +66,6 @@ def is_row_of_totals(rows: Sequence[Sequence[Cell]], keys: Sequence[str]) -> boo
     if label_column is None:
         return lacks_name and bool(adds_up) and all(adds_up)
     return lacks_name or any(adds_up)
-
-
-def _may_be_number(cell: Cell) -> bool:
-    return isinstance(cell, Unusable) or bool(readings(cell)) or _is_length(cell)
 
 
 def _is_length(cell: Cell) -> bool:

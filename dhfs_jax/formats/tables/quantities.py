@@ -9,7 +9,7 @@ from dhfs_jax.errors import InputError, notify
 from dhfs_jax.formats.columns.contents import Contents
 from dhfs_jax.formats.columns.headers import parsed
 from dhfs_jax.formats.columns.measures import PIECE, Amount, Measure, measure_in, singular, terms_in
-from dhfs_jax.formats.columns.roles import Basis, Role, synonyms_among
+from dhfs_jax.formats.columns.roles import Basis, Role
 from dhfs_jax.formats.columns.vocabulary import PER_PIECE_WORDS, RATE_WORDS, TIMES_PER_PIECE, UNIT_WORDS
 from dhfs_jax.formats.tables.cells import Cell, as_text, is_blank, readings, unambiguous
 from dhfs_jax.formats.tables.margins import is_unit
@@ -47,7 +47,7 @@ def _columns_of_units(table: Table) -> list[int]:
 
 def quantity_columns(table: Table) -> list[int]:
     """Return the columns that may hold the quantity: those with that role, or else those with a synonym for it."""
-    return table.positions("quantity") or synonyms_among("quantity", table.header, table.measures, table.free_columns())
+    return table.positions("quantity") or table.free_columns_for("quantity")
 
 
 def prepare_time_columns(table: Table, positions: Sequence[int], listing: Table | None = None) -> None:
@@ -69,8 +69,8 @@ def prepare_time_columns(table: Table, positions: Sequence[int], listing: Table 
         role = table.roles[position]
         if measure.per or measure.is_per_job or role.name == "setup" or not words:
             continue
-        has_no_unit = not any(map(terms_in, set(table.column(position))))
-        if words[-1] in RATE_WORDS and has_no_unit and role.basis is not Basis.CHOICE:
+        may_be_rate = words[-1] in RATE_WORDS and role.basis is not Basis.CHOICE
+        if may_be_rate and not any(map(terms_in, set(table.column(position)))):
             cause = 'this may be a rate, but it has no unit such as "(pcs/h)"'
             raise table.unclear_role_error(position, cause, "rate", "time", "ignore")
         if has_quantity and (_says_per_piece(words) or "base_quantity" in table):
@@ -200,10 +200,11 @@ def _quantity_column(table: Table, position: int, measure: Measure, listing: Tab
 
 def columns_counting(table: Table, amount: Amount) -> list[int]:
     """Return the columns whose headers name the amount, as "Pallets" and "Weight (kg)" do."""
+    free = set(table.free_columns())
     found = []
     for position, header in enumerate(table.header):
         is_named = [singular(word) for word in parsed(header).words] == [amount.name]
-        is_free = position in table.free_columns() or table.roles[position].name == "quantity"
+        is_free = position in free or table.roles[position].name == "quantity"
         if (is_named or table.measures[position].other == amount.name) and is_free:
             found.append(position)
     return found
@@ -236,7 +237,7 @@ def _lacks_quantity(table: Table, position: int, measure: Measure, listing: Tabl
 def _quantities(table: Table, position: int) -> np.ndarray:
     """Read a column of quantities, whose cells may be like "40 pcs"."""
     values = table.values.setdefault(position, {})
-    for row, cell in enumerate(table.column(position)):
+    for cell, row in table.first_rows(position).items():
         terms = terms_in(cell)
         if len(terms) == 1 and cell not in values:
             values[cell] = table.scaled_number(terms[0].number, row, position, None)
@@ -247,12 +248,14 @@ def notify_of_unused_quantity(table: Table, positions: Sequence[int], listing: T
     """Beside a quantity, say which of these columns of times were not multiplied by it."""
     listing = listing or table
     quantity = quantity_columns(listing)
+    if not quantity:
+        return
     plain = [
         position
         for position in positions
         if not _rows_by_ratio(table, position) and not table.measures[position].is_per_job
     ]
-    if quantity and plain:
+    if plain:
         notify(
             f"{table.place}: the times in {table.labels(plain)} are read as those of whole jobs, and are not "
             f'multiplied by "{listing.header[quantity[0]]}". If they are per piece, head them as in "(min/pc)", '

@@ -22,6 +22,7 @@ from dhfs_jax.formats.columns.roles import (
     Role,
     header_keys,
     roles_by_header,
+    synonyms_among,
     with_chosen_measure,
 )
 from dhfs_jax.formats.columns.vocabulary import UNIT_WORDS
@@ -46,7 +47,7 @@ class Table:
         header: each column's header, as it was written.
         roles: each column's role.
         keys: the key of each column's role or, if it has none, of its header.
-        measures: what each column's numbers count, from its header, from a row of units, or from its cells.
+        measures: what each column's numbers count, from its header, from a row of units, or from the user's choice.
         rows: the cells, without empty rows, repeated headers and a row of units.
         row_numbers: each row's number in the file, from 1.
         row_labels: in a data frame, the rows' labels by those numbers. Otherwise None.
@@ -109,6 +110,10 @@ class Table:
     def free_columns(self) -> list[int]:
         """Return the positions of the columns that have no role."""
         return [position for position, role in enumerate(self.roles) if role == NO_ROLE]
+
+    def free_columns_for(self, role: str) -> list[int]:
+        """Return the free columns that may have the role, the likeliest first."""
+        return synonyms_among(role, self.header, self.measures, self.free_columns())
 
     def _take_rows(self, header: list[Cell], rows: NumberedRows) -> None:
         width = len(self.header)

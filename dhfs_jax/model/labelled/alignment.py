@@ -13,12 +13,12 @@ from dhfs_jax.model.labelled.axes import Axis
 from dhfs_jax.model.labelled.cubes import Cube, cube_of, usual_axes
 from dhfs_jax.model.labelled.detection import holds_labels, is_frame, is_labelled, is_series
 from dhfs_jax.model.labelled.groups import GROUPS, indices_of, member_names, names_in_order
-from dhfs_jax.model.labelled.labels import Labels, label_text, labels_of, numbers_from, quoted
+from dhfs_jax.model.labelled.labels import Labels, label_text, labels_of, quoted
 from dhfs_jax.model.labelled.layouts import LAYOUTS, OPERATION_TIMES, SETUP_AXES, Form
 from dhfs_jax.model.labelled.machine_axis import MachineNames, by_machine, machines_in
 from dhfs_jax.model.labelled.naming import MAIN_AXES, kept_axis, named_axis, names_in
 from dhfs_jax.model.limits import require_within
-from dhfs_jax.model.machines import checked_machine_names
+from dhfs_jax.model.machines import checked_machine_names, numbers_from
 
 
 class Alignment:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dhfs_jax.errors import InputError, notify
-from dhfs_jax.model.labelled.labels import Labels, are_the_same_set, mismatch, numbers_from, positions_in, quoted
+from dhfs_jax.model.labelled.labels import Labels, are_the_same_set, mismatch, positions_in, quoted
+from dhfs_jax.model.machines import numbers_from
 
 
 @dataclass

@@ -6,7 +6,8 @@ import numpy as np
 
 from dhfs_jax.errors import InputError, require_known
 from dhfs_jax.model.labelled.detection import is_gap, is_series
-from dhfs_jax.model.labelled.labels import label_text, numbers_from, positions_in
+from dhfs_jax.model.labelled.labels import label_text, positions_in
+from dhfs_jax.model.machines import numbers_from
 
 GROUPS = ("factory", "order", "product_type")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dhfs_jax.errors import InputError
 from dhfs_jax.model.labelled.detection import is_gap
-from dhfs_jax.model.machines import clean_name
+from dhfs_jax.model.machines import clean_name, numbers_from
 
 _MOST_LABELS_SHOWN = 5
 
@@ -28,10 +28,6 @@ class Labels(NamedTuple):
     @property
     def are_shuffled(self) -> bool:
         return self.are_row_numbers and any(int(first) > int(second) for first, second in pairwise(self.texts))
-
-
-def numbers_from(first: int, count: int) -> tuple[str, ...]:
-    return tuple(map(str, range(first, first + count)))
 
 
 def has_row_numbers(index: Any) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 from dhfs_jax.errors import InputError
 from dhfs_jax.model.labelled.axes import notify_of_order
 from dhfs_jax.model.labelled.cubes import Cube
-from dhfs_jax.model.labelled.labels import mismatch, numbers_from, quoted
+from dhfs_jax.model.labelled.labels import mismatch, quoted
+from dhfs_jax.model.machines import numbers_from
 
 MachineNames = Sequence[Sequence[Sequence[str]]]  # [line][stage][machine]
 _PLACE_AXES = ("line", "stage", "machine")
